@@ -1,0 +1,1 @@
+"""Electroluminescence inspection of solar modules."""

@@ -1,0 +1,56 @@
+"""The `elscan` command. Each command is a file that imports its heavy parts when it runs."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+
+import typer
+
+from edge_app.errors import ConfigError, ElscanError
+
+# A command's file has either a function of its name or a Typer `app` of subcommands.
+COMMANDS = (
+    "inspect",
+    "run",
+    "survey",
+    "report",
+    "demo",
+    "doctor",
+    "calibrate",
+    "config",
+    "fleet",
+    "outbox",
+    "bench",
+)
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def elscan() -> None:
+        """Inspect electroluminescence pictures of solar modules."""
+
+    for name in names:
+        module = importlib.import_module(f"{__name__}.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(getattr(module, name))
+    return app
+
+
+def run_app(app: typer.Typer, program: str) -> None:
+    """Run a command line, turning errors that users can mend into a line and an exit status."""
+    try:
+        app(prog_name=program)
+    except ElscanError as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, ConfigError) else 1)
+
+
+def main() -> None:
+    # Loading only the command that was asked for shortens the start on a Pi.
+    asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    run_app(build_app(asked or COMMANDS), "elscan")

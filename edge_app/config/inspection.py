@@ -1,0 +1,39 @@
+"""The sections that say what is inspected, and with which model."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from edge_app.config.base import FilePath, Section
+from edge_app.layout import parse_layout
+
+BackendName = Literal["auto", "cpu", "coral", "jetson", "forest"]
+
+
+class ModuleConfig(Section):
+    layout: str = Field("auto", description="ROWSxCOLS, or auto to find it in each frame.")
+    single_cell: bool = Field(False, description="Take each whole frame as one cell.")
+    cell_size_mm: float | None = Field(
+        None, gt=0, description="A cell's longer side; adds millimetres to the record."
+    )
+
+    @field_validator("layout")
+    @classmethod
+    def _spell_layout(cls, text: str) -> str:
+        return str(parse_layout(text) or "auto")
+
+
+class ModelConfig(Section):
+    path: FilePath | None = Field(None, description="A bundle's folder; else the shipped one.")
+    profile: Literal["default", "fast"] = Field(
+        "default", description="fast is for small devices and video."
+    )
+    backend: BackendName = Field("auto", description="What runs the networks.")
+    threads: int | None = Field(None, ge=1, le=256, description="Cores to use; else all.")
+    segment: Literal["flagged", "all", "none"] = Field(
+        "flagged", description="Which cells get a defect mask; flagged includes doubtful ones."
+    )
+    coral_device: str | None = Field(None, description="Such as usb, usb:0 or pci:0.")
+    cache: FilePath | None = Field(None, description="Where TensorRT keeps its engines.")

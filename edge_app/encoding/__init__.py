@@ -1,0 +1,1 @@
+"""What the models see: false colour and histogram statistics."""

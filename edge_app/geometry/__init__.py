@@ -1,0 +1,1 @@
+"""Finding modules, fitting their grids and cutting their cells."""

@@ -1,0 +1,1 @@
+"""From masks and brightness to findings and a grade."""

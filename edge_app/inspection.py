@@ -1,0 +1,31 @@
+"""A record together with the pixels behind it, for those who draw pictures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_app.frame import Frame
+from edge_app.geometry.grid import Grid
+from edge_app.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class ModulePixels:
+    grid: Grid
+    """In the pixels of the corrected frame."""
+    cells: np.ndarray
+    """(rows * cols, size, size), row by row, stretched to squares, on the frame's scale."""
+    masks: Mapping[int, np.ndarray]
+    """Square uint8 masks of MASK_CLASSES by index into `cells`, where the segmenter ran."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    record: Record
+    frame: Frame
+    """After its corrections."""
+    modules: tuple[ModulePixels, ...] = ()
+    """One for each of the record's modules."""

@@ -1,0 +1,1 @@
+"""Overlays, HTML, CSV and GeoJSON."""

@@ -1,0 +1,1 @@
+"""The service loop, the store, MQTT and health."""

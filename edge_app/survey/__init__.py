@@ -1,0 +1,1 @@
+"""Batches of frames, positions, and merging views of a module."""

@@ -1,0 +1,1 @@
+"""Makes model bundles on a desktop. Its public interface is `elscan-train`."""
