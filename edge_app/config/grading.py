@@ -1,0 +1,76 @@
+"""The rules that turn a module's cells into a grade. They conform to no standard."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from edge_app.config.base import Section
+
+Count = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class GradeLimits(Section):
+    """The most that a module of one grade may have; null sets no limit."""
+
+    dark_substrings: Count | None = Field(None, description="Runs of dark rows or columns.")
+    dark_cells: Count | None = Field(None, description="Cells that emit next to nothing.")
+    defective_cells: Count | None = Field(None, description="Dark cells included.")
+    defective_share: Share | None = Field(None, description="Defective cells out of all cells.")
+    review_cells: Count | None = Field(None, description="Cells whose verdict is in doubt.")
+    cracked_cells: Count | None = Field(None, description="Cells with a crack in their mask.")
+    corroded_cells: Count | None = Field(None, description="Cells with corrosion in their mask.")
+    finger_interruptions: Count | None = Field(None, description="In the worst cell.")
+    inactive_share: Share | None = Field(None, description="Of the worst cell's area.")
+    brightness_mismatch: Share | None = Field(None, description="The spread of the lit cells.")
+
+
+DEFAULT_LIMITS: dict[str, dict[str, float]] = {
+    "a": {
+        "dark_substrings": 0,
+        "dark_cells": 0,
+        "defective_cells": 0,
+        "cracked_cells": 0,
+        "corroded_cells": 0,
+        "inactive_share": 0.02,
+        "brightness_mismatch": 0.15,
+    },
+    "b": {
+        "dark_substrings": 0,
+        "dark_cells": 0,
+        "defective_share": 0.1,
+        "inactive_share": 0.1,
+        "brightness_mismatch": 0.25,
+    },
+    "c": {"dark_substrings": 0, "dark_cells": 2, "defective_share": 0.3},
+}
+
+
+def _default_limits(grade: str, description: str) -> Any:
+    # Built without validation, so that the defaults cost nothing at start-up.
+    limits: dict[str, Any] = DEFAULT_LIMITS[grade]
+    return Field(
+        default_factory=lambda: GradeLimits.model_construct(**limits), description=description
+    )
+
+
+class GradingConfig(Section):
+    """A module gets the best grade whose limits it keeps, with those of all lower grades."""
+
+    a: GradeLimits = _default_limits("a", "The limits of grade A.")
+    b: GradeLimits = _default_limits("b", "The limits of grade B.")
+    c: GradeLimits = _default_limits("c", "The limits of grade C; past them a module is D.")
+    lowest_pass: Literal["A", "B", "C"] = Field("B", description="The worst grade that passes.")
+    dark_below: float = Field(
+        0.3, gt=0, lt=1, description="A cell is dark under this share of the lit cells' brightness."
+    )
+
+    @field_validator("a", "b", "c", mode="before")
+    @classmethod
+    def _keep_unnamed_limits(cls, given: Any, info: ValidationInfo) -> Any:
+        # Changing one limit must not silently lift the others.
+        if isinstance(given, dict):
+            return {**DEFAULT_LIMITS[str(info.field_name)], **given}
+        return given
