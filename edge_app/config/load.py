@@ -1,0 +1,57 @@
+"""Reads a device's configuration from its own file or from a fleet's."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from edge_app.config.device import host_id
+from edge_app.config.layers import ConfigFile
+from edge_app.config.schema import Config
+from edge_app.config.yaml_file import validate
+from edge_app.config.yaml_tree import Node
+from edge_app.errors import ConfigError
+
+DEVICE_VARIABLE = "ELSCAN_DEVICE"
+
+
+def load_config(path: str | Path | None, device: str | None = None) -> Config:
+    """None gives the defaults. In a fleet's file, `device` says which device this is."""
+    if path is None:
+        return Config()
+    file = ConfigFile.read(path)
+    return file.config(device or this_device(file))
+
+
+def this_device(file: ConfigFile) -> str | None:
+    """Which of a fleet's devices this machine is; None for a single device's file."""
+    if not file.devices:
+        return None
+    if named := os.environ.get(DEVICE_VARIABLE):
+        return named
+    if len(file.devices) == 1:
+        return file.devices[0]
+    if host_id() in file.devices:
+        return host_id()
+    raise ConfigError(
+        f"{file.name} describes {len(file.devices)} devices and none has this host's name, "
+        f"{host_id()}; say which this is with {DEVICE_VARIABLE}={file.devices[0]}"
+    )
+
+
+def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
+    """A checked copy with some keys changed, as in `{"module": {"layout": "6x10"}}`."""
+    return validate(Node.of(_overlay(config, overrides)), Config, "options")
+
+
+def _overlay(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, BaseModel | dict) and isinstance(changes, Mapping)):
+        return changes
+    values = dict(base)
+    if changes.get("type", values.get("type")) != values.get("type") and "path" in values:
+        return dict(changes)  # another kind of source has other keys
+    return values | {key: _overlay(values.get(key), value) for key, value in changes.items()}

@@ -1,0 +1,66 @@
+"""Reads any YAML file into any section, with errors that give the file, line and likely key."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from edge_app.config.explain import explain, locate
+from edge_app.config.yaml_tree import MAX_BYTES, Node, parse_yaml
+from edge_app.errors import ConfigError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_WANTS_TEXT = ("string_type", "path_type")
+_WANTS_SECTION = ("model_type", "model_attributes_type", "dict_type")
+
+
+def read_model(path: str | Path, model: type[Model]) -> Model:
+    """Relative paths in the file start at the file's folder."""
+    return validate(read_tree(path), model, str(path), folder_of(path))
+
+
+def folder_of(path: str | Path) -> Path:
+    return Path(path).absolute().parent
+
+
+def read_tree(path: str | Path) -> Node:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot be read ({error.strerror})") from None
+    return parse_yaml(data, str(path))
+
+
+def validate(tree: Node, model: type[Model], name: str, folder: Path | None = None) -> Model:
+    data = tree.plain()
+    while True:
+        try:
+            return model.model_validate(data, context={"folder": folder})
+        except ValidationError as error:
+            problems = error.errors(include_url=False)
+        respelt = [_respell(tree, data, problem) for problem in problems]
+        if not any(respelt):
+            raise ConfigError(explain(problems, tree, model, name))
+
+
+def _respell(tree: Node, data: Any, problem: Any) -> bool:
+    """Read `id: 1.10` as the text it was, and a bare `mqtt:` as an empty section."""
+    keys, node = locate(tree, problem["loc"])
+    if not keys or node.spelling is None:
+        return False
+    meant: Any
+    if problem["type"] in _WANTS_TEXT and node.value is not None:
+        meant = node.spelling
+    elif problem["type"] in _WANTS_SECTION and node.value is None:
+        meant = {}
+    else:
+        return False
+    for key in keys[:-1]:
+        data = data[key]
+    changed = type(data[keys[-1]]) is not type(meant)
+    data[keys[-1]] = meant
+    return changed
