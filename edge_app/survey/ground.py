@@ -1,0 +1,101 @@
+"""Between pixels, metres on flat ground, and degrees."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_app.record import Position
+
+EQUATOR_RADIUS_M = 6_378_137.0
+ECCENTRICITY_SQUARED = 0.006_694_38
+FULL_FRAME_DIAGONAL_MM = 43.27
+MIN_HEIGHT_M = 0.5
+# Towards the horizon, a degree of error in the pitch moves a point by several modules.
+MIN_DEPRESSION_DEG = 15
+
+
+def valid_position(
+    latitude_deg: float | None, longitude_deg: float | None, **others: float | None
+) -> Position | None:
+    """A position, unless it is missing, off the globe, or the 0, 0 of a receiver with no fix."""
+    if latitude_deg is None or longitude_deg is None or latitude_deg == longitude_deg == 0:
+        return None
+    if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180):
+        return None
+    known = {key: value for key, value in others.items() if value is not None}
+    known = {key: value for key, value in known.items() if math.isfinite(value)}
+    if "heading_deg" in known:
+        known["heading_deg"] %= 360
+    return Position(latitude_deg, longitude_deg, **known)
+
+
+def field_of_view_deg(focal_length_35mm: float, aspect: float) -> float:
+    """Across the width of a picture that is `aspect` times as wide as it is high."""
+    width_mm = FULL_FRAME_DIAGONAL_MM * aspect / math.hypot(aspect, 1)
+    return math.degrees(2 * math.atan(width_mm / 2 / focal_length_35mm))
+
+
+def signed_angle_deg(angle_deg: float) -> float:
+    """The same direction, from -180 to 180."""
+    return (angle_deg + 180) % 360 - 180
+
+
+@dataclass(frozen=True)
+class LocalPlane:
+    """Metres east and north of an origin; good across a plant."""
+
+    origin: Position
+
+    def to_metres(self, position: Position) -> np.ndarray:
+        east_deg = signed_angle_deg(position.longitude_deg - self.origin.longitude_deg)
+        north_deg = position.latitude_deg - self.origin.latitude_deg
+        return np.array([east_deg, north_deg]) * self._metres_per_degree()
+
+    def to_degrees(self, east_north_m: np.ndarray) -> tuple[float, float]:
+        """(longitude, latitude), to about a millimetre."""
+        east_deg, north_deg = map(float, east_north_m / self._metres_per_degree())
+        longitude_deg = signed_angle_deg(self.origin.longitude_deg + east_deg)
+        return round(longitude_deg, 8), round(self.origin.latitude_deg + north_deg, 8)
+
+    def _metres_per_degree(self) -> np.ndarray:
+        latitude = math.radians(self.origin.latitude_deg)
+        flattening = 1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+        east = math.cos(latitude) / flattening**0.5
+        north = (1 - ECCENTRICITY_SQUARED) / flattening**1.5
+        return np.radians([east, north]) * EQUATOR_RADIUS_M
+
+
+def ground_homography(
+    size_px: tuple[int, int],
+    view_deg: float,
+    camera_m: np.ndarray,
+    height_m: float,
+    heading_deg: float,
+    pitch_deg: float,
+) -> np.ndarray | None:
+    """From pixels to metres east and north, for a pinhole camera that is not rolled.
+
+    None where the camera is too low, or part of the frame looks too near the horizon.
+    """
+    width, height = size_px
+    focal_px = width / 2 / math.tan(math.radians(view_deg) / 2)
+    top_edge_pitch_deg = pitch_deg + math.degrees(math.atan(height / 2 / focal_px))
+    if height_m < MIN_HEIGHT_M or top_edge_pitch_deg > -MIN_DEPRESSION_DEG:
+        return None
+    heading, pitch = math.radians(heading_deg), math.radians(pitch_deg)
+    right = np.array([math.cos(heading), -math.sin(heading), 0])
+    level = math.cos(pitch)
+    ahead = np.array([math.sin(heading) * level, math.cos(heading) * level, math.sin(pitch)])
+    to_camera = np.array([[1, 0, -width / 2], [0, 1, -height / 2], [0, 0, focal_px]])
+    to_ray = np.column_stack([right, np.cross(ahead, right), ahead]) @ to_camera
+    to_ground = np.array([[height_m, 0, -camera_m[0]], [0, height_m, -camera_m[1]], [0, 0, -1]])
+    return to_ground @ to_ray
+
+
+def project(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Apply a 3x3 matrix to points of any shape (..., 2)."""
+    moved = points @ homography[:, :2].T + homography[:, 2]
+    return moved[..., :2] / moved[..., 2:]
