@@ -26,5 +26,7 @@ def read_secret(what: str, variable: str | None, path: Path | None) -> str | Non
     if variable is None:
         return None
     if not os.environ.get(variable):
-        raise ConfigError(f"The environment variable {variable} should hold the {what}; it is unset.")
+        raise ConfigError(
+            f"The environment variable {variable} should hold the {what}; it is unset."
+        )
     return os.environ[variable]
