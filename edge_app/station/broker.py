@@ -43,13 +43,13 @@ class EmbeddedBroker:
 
     def __enter__(self) -> EmbeddedBroker:
         try:
-            from amqtt.broker import Broker
+            from edge_app.station.broker_parts import PromptBroker
         except ImportError:
             raise ConfigError("The embedded broker needs: pip install 'elscan[broker]'") from None
-        # It logs a traceback for each client that leaves abruptly or tries MQTT 5.
+        # It logs a traceback for each client that leaves abruptly.
         for name in ("amqtt", "transitions"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self._broker_class = Broker
+        self._broker_class = PromptBroker
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
         try:
             with socket.create_server((self.host, self.port), family=family) as probe:
@@ -74,7 +74,7 @@ class EmbeddedBroker:
         bind = str(BrokerAddress(self.host, self.port, tls=False))
         config: dict[str, Any] = {
             "listeners": {"default": {"type": "tcp", "bind": bind}},
-            "plugins": {"edge_app.station.broker_login.OneLogin": self._login},
+            "plugins": {"edge_app.station.broker_parts.OneLogin": self._login},
             "session_expiry_interval": 86_400,
         }
         try:

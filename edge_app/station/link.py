@@ -104,6 +104,7 @@ class Link:
         self.ended = threading.Event()
         self.problem: str | None = None
         self.refused_version = False
+        self.silent = False
         self.hung_up = False
         """The broker took the TCP connection, and closed it without a word."""
         self._answered = threading.Event()
@@ -151,6 +152,7 @@ class Link:
         self._client.loop_start()
         if not self._answered.wait(CONNECT_TIMEOUT_S):
             self.problem = f"The broker at {self.address} did not answer in time."
+            self.silent = True
         return self._accepted
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> Future[Receipt]:

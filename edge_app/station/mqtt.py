@@ -161,7 +161,8 @@ class Connection:
         if protocol == "auto" and link.hung_up and not self._spoke_version_5:
             link.release()
             link, opened = self._try(version_5=True)
-        old_broker = link.refused_version or (link.hung_up and not self._spoke_version_5)
+        mute = link.hung_up or link.silent
+        old_broker = link.refused_version or (mute and not self._spoke_version_5)
         if protocol == "auto" and old_broker:
             link.close(cleanly=False)
             link.release()
