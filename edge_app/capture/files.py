@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from edge_app.imaging.formats import IMAGE_SUFFIXES
@@ -19,7 +19,9 @@ def is_image_name(path: Path | str) -> bool:
     return path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
 
 
-def find_images(paths: Iterable[Path | str]) -> Iterator[Path]:
+def find_images(
+    paths: Iterable[Path | str], wanted: Callable[[Path], bool] = is_image_name
+) -> Iterator[Path]:
     """The pictures in each folder and below it, in natural order.
 
     Any other path is passed on as it is, and so is a folder that cannot be listed: reading it
@@ -27,12 +29,12 @@ def find_images(paths: Iterable[Path | str]) -> Iterator[Path]:
     """
     for path in map(Path, paths):
         if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises where access is denied)
-            yield from _walk(path, set())
+            yield from _walk(path, wanted, set())
         else:
             yield path
 
 
-def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+def _walk(folder: Path, wanted: Callable[[Path], bool], seen: set[Path]) -> Iterator[Path]:
     if folder.resolve() in seen:  # links can form a loop
         return
     seen.add(folder.resolve())
@@ -43,10 +45,10 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         return
     for entry in entries:
         if not os.path.isdir(entry):  # noqa: PTH112
-            if is_image_name(entry):
+            if wanted(entry):
                 yield entry
         elif not entry.name.startswith(".") and entry.name.lower() not in SYSTEM_FOLDERS:
-            yield from _walk(entry, seen)
+            yield from _walk(entry, wanted, seen)
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:

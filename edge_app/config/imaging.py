@@ -22,7 +22,8 @@ class QualityConfig(Section):
 
     min_sharpness: float = Field(0.1, ge=0, description="0 accepts any blur.")
     max_saturation: float = Field(
-        0.5, ge=0, le=1, description="The share of the cells that may be clipped; 1 accepts any."
+        0.3, ge=0, le=1, description="The share of the cells that may be clipped; 1 accepts any."
     )
-    min_signal_to_noise: float = Field(5.0, ge=0, description="0 accepts any darkness.")
-    min_pixels_per_cell: float = Field(0, ge=0, description="Along a cell's longer side.")
+    min_signal_to_noise: float = Field(5.0, ge=0, description="0 accepts any noise.")
+    min_grey_levels: int = Field(10, ge=0, description="From the darkest to the brightest part.")
+    min_pixels_per_cell: float = Field(15, ge=0, description="Along a cell's longer side.")

@@ -15,14 +15,22 @@ from edge_app.imaging.sensor import as_sensor_frame, clipped_map, sample
 from edge_app.record import Quality
 
 PATCHES = 8
-# Larger cells are reduced to this, so that sharpness does not depend on the frame's size.
-SHARPNESS_CELL_PX = 96
-WIDE_STEP_PX = 4
+# Larger cells are reduced to this, so that sharpness depends on neither size nor noise.
+SHARPNESS_CELL_PX = 48
+WIDE_STEPS_PX = (4, 10)
 EDGE_SHARE = 0.03
+# What `_edge_strength` gives for white noise of deviation 1.
+NOISE_EDGE_STRENGTH = 5.6
+# Weaker edges than this, as a share of the brightness, are no edges.
+MIN_EDGE_CONTRAST = 0.03
 NOISE_PATCH_PX = 64
 ROUNDING_NOISE = 1 / math.sqrt(12)
 # Where no module was found, the frame is taken to be about as wide as one.
 ASSUMED_CELLS_ACROSS = 10
+# A lamp or burnt-in text is smaller than this share of the frame.
+MIN_SUBJECT_SHARE = 0.1
+MAX_LONE_CELL_SATURATION = 0.95
+BRIGHT_BYTE = 64
 SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 MEDIAN_TO_SIGMA = 1.4826
 
@@ -38,11 +46,12 @@ def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
         cell_px = max(pixels.shape) / ASSUMED_CELLS_ACROSS
         centres = _tile_centres(pixels.shape, cell_px)
     patches = [_patch(pixels, centre, cell_px) for centre in _lit(centres, few, pixels.shape)]
-    noise = max(_noise(patches), ROUNDING_NOISE * _step(frame))
-    lit_level = float(np.median([np.percentile(patch[::4, ::4], 75) for patch in patches]))
+    middles = [_middle(patch, NOISE_PATCH_PX) for patch in patches]
+    noise = max(_noise(middles), ROUNDING_NOISE * max(as_sensor_frame(frame).step, 1))
+    lit_level = float(np.median([np.median(patch[::5, ::5]) for patch in patches]))
     signal = max(lit_level - float(np.percentile(few, 0.5)), 0)
     return Quality(
-        sharpness=round(_sharpness(patches, cell_px), 3),
+        sharpness=round(_sharpness(patches, cell_px, signal), 3),
         saturation=round(_saturation(frame, grids, few), 4),
         signal_to_noise=round(signal / noise, 1),
         pixels_per_cell=round(cell_px, 1) if grids else None,
@@ -54,12 +63,53 @@ def unfit_reason(
 ) -> str | None:
     """Why the frame cannot be judged, and what to change; None if it can."""
     if single_cell:
-        return None
-    if quality.saturation > limits.max_saturation:
-        return "The frame is burnt out."
-    if quality.signal_to_noise < limits.min_signal_to_noise:
-        return "The frame is too dark."
+        # A lone cell may be dark or featureless by its own fault, and then needs its verdict.
+        return _burnt_out(quality, max(limits.max_saturation, MAX_LONE_CELL_SATURATION))
+    if reason := _burnt_out(quality, limits.max_saturation):
+        return reason
+    cell_px = quality.pixels_per_cell
+    # The median drops hot pixels, so the highest value left is the module's, however small.
+    few = cv2.medianBlur(sample(frame.pixels), 3)
+    is_noisy = quality.signal_to_noise < limits.min_signal_to_noise
+    is_bright = few.dtype == np.uint8 and few.min() >= BRIGHT_BYTE
+    if cell_px is None and is_noisy and is_bright:
+        return None  # a blank view: more light would not help
+    more_light = "Check that current flows; expose for longer or open the aperture."
+    levels = round((int(few.max()) - int(few.min())) / as_sensor_frame(frame).step)
+    if levels < limits.min_grey_levels:
+        return (
+            f"The frame is too dark: it spans {levels} grey levels, under the limit of "
+            f"{limits.min_grey_levels}. {more_light}"
+        )
+    if is_noisy:
+        return (
+            f"The frame is too dark or noisy: signal to noise is {quality.signal_to_noise:g}, "
+            f"under the limit of {limits.min_signal_to_noise:g}. {more_light} "
+            "In daylight, subtract a current-off picture."
+        )
+    if cell_px is not None and cell_px < limits.min_pixels_per_cell:
+        return (
+            f"The cells are too small: {cell_px:g} pixels, under the limit of "
+            f"{limits.min_pixels_per_cell:g}. Move closer or use a longer lens."
+        )
+    has_subject = cell_px is not None or quality.sharpness > 0
+    if has_subject and quality.sharpness < limits.min_sharpness:
+        return (
+            f"The frame is too blurred: sharpness is {quality.sharpness:g}, under the limit of "
+            f"{limits.min_sharpness:g}. Focus on the glowing module, since infrared focuses "
+            "apart from visible light, and steady the camera."
+        )
     return None
+
+
+def _burnt_out(quality: Quality, limit: float) -> str | None:
+    if quality.saturation <= limit:
+        return None
+    return (
+        f"The frame is burnt out (overexposed): {100 * quality.saturation:.0f} % of the lit area "
+        f"is saturated, over the limit of {100 * limit:g} %. Shorten the exposure, close the "
+        "aperture or lower the gain."
+    )
 
 
 def _tile_centres(shape: tuple[int, ...], side: float) -> np.ndarray:
@@ -78,44 +128,43 @@ def _lit(centres: np.ndarray, few: np.ndarray, shape: tuple[int, ...]) -> np.nda
 
 
 def _patch(pixels: np.ndarray, centre: np.ndarray, cell_px: float) -> np.ndarray:
-    """A cell with the gaps around it."""
-    reach = max(round(0.6 * cell_px), 2 * WIDE_STEP_PX)
+    """A cell with the gaps around it and the rims of its neighbours."""
+    reach = max(round(0.75 * cell_px), 2 * max(WIDE_STEPS_PX))
     x, y = np.clip(centre, 0, np.array(pixels.shape[::-1]) - 1).astype(int)
     return pixels[max(y - reach, 0) : y + reach, max(x - reach, 0) : x + reach]
 
 
-def _step(frame: Frame) -> float:
-    """The counts between one level of the input and the next."""
-    known = as_sensor_frame(frame)
-    return 1.0 if known.input_type.startswith("float") else max(known.gain, 1.0)
+def _middle(patch: np.ndarray, side: int) -> np.ndarray:
+    y, x = (max((length - side) // 2, 0) for length in patch.shape)
+    return patch[y : y + side, x : x + side].astype(np.float32)
 
 
 def _noise(patches: list[np.ndarray]) -> float:
-    """Immerkaer's filter, which cancels edges along rows and columns, with a median."""
-    responses = []
-    for patch in patches:
-        y, x = (max((length - NOISE_PATCH_PX) // 2, 0) for length in patch.shape)
-        middle = patch[y : y + NOISE_PATCH_PX, x : x + NOISE_PATCH_PX].astype(np.float32)
-        responses.append(cv2.sepFilter2D(middle, -1, SECOND_DIFFERENCE, SECOND_DIFFERENCE).ravel())
+    """The deviation by Immerkaer's filter, which cancels edges along rows and columns."""
+    responses = [
+        cv2.sepFilter2D(patch, -1, SECOND_DIFFERENCE, SECOND_DIFFERENCE).ravel()[::3]
+        for patch in patches
+    ]
     filter_gain = float(SECOND_DIFFERENCE @ SECOND_DIFFERENCE)
     return MEDIAN_TO_SIGMA * float(np.median(np.abs(np.concatenate(responses)))) / filter_gain
 
 
-def _sharpness(patches: list[np.ndarray], cell_px: float) -> float:
-    """The modified Laplacian at a step of one pixel over that at a wide step, on the edges.
+def _sharpness(patches: list[np.ndarray], cell_px: float, signal: float) -> float:
+    """The modified Laplacian of the edges at a step of one pixel, over that at a wide step.
 
-    The ratio is near 1 for a crisp edge and falls towards 1/16 with blur, whatever the contrast.
+    Near 1 for crisp edges and falling with blur, whatever the contrast; 0 if there are no edges.
     """
-    fine, wide = [], []
-    for patch in patches:
-        small = _reduced(patch, cell_px / SHARPNESS_CELL_PX)
-        if min(small.shape) > 2 * WIDE_STEP_PX:
-            fine.append(_modified_laplacian(small, 1))
-            wide.append(_modified_laplacian(small, WIDE_STEP_PX))
-    if not fine:
+    reduced = [_reduced(patch, cell_px / SHARPNESS_CELL_PX) for patch in patches]
+    reduced = [patch for patch in reduced if min(patch.shape) > 2 * max(WIDE_STEPS_PX)]
+    if not reduced:
         return 0.0
-    on_edges = _edge_strength(np.concatenate(wide))
-    return min(_edge_strength(np.concatenate(fine)) / on_edges, 1.0) if on_edges > 0 else 0.0
+    wide = max(_edge_strength(reduced, step) for step in WIDE_STEPS_PX)
+    if wide <= MIN_EDGE_CONTRAST * signal:
+        return 0.0
+    # Noise alone would make a blurred frame look crisp.
+    of_noise = NOISE_EDGE_STRENGTH * _noise(reduced)
+    fine = math.sqrt(max(_edge_strength(reduced, 1) ** 2 - of_noise**2, 0))
+    return float(np.clip(fine / wide, 0.001, 1))
 
 
 def _reduced(patch: np.ndarray, factor: float) -> np.ndarray:
@@ -137,16 +186,18 @@ def _modified_laplacian(values: np.ndarray, step: int) -> np.ndarray:
     return (across + down).ravel()[::3]
 
 
-def _edge_strength(response: np.ndarray) -> float:
-    """How far the strongest responses stand above those of noise."""
-    usual, strong = np.quantile(response, [0.5, 1 - EDGE_SHARE])
+def _edge_strength(patches: list[np.ndarray], step: int) -> float:
+    """How far the strongest responses stand above the usual one."""
+    responses = np.concatenate([_modified_laplacian(patch, step) for patch in patches])
+    usual, strong = np.quantile(responses, [0.5, 1 - EDGE_SHARE])
     return float(strong - usual)
 
 
 def _saturation(frame: Frame, grids: Sequence[Grid], few: np.ndarray) -> float:
     clipped = clipped_map(frame)
     if not grids:
-        return float(clipped.mean())
+        lit_share = float((few > few.max() // 2).mean())
+        return min(float(clipped.mean()) / max(lit_share, MIN_SUBJECT_SHARE), 1.0)
     inside = np.zeros(clipped.shape, np.uint8)
     scale = np.array(clipped.shape[::-1]) / frame.pixels.shape[::-1]
     for grid in grids:

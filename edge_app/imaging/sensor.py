@@ -26,6 +26,11 @@ class SensorFrame(Frame):
     clipped: np.ndarray | None = None
     """A reduced boolean map of where the sensor clipped, if `full_scale` does not tell."""
 
+    @property
+    def step(self) -> float:
+        """The counts between one level of the input and the next."""
+        return 1.0 if self.input_type.startswith("float") else self.gain
+
 
 def as_sensor_frame(frame: Frame, **changes: Any) -> SensorFrame:
     known = {field.name: getattr(frame, field.name) for field in fields(frame)}

@@ -11,7 +11,8 @@ from edge_app.encoding.colour import false_colour
 from edge_app.grading.defects import drop_specks
 from edge_app.imaging.sensor import sample
 from edge_app.inspection import Inspection, ModulePixels
-from edge_app.record import MASK_CLASSES, Cell, Module
+from edge_app.record import MASK_CLASSES, Module
+from edge_app.report.terminal import verdict
 
 Colour = tuple[int, int, int]
 
@@ -43,7 +44,7 @@ def draw_overlay(inspection: Inspection) -> np.ndarray:
     pixels = inspection.frame.pixels
     scale = float(np.clip(max(pixels.shape), MIN_SIDE_PX, MAX_SIDE_PX)) / max(pixels.shape)
     size = tuple(max(round(side * scale), 1) for side in pixels.shape[::-1])
-    grey = _resized(_for_display(pixels, sample(pixels)), size)
+    grey = _resized(_for_display(pixels), size)
     picture = cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
     text_px = max(max(size) // 70, 14)
     modules = list(zip(inspection.record.modules, inspection.modules, strict=True))
@@ -70,7 +71,7 @@ def module_views(module: Module, pixels: ModulePixels, cell_px: int = 128) -> di
     width, height = size = _cell_size(pixels, cell_px)
     cells = np.stack([_resized(cell, size) for cell in pixels.cells])
     grey = _tiled(cells, module.cols)
-    grey = cv2.cvtColor(_for_display(grey, sample(grey)), cv2.COLOR_GRAY2BGR)
+    grey = cv2.cvtColor(_for_display(grey), cv2.COLOR_GRAY2BGR)
     colours = np.stack([_resized(false_colour(cell), size)[..., ::-1] for cell in pixels.cells])
     # The bands are relative to each cell, so they would paint a dark cell's noise like a lit cell.
     colours[[cell.dark for cell in module.cells]] = 0
@@ -110,17 +111,11 @@ def _resized(picture: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     return cv2.resize(picture, size, interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR)
 
 
-def _for_display(pixels: np.ndarray, few: np.ndarray) -> np.ndarray:
+def _for_display(pixels: np.ndarray) -> np.ndarray:
     """8 bits, brightened so that any exposure can be seen."""
-    return cv2.convertScaleAbs(pixels, alpha=240 / max(float(np.percentile(few, 99.8)), 1))
-
-
-def _verdict(cell: Cell) -> str:
-    if cell.dark:
-        return "dark"
-    if cell.defective:
-        return "defective"
-    return "review" if cell.review else "sound"
+    return cv2.convertScaleAbs(
+        pixels, alpha=240 / max(float(np.percentile(sample(pixels), 99.8)), 1)
+    )
 
 
 def _draw_cells(
@@ -131,7 +126,7 @@ def _draw_cells(
     shorter_side = float(np.linalg.norm(corners[0, [1, 3]] - corners[0, 0], axis=1).min())
     line_px = int(np.clip(round(shorter_side / 100), 1, 3))
     for cell, quad in zip(module.cells, corners, strict=True):
-        _outline(picture, quad, _verdict(cell), line_px)
+        _outline(picture, quad, verdict(cell), line_px)
 
 
 def _paint_mask(picture: np.ndarray, mask: np.ndarray, quad: np.ndarray) -> None:
@@ -150,19 +145,19 @@ def _paint_mask(picture: np.ndarray, mask: np.ndarray, quad: np.ndarray) -> None
     region[marked] = np.rint(opacity * MASK_BGR[placed[marked]] + (1 - opacity) * region[marked])
 
 
-def _outline(picture: np.ndarray, quad: np.ndarray, verdict: str, line_px: int) -> None:
+def _outline(picture: np.ndarray, quad: np.ndarray, kind: str, line_px: int) -> None:
     """Thin for sound, corners alone for review, thick for defective, crossed for dark."""
-    thickness = line_px if verdict == "sound" else 2 * line_px + 1
+    thickness = line_px if kind == "sound" else 2 * line_px + 1
     inward = quad.mean(axis=0) - quad
     inner = quad + inward * thickness / np.maximum(np.linalg.norm(inward, axis=1)[:, None], 1)
     lines = [inner[[0, 1, 2, 3, 0]]]
-    if verdict == "review":
+    if kind == "review":
         before, after = np.roll(inner, 1, axis=0), np.roll(inner, -1, axis=0)
         lines = list(np.stack([(3 * inner + before) / 4, inner, (3 * inner + after) / 4], axis=1))
-    elif verdict == "dark":
+    elif kind == "dark":
         lines += [inner[[0, 2]], inner[[1, 3]]]
     points = [np.rint(line - 0.5).astype(np.int32) for line in lines]
-    cv2.polylines(picture, points, False, VERDICT_COLOURS[verdict][::-1], thickness, cv2.LINE_AA)
+    cv2.polylines(picture, points, False, VERDICT_COLOURS[kind][::-1], thickness, cv2.LINE_AA)
 
 
 def _font(text_px: int) -> tuple[float, int]:

@@ -1,0 +1,142 @@
+"""The loop behind `elscan inspect` and `elscan demo`."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge_app.capture.files import find_images
+from edge_app.config.mqtt import MqttConfig
+from edge_app.config.schema import Config
+from edge_app.errors import ConfigError, ElscanError, ImageError
+from edge_app.frame import Frame
+from edge_app.imaging.read_ahead import read_ahead
+from edge_app.inspection import Inspection
+from edge_app.inspector import Inspector
+from edge_app.record import Record
+from edge_app.report.picture_files import PictureFiles
+from edge_app.report.terminal import Tally, describe, printable
+
+PUBLISH_EVERY_S = 5.0
+
+
+def list_inputs(paths: Sequence[Path], left_out: Sequence[Path | None] = ()) -> list[Path]:
+    """The pictures to inspect. Inside a folder, `left_out` is passed over: earlier output, say."""
+    unwanted = [Path(os.path.realpath(path)) for path in left_out if path]
+    inputs = []
+    for path in paths:
+        root = Path(os.path.realpath(path))
+        inside = [path / each.relative_to(root) for each in unwanted if root in each.parents]
+        inputs += [
+            found
+            for found in find_images([path])
+            if not any(found.is_relative_to(each) for each in inside)
+        ]
+    if not inputs:
+        raise ConfigError(f"There are no pictures in {', '.join(map(str, paths))}.")
+    return inputs
+
+
+def inspect_files(
+    inputs: Sequence[Path],
+    config: Config,
+    as_json: bool = False,
+    out: Path | None = None,
+    masks: Path | None = None,
+    publish: bool = False,
+) -> bool:
+    """Print each result as it comes. Returns whether all was read and all was delivered."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    readings = read_ahead(inputs)  # the first file is decoded while the model loads
+    files, tally, all_done = None, Tally(), True
+    outbox = _Outbox(config.mqtt) if publish else None
+    with Inspector.open(config) as inspector:
+        if masks and not inspector.has_segmenter:
+            raise ConfigError("--masks needs a segmenter, which this bundle or backend lacks.")
+        if out or masks:
+            protected = [*inputs, *filter(None, [config.calibration.current_off])]
+            files = PictureFiles(protected, out, masks, config.module.single_cell)
+        if inspector.backend_note:
+            _warn(inspector.backend_note)
+        try:
+            for path, frame in readings:
+                record, inspection = _judge(inspector, path, frame)
+                all_done &= record.status != "error"
+                tally.add(record)
+                if outbox:
+                    outbox.add(record)
+                print(record.to_json() if as_json else describe(record), flush=True)
+                if files and inspection:
+                    all_done &= _write(files, path, inspection)
+        finally:
+            if outbox:
+                all_done &= outbox.finish()
+    if not as_json:
+        print(tally)
+    return all_done
+
+
+def _judge(
+    inspector: Inspector, path: Path, frame: Frame | ImageError
+) -> tuple[Record, Inspection | None]:
+    if isinstance(frame, ImageError):
+        return inspector.error_record(str(path), str(frame)), None
+    try:
+        inspection = inspector.inspect(frame)
+    except Exception as error:  # one frame must not cost the results of the others
+        known = isinstance(error, ElscanError)
+        reason = str(error) if known else f"The frame could not be inspected: {error!r}."
+        return inspector.error_record(frame.source, reason), None
+    return inspection.record, inspection
+
+
+def _write(files: PictureFiles, path: Path, inspection: Inspection) -> bool:
+    try:
+        if stem := files.write(path, inspection):
+            _warn(f"The files for {inspection.record.source} are named {stem}: its name was taken.")
+    except ElscanError as error:
+        _warn(str(error))
+        return False
+    return True
+
+
+def _warn(message: str) -> None:
+    print(f"elscan: {printable(message)}", file=sys.stderr)
+
+
+class _Outbox:
+    """Publishes in batches. After a failure it tries again only at the end."""
+
+    def __init__(self, config: MqttConfig) -> None:
+        self._config = config
+        self._waiting: list[Record] = []
+        self._causes: dict[str, str] = {}
+        self._count = 0
+        self._last_sent = time.monotonic()
+
+    def add(self, record: Record) -> None:
+        self._waiting.append(record)
+        self._count += 1
+        if not self._causes and time.monotonic() - self._last_sent > PUBLISH_EVERY_S:
+            self._send()
+
+    def finish(self) -> bool:
+        if self._waiting:
+            self._send()
+        for cause in dict.fromkeys(self._causes.values()):
+            _warn(cause)
+        if self._waiting:
+            _warn(f"{len(self._waiting)} of {self._count} records were not published.")
+        return not self._waiting
+
+    def _send(self) -> None:
+        from edge_app.station.mqtt import publish_records
+
+        self._causes = publish_records(self._config, self._waiting)
+        self._waiting = [record for record in self._waiting if record.id in self._causes]
+        self._last_sent = time.monotonic()
