@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import platform
 import re
 
 from pydantic import Field, field_validator
@@ -10,12 +10,12 @@ from pydantic import Field, field_validator
 from edge_app.config.base import FilePath, Section
 
 MAX_ID_CHARS = 64
-_ID = re.compile(rf"[A-Za-z0-9][A-Za-z0-9._-]{{0,{MAX_ID_CHARS - 1}}}")
+ID_PATTERN = rf"[A-Za-z0-9][A-Za-z0-9._-]{{0,{MAX_ID_CHARS - 1}}}"
 
 
 def check_device_id(text: str) -> str:
     """An id is a topic level, a broker user and a file name, so it must be safe as each."""
-    if not _ID.fullmatch(text):
+    if not re.fullmatch(ID_PATTERN, text):
         raise ValueError(
             f"{text[:MAX_ID_CHARS]!r} cannot name a device; use up to {MAX_ID_CHARS} of "
             "A-Z a-z 0-9 . _ - and start with a letter or digit"
@@ -25,8 +25,7 @@ def check_device_id(text: str) -> str:
 
 def host_id() -> str:
     """This machine's name, without its domain, as a device id."""
-    name = os.uname().nodename if hasattr(os, "uname") else os.environ.get("COMPUTERNAME", "")
-    safe = re.sub(r"[^A-Za-z0-9_-]", "-", name.split(".")[0]).lstrip("_-")
+    safe = re.sub(r"[^A-Za-z0-9_-]", "-", platform.node().split(".")[0]).lstrip("_-")
     return safe[:MAX_ID_CHARS] or "elscan"
 
 

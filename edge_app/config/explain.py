@@ -14,11 +14,16 @@ MAX_PROBLEMS = 10
 MAX_QUOTED_CHARS = 60
 HIDDEN = "***"
 
-_SECRET_KEY = re.compile(r"password|passwd|token|secret", re.IGNORECASE)
 _SECRETS_IN_TEXT = (
     re.compile(r"(://)\S{1,500}(?=@)"),
-    re.compile(r"((?:password|passwd|pwd|pass|-pw|token|secret|key)=)[^\s&]+", re.IGNORECASE),
+    re.compile(
+        r"""((?:password|passwd|pwd|pass|-pw|token|secret|key)=)("[^"]*"|[^\s&]+)""", re.IGNORECASE
+    ),
 )
+
+
+def names_a_secret(key: str) -> bool:
+    return bool(re.search(r"password|passwd|token|secret", key, re.IGNORECASE))
 
 
 def hide_secrets(text: str) -> str:
@@ -36,6 +41,10 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     close = get_close_matches(word, choices, n=1, cutoff=0.7)
     close = close or [choice for choice in choices if word in choice.split("_")]
     return f"; did you mean {' or '.join(close)}?" if close else ""
+
+
+def choices_in(message: str) -> list[str]:
+    return re.findall(r"'([^']+)'", message)
 
 
 def locate(tree: Node, location: Sequence[Any]) -> tuple[list[Any], Node]:
@@ -98,24 +107,18 @@ def _describe(problem: Any, keys: list[Any], node: Node, model: type[BaseModel])
         return " is required"
     if kind in ("value_error", "assertion_error"):
         return f": {message.split(', ', 1)[-1]}"
-    if kind == "union_tag_not_found":
-        return f" needs the key {problem['ctx']['discriminator']}"
-    if kind == "union_tag_invalid":
-        tag, tags = problem["ctx"]["tag"], problem["ctx"]["expected_tags"]
-        hint = did_you_mean(tag, re.findall(r"'([^']+)'", tags))
-        return f" has the type {_short(tag)!r}, which is none of {tags}{hint}"
     if kind in ("model_type", "model_attributes_type", "dict_type"):
         return " should hold `key: value` lines, with a space after each colon"
     if kind in ("tuple_type", "list_type"):
         return " should be a list, such as [a, b]"
     message = re.sub(r"^(Input|String|Value) |, unable to .*", "", message)
-    if node.spelling is None or _SECRET_KEY.search(str(keys[-1:])):
+    if node.spelling is None or names_a_secret(str(keys[-1:])):
         return f" {message}"
     if node.value is None:
         return f" has no value; it {message}"
     hint = ""
     if kind == "literal_error":
-        hint = did_you_mean(node.spelling, re.findall(r"'([^']+)'", message))
+        hint = did_you_mean(node.spelling, choices_in(message))
     elif re.fullmatch(r"-?\d+,\d+", node.spelling):
         hint = "; write numbers with a decimal point and no comma"
     return f" {message}, not {hide_secrets(node.spelling)[:MAX_QUOTED_CHARS]!r}{hint}"
@@ -125,6 +128,8 @@ def _unknown_key(keys: tuple[str, ...], model: type[BaseModel]) -> str:
     known, word = list(dict.fromkeys(known_keys(model))), keys[-1]
     if ":" in word:
         return " is not a known key; put a space after the colon"
+    if (*keys[:-1], f"{word}_file") in known and names_a_secret(word):
+        return f" is never written here; name its place with {word}_file or {word}_env"
     if keys in known:
         return " does not go with this type"
     if word.isdigit():

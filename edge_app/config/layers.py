@@ -50,6 +50,10 @@ class ConfigFile:
                 raise self._error(member, f"there is no group {member.spelling!r}{hint}")
         return [member.spelling for member in members]
 
+    def unused_groups(self) -> list[str]:
+        used = {group for device in self.devices for group in self.groups_of(device)}
+        return [group for group in self.groups if group not in used]
+
     def settings(self, device: str | None) -> Node:
         """What is written for a device: defaults, then its groups in order, then its own."""
         if not self.devices:

@@ -43,15 +43,20 @@ def this_device(file: ConfigFile) -> str | None:
     )
 
 
-def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
-    """A checked copy with some keys changed, as in `{"module": {"layout": "6x10"}}`."""
-    return validate(Node.of(_overlay(config, overrides)), Config, "options")
+def with_overrides(
+    config: Config, overrides: Mapping[str, Any], name: str = "options", folder: Path | None = None
+) -> Config:
+    """A checked copy with some keys changed, as in `{"module": {"layout": "6x10"}}`.
+
+    `name` is what errors call the overrides, and their relative paths start at `folder`.
+    """
+    return validate(Node.of(_overlay(config, overrides)), Config, name, folder)
 
 
 def _overlay(base: Any, changes: Any) -> Any:
     if not (isinstance(base, BaseModel | dict) and isinstance(changes, Mapping)):
         return changes
     values = dict(base)
-    if changes.get("type", values.get("type")) != values.get("type") and "path" in values:
-        return dict(changes)  # another kind of source has other keys
+    if changes.get("type", values.get("type")) != values.get("type"):
+        return dict(changes)  # another type has other keys
     return values | {key: _overlay(values.get(key), value) for key, value in changes.items()}

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from edge_app.config.explain import explain, locate
+from edge_app.config.explain import choices_in, explain, locate
 from edge_app.config.yaml_tree import MAX_BYTES, Node, parse_yaml
 from edge_app.errors import ConfigError
 
@@ -36,19 +37,37 @@ def read_tree(path: str | Path) -> Node:
 
 
 def validate(tree: Node, model: type[Model], name: str, folder: Path | None = None) -> Model:
+    """`name` is what errors call the tree, and relative paths start at `folder`."""
     data = tree.plain()
     while True:
         try:
-            return model.model_validate(data, context={"folder": folder})
+            checked = model.model_validate(data, context={"folder": folder})
         except ValidationError as error:
-            problems = error.errors(include_url=False)
+            problems: list[Any] = error.errors(include_url=False)
+        except RuntimeError:
+            raise ConfigError(f"{name}: a path starts with ~ and an unknown user's name") from None
+        else:
+            problems = list(_misread(tree, checked))
+            if not problems:
+                return checked
         respelt = [_respell(tree, data, problem) for problem in problems]
         if not any(respelt):
             raise ConfigError(explain(problems, tree, model, name))
 
 
+def _misread(node: Node, checked: Any, location: tuple[str, ...] = ()) -> Iterator[Any]:
+    """What pydantic lets through but nobody meant: `true` as 1, and "" as the current folder."""
+    if isinstance(node.value, dict) and isinstance(checked, BaseModel):
+        for key, child in node.value.items():
+            yield from _misread(child, getattr(checked, key, None), (*location, key))
+    elif isinstance(node.value, bool) and type(checked) in (int, float):
+        yield {"type": "number", "loc": location, "msg": "should be a number"}
+    elif isinstance(checked, Path) and (node.value == "" or "\0" in str(checked)):
+        yield {"type": "path", "loc": location, "msg": "should be a path"}
+
+
 def _respell(tree: Node, data: Any, problem: Any) -> bool:
-    """Read `id: 1.10` as the text it was, and a bare `mqtt:` as an empty section."""
+    """Read `id: 1.10` as the text it was, `CPU` as cpu, and a bare `mqtt:` as an empty section."""
     keys, node = locate(tree, problem["loc"])
     if not keys or node.spelling is None:
         return False
@@ -57,10 +76,13 @@ def _respell(tree: Node, data: Any, problem: Any) -> bool:
         meant = node.spelling
     elif problem["type"] in _WANTS_SECTION and node.value is None:
         meant = {}
+    elif problem["type"] == "literal_error":
+        choices = {choice.lower(): choice for choice in choices_in(problem["msg"])}
+        meant = choices.get(node.spelling.lower(), node.value)
     else:
         return False
     for key in keys[:-1]:
         data = data[key]
-    changed = type(data[keys[-1]]) is not type(meant)
+    changed = repr(data[keys[-1]]) != repr(meant)
     data[keys[-1]] = meant
     return changed

@@ -61,7 +61,8 @@ def merge(base: Node, layer: Node) -> Node:
         return base  # a heading with nothing under it
     if not (isinstance(base.value, dict) and isinstance(layer.value, dict)):
         return layer
-    if len({node.value["type"].spelling for node in (base, layer) if "type" in node.value}) > 1:
+    types = [node.value["type"].spelling for node in (base, layer) if "type" in node.value]
+    if len({str(spelling).lower() for spelling in types}) > 1:
         return layer
     merged = dict(base.value)
     for key, node in layer.value.items():

@@ -1,0 +1,71 @@
+"""`elscan config`: check and show configuration files."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer(no_args_is_help=True, help="Check and show configuration files.")
+
+Files = Annotated[list[Path], typer.Argument(help="Devices' or fleets' files.", metavar="FILE...")]
+File = Annotated[Path, typer.Argument(help="A device's or a fleet's file.")]
+Device = Annotated[str | None, typer.Option(help="One device of a fleet.", metavar="ID")]
+
+
+@app.command()
+def check(files: Files) -> None:
+    """Check every device that the files describe. Nothing is opened or contacted."""
+    from edge_app.config.layers import ConfigFile
+    from edge_app.errors import ConfigError
+
+    faults = []
+    for path in files:
+        try:
+            file = ConfigFile.read(path)
+            count = len(file.configs())
+        except ConfigError as error:
+            faults.append(str(error))
+            continue
+        print(f"{path}: valid, {count} device{'s' * (count != 1)}")
+        if not file.tree.value:
+            typer.echo(f"{path}: it is empty, so every key has its default", err=True)
+        for group in file.unused_groups():
+            typer.echo(f"{path}: no device is in the group {group}, so it is unchecked", err=True)
+    if faults:
+        raise ConfigError("\n".join(faults))
+
+
+@app.command()
+def show(file: File, device: Device = None) -> None:
+    """Print the settings with every layer and default filled in, and no secret."""
+    import yaml
+
+    from edge_app.config.layers import ConfigFile
+
+    read = ConfigFile.read(file)
+    configs = [read.config(device)] if device else read.configs()
+    shown = [_without_secrets(config.model_dump(mode="json")) for config in configs]
+    unicode = sys.stdout.encoding.lower() == "utf-8"
+    yaml.safe_dump_all(shown, sys.stdout, sort_keys=False, allow_unicode=unicode, width=1000)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema, for completion in editors."""
+    from edge_app.config.json_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def _without_secrets(value: Any, key: str = "") -> Any:
+    from edge_app.config.explain import HIDDEN, hide_secrets, names_a_secret
+
+    if isinstance(value, dict):
+        return {name: _without_secrets(item, name) for name, item in value.items()}
+    if value is not None and names_a_secret(key) and not key.endswith(("_env", "_file")):
+        return HIDDEN
+    return hide_secrets(value) if isinstance(value, str) else value

@@ -1,0 +1,144 @@
+"""What travels on the `config` and `config/state` topics, and what a push may change."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from edge_app.config.base import Section
+from edge_app.config.load import with_overrides
+from edge_app.config.schema import Config
+from edge_app.config.yaml_file import validate
+from edge_app.config.yaml_tree import Node
+from edge_app.errors import ConfigError
+
+FORMAT = 1
+MAX_PUSH_BYTES = 65_536
+MAX_BRACKETS = 100
+NAME = "the push"
+
+# An allow-list, so that a key added later stays local until it is named here. Left out are
+# addresses, credentials, pipelines, drivers, wiring, and whatever picks files to read or delete.
+PUSHABLE: dict[str, tuple[str, ...]] = {
+    "source": (
+        *("settle_s", "exposure_ms", "gain", "width_px", "height_px", "pixel_format"),
+        *("bit_depth", "average", "line_scan"),
+    ),
+    "trigger": ("type", "interval_s", "edge", "debounce_ms", "delay_ms", "max_wait_s"),
+    "output": ("pulse_ms", "current_settle_ms"),
+    "module": ("layout", "single_cell", "cell_size_mm"),
+    "model": ("path", "profile", "backend", "threads", "segment"),
+    "calibration": ("dark", "flat", "lens", "current_off", "hot_pixels"),
+    "quality": ("min_sharpness", "max_saturation", "min_signal_to_noise", "min_pixels_per_cell"),
+    "grading": ("a", "b", "c", "lowest_pass", "dark_below"),
+    "mqtt": ("protocol", "payload", "keepalive_s", "health_interval_s"),
+    "storage": ("keep_pictures", "pictures_mb", "records_mb", "min_free_mb"),
+}
+
+Settings = dict[str, dict[str, Any]]
+Outcome = Literal["trying", "applied", "refused", "rolled_back"]
+
+
+class Push(Section):
+    version: int = Field(FORMAT, ge=1)
+    id: str = Field(min_length=1, max_length=64)
+    """New for each push: a device does not try one id again once it has failed."""
+    settings: Settings
+    bundle_sha256: str | None = None
+
+    @property
+    def revision(self) -> str:
+        """The same for all pushes of the same settings and bundle."""
+        content = json.dumps([self.settings, self.bundle_sha256], sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:12]
+
+
+class Verdict(BaseModel):
+    """What became of a push."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    id: str
+    revision: str | None
+    outcome: Outcome
+    reason: str | None = None
+
+
+class DeviceState(BaseModel):
+    """The payload of `config/state`. Keys that a later release adds are passed over."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    version: int = FORMAT
+    revision: str | None = None
+    """Of the pushed settings in force; None while the local file alone counts."""
+    settings: Settings = {}
+    last_push: Verdict | None = None
+
+
+def read_push(payload: bytes) -> Push:
+    if len(payload) > MAX_PUSH_BYTES:
+        raise ConfigError(f"{NAME} is larger than the limit of {MAX_PUSH_BYTES:,} bytes")
+    if payload.count(b"{") + payload.count(b"[") > MAX_BRACKETS:
+        raise ConfigError(f"{NAME} holds more nested values than any configuration")
+    try:
+        content = json.loads(payload)
+    except ValueError:
+        raise ConfigError(f"{NAME} is not JSON; send it with `elscan fleet push`") from None
+    version = content.get("version") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise ConfigError(f"{NAME} has version {version}; this elscan reads {FORMAT}. Upgrade it.")
+    return validate(Node.of(content), Push, NAME)
+
+
+def split_settings(settings: Settings) -> tuple[Settings, list[str]]:
+    """The settings that may be pushed, and the names of the others."""
+    pushable: Settings = {}
+    local = []
+    for section, values in settings.items():
+        for key, value in values.items():
+            if key in PUSHABLE.get(section, ()):
+                pushable.setdefault(section, {})[key] = value
+            else:
+                local.append(f"{section}.{key}")
+    return pushable, local
+
+
+def apply_push(local: Config, push: Push, folder: Path) -> Config:
+    """The device's configuration with the pushed keys in place of its own.
+
+    `folder` is that of the device's file, where relative paths start.
+    """
+    pushable, forbidden = split_settings(push.settings)
+    if forbidden:
+        raise ConfigError(f"{', '.join(forbidden[:10])} can only be set in the device's own file")
+    config = with_overrides(local, pushable, NAME, folder)
+    own_folders = [folder, *local.remote.folders]
+    own_paths = dict(_paths(local))
+    for key, path in _paths(config):
+        if path != own_paths.get(key) and not _inside(path, own_folders):
+            raise ConfigError(
+                f"{key} leads outside the device's own folders; add its folder to remote.folders "
+                "in the device's file"
+            )
+    return config
+
+
+def _paths(section: BaseModel, above: str = "") -> Iterator[tuple[str, Path]]:
+    for key, value in section:
+        if isinstance(value, BaseModel):
+            yield from _paths(value, f"{above}{key}.")
+        elif isinstance(value, Path):
+            yield f"{above}{key}", value
+
+
+def _inside(path: Path, folders: Sequence[Path]) -> bool:
+    try:
+        return any(path.resolve().is_relative_to(folder.resolve()) for folder in folders)
+    except (OSError, RuntimeError):  # a loop of links
+        return False
