@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Protocol
+
+_HASHED_BYTES = 256 << 20
 
 
 @dataclass(frozen=True)
@@ -33,3 +38,30 @@ class Ledger(Protocol):
     def forget_bookmark(self, name: str) -> None: ...
 
     def old_bookmarks(self, age_s: float) -> list[str]: ...
+
+
+def file_stamp(status: os.stat_result) -> str:
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
+
+
+def file_version(path: Path, status: os.stat_result) -> str:
+    """Stays the same through chmod, a remount, or a copy to a new card that keeps times."""
+    digest = hashlib.blake2b(digest_size=16)
+    try:
+        with path.open("rb") as file:
+            while file.tell() < _HASHED_BYTES and (chunk := file.read(1 << 20)):
+                digest.update(chunk)
+    except OSError:
+        return f"{status.st_size}:{status.st_mtime_ns}:unreadable"
+    return f"{status.st_size}:{status.st_mtime_ns}:{digest.hexdigest()}"
+
+
+def resume(known: Bookmark | None, name: str, path: Path, status: os.stat_result) -> Bookmark:
+    """Where to go on in this file: at the known place if it is the same file, else at the start."""
+    stamp = file_stamp(status)
+    if known and known.stamp == stamp:
+        return known
+    version = file_version(path, status)
+    if known and known.version == version:
+        return replace(known, stamp=stamp)
+    return Bookmark(name, stamp, version)

@@ -14,7 +14,7 @@ _EXPOSING = {"average", "current_off"}
 _SENSOR = {"camera", "exposure_ms", "gain", "width_px", "height_px"}
 _KEYS_BY_TYPE: dict[str | None, set[str]] = {
     None: set(),
-    "folder": {"path", "settle_s", "delete_after", "line_scan"},
+    "folder": {"path", "settle_s", "delete_after", "bit_depth", "line_scan"},
     "video": {"path", "url", "line_scan", *_EXPOSING},
     "v4l2": {"pixel_format", "bit_depth", "line_scan", *_SENSOR, *_EXPOSING},
     "gstreamer": {"pipeline", "bit_depth", "line_scan", *_EXPOSING},

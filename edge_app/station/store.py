@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import shutil
 import sqlite3
 import threading
@@ -21,6 +22,7 @@ FORMAT = 1
 DATABASE = "records.sqlite"
 MB = 1_000_000
 _BATCH = 200
+_RECORD_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _TABLES = f"""
 BEGIN;
 CREATE TABLE records (
@@ -98,6 +100,8 @@ class Store:
 
     def pictures(self, record_id: str) -> dict[str, Path]:
         """A record's kept pictures by name: `frame`, `overlay`, `module-1-grey` and so on."""
+        if not _RECORD_ID.fullmatch(record_id):
+            return {}
         return {path.stem: path for path in sorted((self._pictures / record_id).glob("*.*"))}
 
     def add(
@@ -258,8 +262,8 @@ class Store:
         if found == 0:
             self._db.executescript(_TABLES)
         kept = {record_id for (record_id,) in self._db.execute("SELECT id FROM pictures")}
-        for path in self._pictures.glob("????????-????-????-????-????????????"):
-            if path.name not in kept and found:
+        for path in self._pictures.glob("*"):
+            if found and path.name not in kept and _RECORD_ID.fullmatch(path.name):
                 shutil.rmtree(path, ignore_errors=True)  # A crash came before the commit.
 
     @contextlib.contextmanager

@@ -1,0 +1,246 @@
+"""A watched folder: each file that is fully written gives its frames exactly once."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import logging
+import os
+import stat
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from edge_app.capture.files import find_images
+from edge_app.capture.progress import Bookmark, Ledger, file_stamp, resume
+from edge_app.capture.source import POLL_S, Shot, Shots, Source
+from edge_app.capture.writers import is_open_for_writing
+from edge_app.config.source import SourceConfig
+from edge_app.errors import ElscanError, ImageError
+from edge_app.frame import Frame
+from edge_app.imaging.decode import read_frames
+
+log = logging.getLogger(__name__)
+
+UNREADABLE_SETTLES = 5
+"""A file that does not decode may have a stalled writer, and gets this many settle times."""
+OPEN_WRITER_PATIENCE_S = 120.0
+CRASHES_TO_ISOLATE = 2
+CRASHES_TO_GIVE_UP = 8
+FORGET_AFTER_S = 90 * 86_400
+LEAST_STRIP_SCALE = 4095
+IDLE_PER_SCAN = 10
+"""Listing a huge folder takes at most a tenth of the time."""
+
+
+class FolderSource(Source):
+    replayable = True
+
+    def __init__(
+        self, config: SourceConfig, ledger: Ledger, stop: threading.Event, own_folder: Path
+    ) -> None:
+        super().__init__(stop)
+        assert config.path
+        self._config, self._ledger = config, ledger
+        self._folder = config.path.absolute()
+        self._own_folder = own_folder.resolve()
+        self._unchanged_since: dict[str, tuple[str, float]] = {}
+        self._handed_out: dict[str, Bookmark] = {}
+        self._forget_at = time.monotonic() + 3600
+        self._strip_scale = LEAST_STRIP_SCALE
+        with contextlib.suppress(OSError):
+            self._folder.mkdir(exist_ok=True)
+
+    def shots(self) -> Shots:
+        while not self.stop.is_set():
+            started = time.monotonic()
+            settled = self._scan()
+            pause_s = min(max(POLL_S, IDLE_PER_SCAN * (time.monotonic() - started)), 30)
+            for name in settled:
+                if self.stop.is_set():
+                    return
+                yield None
+                yield from self._take(name)
+                if self._config.line_scan and self._is_waiting(name):
+                    break
+            yield None
+            self.stop.wait(POLL_S if settled else pause_s)
+
+    def _scan(self) -> list[str]:
+        """The names of files with work left that have not changed for the settle time."""
+        try:
+            os.scandir(self._folder).close()
+        except OSError as error:
+            self.problem = f"The folder {self._folder} cannot be read: {error.strerror}."
+            return []
+        self.problem = None
+        self.opened.set()
+        self._drop_finished()
+        before, self._unchanged_since = self._unchanged_since, {}
+        now = time.monotonic()
+        settled = []
+        for name, stamp in self._files():
+            known = self._handed_out.get(name) or self._ledger.bookmark(name)
+            if known and known.stamp == stamp and (known.finished or name in self._handed_out):
+                self._delete_if_asked(known)
+                continue
+            seen = before.get(name)
+            unchanged = seen is not None and seen[0] == stamp
+            self._unchanged_since[name] = before[name] if unchanged else (stamp, time.monotonic())
+            if unchanged and now - before[name][1] >= self._config.settle_s:
+                settled.append(name)
+        if now > self._forget_at:
+            self._forget_at = now + 86_400
+            self._forget_vanished()
+        # Strips must keep their order, so none may overtake one that is still being written.
+        if self._config.line_scan:
+            return list(itertools.takewhile(set(settled).__contains__, self._unchanged_since))
+        return settled
+
+    def _is_waiting(self, name: str) -> bool:
+        known = self._ledger.bookmark(name)
+        return name not in self._handed_out and not (known and known.finished)
+
+    def _files(self) -> Iterator[tuple[str, str]]:
+        real_folder = self._folder.resolve()
+        for path in find_images([self._folder]):
+            name = path.relative_to(self._folder)
+            if (real_folder / name).is_relative_to(self._own_folder / "pictures"):
+                continue
+            with contextlib.suppress(OSError):
+                status = path.stat()
+                if stat.S_ISREG(status.st_mode):
+                    yield name.as_posix(), file_stamp(status)
+
+    def _take(self, name: str) -> Shots:
+        path = self._folder / name
+        stamp, since = self._unchanged_since[name]
+        try:
+            status = path.stat()
+        except OSError:
+            return
+        if file_stamp(status) != stamp:
+            return
+        if time.monotonic() - since < OPEN_WRITER_PATIENCE_S and is_open_for_writing(path):
+            return
+        self._drop_finished()
+        in_hand = self._handed_out.get(name)
+        if in_hand and not self._config.line_scan:
+            return  # Its earlier version is still being analysed, and must finish first.
+        mark = resume(in_hand or self._ledger.bookmark(name), name, path, status)
+        if in_hand and in_hand.version == mark.version:
+            return
+        if mark.finished:
+            self._note(mark)
+            return
+        suspect = mark.crashes >= CRASHES_TO_ISOLATE
+        if suspect:
+            yield from self._wait_for_records()
+        if mark.crashes >= CRASHES_TO_GIVE_UP:
+            reason = f"The station crashed or hung {mark.crashes} times on this file."
+            yield self._give_up(mark, reason)
+            return
+        patient = time.monotonic() - since < UNREADABLE_SETTLES * self._config.settle_s
+        if not self._config.line_scan:
+            self._note(replace(mark, crashes=mark.crashes + 1))
+        yield from self._pages(path, mark, patient)
+        if name not in self._handed_out and not self._config.line_scan:
+            self._note(mark)
+        if suspect:
+            yield from self._wait_for_records()
+
+    def _pages(self, path: Path, mark: Bookmark, patient: bool) -> Shots:
+        # One page is read ahead, so that the last page's record also finishes the file.
+        pages = itertools.islice(read_frames(path), mark.page, None)
+        first_page = mark.page
+        frame, error = _next_page(pages)
+        if frame is None:
+            error = error or "The file holds no picture."
+        if error and patient:
+            return
+        while True:
+            following, later_error = _next_page(pages) if frame else (None, error)
+            if self.stop.is_set():
+                return
+            if not _has_stamp(path, mark.stamp):
+                if mark.page > first_page:
+                    yield self._give_up(mark, "The file changed while its pages were being read.")
+                return
+            last = following is None and later_error is None
+            if frame:
+                first_line = mark.line
+                mark = replace(mark, page=mark.page + 1, line=0, finished=last, crashes=0)
+                self._handed_out[mark.name] = replace(mark, finished=False)
+                frame = self._named(frame, path, mark.name)
+                yield Shot(frame.source, frame, bookmarks=(mark,), first_line=first_line)
+            if later_error:
+                yield self._give_up(mark, later_error)
+            if following is None:
+                return
+            frame = following
+
+    def _named(self, frame: Frame, path: Path, name: str) -> Frame:
+        page_suffix = frame.source[len(str(path)) :] if frame.source.startswith(str(path)) else ""
+        full_scale = frame.full_scale
+        if frame.pixels.itemsize == 2 and self._config.bit_depth:
+            full_scale = 2**self._config.bit_depth - 1
+        elif frame.pixels.itemsize == 2 and self._config.line_scan:
+            # A strip of empty belt says nothing of the depth, so the deepest seen counts.
+            full_scale = self._strip_scale = max(self._strip_scale, full_scale)
+        return replace(frame, source=name + page_suffix, full_scale=full_scale)
+
+    def _give_up(self, mark: Bookmark, reason: str) -> Shot:
+        self._handed_out[mark.name] = mark
+        done = replace(mark, finished=True, unreadable=True, crashes=0)
+        return Shot(mark.name, error=reason, bookmarks=(done,))
+
+    def _drop_finished(self) -> None:
+        for name, handed in list(self._handed_out.items()):
+            stored = self._ledger.bookmark(name)
+            if stored and stored.finished and stored.version == handed.version:
+                del self._handed_out[name]
+
+    def _wait_for_records(self) -> Shots:
+        """Let the files ahead finish, so that a crash is blamed on the right one."""
+        while self._handed_out and not self.stop.wait(POLL_S):
+            self._drop_finished()
+            yield None
+
+    def _note(self, mark: Bookmark) -> None:
+        with contextlib.suppress(ElscanError):  # A full disk; no record depends on this.
+            self._ledger.set_bookmark(mark)
+
+    def _delete_if_asked(self, mark: Bookmark) -> None:
+        if self._config.delete_after and mark.finished and not mark.unreadable:
+            try:
+                (self._folder / mark.name).unlink()
+                self._ledger.forget_bookmark(mark.name)
+            except (OSError, ElscanError) as error:
+                self.problem = f"{mark.name} cannot be deleted: {error}."
+
+    def _forget_vanished(self) -> None:
+        # An empty folder may be a network drive that is not mounted just now.
+        if next(self._files(), None):
+            for name in self._ledger.old_bookmarks(FORGET_AFTER_S):
+                if not os.path.lexists(self._folder / name):
+                    with contextlib.suppress(ElscanError):
+                        self._ledger.forget_bookmark(name)
+
+
+def _next_page(pages: Iterator[Frame]) -> tuple[Frame | None, str | None]:
+    try:
+        return next(pages, None), None
+    except ImageError as error:
+        return None, str(error)
+    except Exception as error:
+        log.exception("A file could not be decoded.")
+        return None, f"The file cannot be decoded: {error!r}."
+
+
+def _has_stamp(path: Path, stamp: str) -> bool:
+    try:
+        return file_stamp(path.stat()) == stamp
+    except OSError:
+        return False

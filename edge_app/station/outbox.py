@@ -1,0 +1,81 @@
+"""Sends what the store holds, and marks a record as sent only when the broker accepted it."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+
+from edge_app.station.mqtt import WINDOW, Connection, Courier
+from edge_app.station.store import Store, StoreError
+from edge_app.station.topics import result_payload, topic
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY_S = 1.0
+"""Without a nudge; this is how records that `elscan outbox resend` put back are found."""
+
+
+class Outbox:
+    def __init__(self, store: Store, connection: Connection, payload_form: str) -> None:
+        self.sent = 0
+        self._store, self._connection, self._payload_form = store, connection, payload_form
+        self._courier = Courier(connection)
+        self._nudged = threading.Event()
+        self._stopping = False
+        self._unmarked: dict[int, str | None] = {}
+        self._passed_seq = 0
+        connection.on_connect(self.nudge)
+
+    def nudge(self) -> None:
+        self._nudged.set()
+
+    def stop(self) -> None:
+        """Make run() return as soon as it has nothing that it can send."""
+        self._stopping = True
+        self.nudge()
+
+    def run(self) -> None:
+        while True:
+            self._nudged.clear()
+            stopping = self._stopping
+            busy = False
+            with contextlib.suppress(StoreError):
+                busy = self._connection.connected and self._send_some()
+            self._mark()
+            if not busy:
+                if stopping:
+                    return
+                self._nudged.wait(LOOK_EVERY_S)
+
+    def _send_some(self) -> bool:
+        batch = self._store.waiting(WINDOW, self._passed_seq)
+        if not batch:
+            return False
+        receipts = self._courier.send(
+            [
+                (topic(item.device, "result"), result_payload(item.json, self._payload_form))
+                for item in batch
+            ]
+        )
+        in_step = True
+        for item, receipt in zip(batch, receipts, strict=False):
+            if receipt.accepted:
+                self._unmarked[item.seq] = None
+                self.sent += 1
+            elif receipt.outcome == "refused":
+                refusal = f"{topic(item.device, 'result')}: {receipt.reason}"
+                self._unmarked[item.seq] = refusal
+                log.warning("The record %s is set aside. %s.", item.id, refusal)
+            else:
+                in_step = False
+            if in_step:
+                self._passed_seq = item.seq
+        return True
+
+    def _mark(self) -> None:
+        # On a full disk the marks wait here, and sending goes on past their records.
+        with contextlib.suppress(StoreError):
+            if self._unmarked:
+                self._store.settle(self._unmarked)
+            self._unmarked, self._passed_seq = {}, 0

@@ -1,0 +1,230 @@
+"""A station: its parts, started in order and stopped in reverse."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from datetime import datetime
+
+from edge_app.capture.pins import VerdictPins
+from edge_app.capture.source import POLL_S
+from edge_app.capture.sources import check_source, open_source
+from edge_app.capture.triggers import parse_command
+from edge_app.config.schema import Config
+from edge_app.config.station import is_loopback
+from edge_app.errors import ElscanError
+from edge_app.record import Position, Record
+from edge_app.station.broker import EmbeddedBroker
+from edge_app.station.health import Health
+from edge_app.station.mqtt import Connection, Message
+from edge_app.station.outbox import Outbox
+from edge_app.station.page import Page
+from edge_app.station.pipeline import Pipeline
+from edge_app.station.store import Store, StoreError
+from edge_app.station.systemd import notify
+from edge_app.station.topics import topic
+
+log = logging.getLogger(__name__)
+
+WATCH_EVERY_S = 0.5
+FINISH_FRAMES_S = 60.0
+FINISH_SENDING_S = 5.0
+
+
+class Station:
+    """`with Station(config) as station`: it runs on its own threads until the block is left.
+
+    Entering raises an ElscanError if it cannot come up. Make a new one for each start.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.connection: Connection | None = None
+        self.page_url: str | None = None
+        self.ended = threading.Event()
+        """Set when the source has run out and all is sent, or when `failure` is set."""
+        self.failure: ElscanError | None = None
+        self._stop = threading.Event()
+        self._outbox: Outbox | None = None
+
+    def __enter__(self) -> Station:
+        check_source(self.config)
+        with contextlib.ExitStack() as stack:
+            self._start(stack)
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Records stored since the start, by status."""
+        return dict(self._pipeline.counts)
+
+    @property
+    def problem(self) -> str | None:
+        """The gravest thing that is wrong just now."""
+        return (
+            str(self.failure) if self.failure else next(iter(self.health.problems().values()), None)
+        )
+
+    def wait_connected(self, timeout_s: float) -> bool:
+        return self.connection is None or self.connection.wait_connected(timeout_s)
+
+    def wait_capturing(self, timeout_s: float) -> bool:
+        """Whether the source opened in that time; a free-running camera must give a frame."""
+        opened, deadline = self._pipeline.source.opened, time.monotonic() + timeout_s
+        while not self.failure and (left_s := deadline - time.monotonic()) > 0:
+            if opened.wait(min(left_s, POLL_S)):
+                break
+        return opened.is_set() and not self.failure
+
+    def _start(self, stack: contextlib.ExitStack) -> None:
+        config = self.config
+        self.store = stack.enter_context(Store(config.storage.path, "station"))
+        connection = Connection(config.mqtt, config.device.id) if config.mqtt.address else None
+        self._verdicts = stack.enter_context(VerdictPins(config.output))
+        source = open_source(config, self.store, self._stop)
+        locate = self._listen_for_positions(stack)
+        pipeline = self._pipeline = Pipeline(config, source, self.store, locate, self._on_stored)
+        stack.callback(self._close_inspector)
+        self._analysis: threading.Thread | None = None
+        log.info("Model %s. %s", pipeline.inspector.model.name, pipeline.inspector.backend_note)
+        if connection:
+            self._outbox = Outbox(self.store, connection, config.mqtt.payload)
+        self.health = Health(config.device.id, pipeline, self.store, connection, self._outbox)
+        if config.page.enabled:
+            self.page_url = stack.enter_context(
+                Page(config.page, self.health, pipeline, self.store)
+            ).url
+            log.info("The station's page is at %s", self.page_url)
+        if connection:
+            self._connect(stack, connection)
+        self._capture = self._spawn("capture", pipeline.capture)
+        self._analysis = self._spawn("analysis", pipeline.analyse)
+        watching = threading.Event()
+        watcher = self._spawn("watch", lambda: self._watch(watching))
+        stack.callback(watcher.join, FINISH_SENDING_S)
+        stack.callback(watching.set)
+        stack.callback(self._finish_frames)
+        notify("READY=1")
+
+    def _listen_for_positions(
+        self, stack: contextlib.ExitStack
+    ) -> Callable[[datetime], Position | None] | None:
+        if not self.config.survey.mavlink:
+            return None
+        from edge_app.survey.mavlink import MavlinkPositions
+
+        return stack.enter_context(MavlinkPositions(self.config.survey.mavlink)).at
+
+    def _connect(self, stack: contextlib.ExitStack, connection: Connection) -> None:
+        assert self._outbox
+        mqtt, address = self.config.mqtt, connection.address
+        if mqtt.embedded:
+            login = (address.username, mqtt.read_password())
+            stack.enter_context(EmbeddedBroker(address.host, address.port, *login))
+            if not is_loopback(address.host) and not address.username:
+                log.warning("The embedded broker at %s admits anyone; set mqtt.username.", address)
+        connection.subscribe(topic(self.config.device.id, "command"), self._on_command)
+        connection.on_connect(self._publish_health)
+        sender = self._spawn("outbox", self._outbox.run)
+        # In reverse: send what is left for a while, disconnect, then let the sender note its acks.
+        stack.callback(sender.join, FINISH_SENDING_S)
+        stack.callback(self._outbox.stop)
+        self.connection = connection
+        stack.enter_context(connection)
+        stack.callback(self._publish_health)
+        stack.callback(sender.join, FINISH_SENDING_S)
+        stack.callback(self._outbox.stop)
+
+    def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except Exception as error:
+                if not isinstance(error, ElscanError):
+                    log.exception("The station's %s failed.", name)
+                    error = ElscanError(f"The station's {name} failed: {error}")
+                self.failure = self.failure or error
+                self._stop.set()
+                self.ended.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _finish_frames(self) -> None:
+        assert self._analysis
+        self._stop.set()
+        deadline = time.monotonic() + FINISH_FRAMES_S
+        for thread in (self._analysis, self._capture):
+            thread.join(max(deadline - time.monotonic(), 0))
+        if not self._analysis.is_alive() and not self._capture.is_alive():
+            with contextlib.suppress(StoreError):
+                self.store.forgive_crashes()
+
+    def _close_inspector(self) -> None:
+        if not (self._analysis and self._analysis.is_alive()):
+            self._pipeline.inspector.close()
+
+    def _on_stored(self, record: Record) -> None:
+        if self._outbox:
+            self._outbox.nudge()
+        self._verdicts.show(record.passed)
+        grades = ", ".join(f"grade {module.grade}" for module in record.modules)
+        serial = f" ({record.serial!r})" if record.serial else ""
+        verdict = "passed" if record.passed else "failed"
+        outcome = f"{verdict}, {grades}" if grades else f"{record.status}: {record.reason}"
+        log.info("%r%s %s", record.source, serial, outcome)
+
+    def _on_command(self, message: Message) -> None:
+        try:
+            if message.retained:
+                raise ValueError("it was retained, so would fire at every reconnection")
+            self._pipeline.source.command(parse_command(message.payload))
+        except ValueError as error:
+            self.health.commands_refused += 1
+            log.warning("A command was refused: %s.", error)
+
+    def _publish_health(self) -> None:
+        if self.connection and self.connection.connected:
+            with contextlib.suppress(StoreError, OSError):
+                report = json.dumps(self.health.report(), separators=(",", ":"))
+                self.connection.publish(topic(self.config.device.id, "health"), report, retain=True)
+
+    def _watch(self, done: threading.Event) -> None:
+        known: dict[str, str] = {}
+        published_at = -math.inf
+        while not done.wait(WATCH_EVERY_S):
+            problems = self.health.problems()
+            if "stuck" not in problems:
+                notify("WATCHDOG=1")
+            if problems != known:
+                _log_changes(known, problems)
+                notify(f"STATUS={next(iter(problems.values()), 'ok')}".replace("\n", " "))
+            if (
+                problems != known
+                or time.monotonic() - published_at >= self.config.mqtt.health_interval_s
+            ):
+                published_at = time.monotonic()
+                self._publish_health()
+            known = problems
+            analysed_all = self._analysis and not self._analysis.is_alive()
+            if analysed_all and not (self._outbox and self.store.waiting(1)):
+                self.ended.set()
+
+
+def _log_changes(before: dict[str, str], now: dict[str, str]) -> None:
+    # The connection and the outbox log their own troubles.
+    for state in ("stuck", "disk_full", "source_down", "dropping"):
+        if state in now and now[state] != before.get(state):
+            log.warning("%s", now[state])
+        elif state in before and state not in now:
+            log.info("The state %s has ended.", state)

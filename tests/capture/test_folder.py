@@ -1,0 +1,161 @@
+import os
+import threading
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import tifffile
+
+from edge_app.capture import folder as folder_module
+from edge_app.capture.folder import CRASHES_TO_GIVE_UP, FolderSource
+from edge_app.capture.video import VideoSource
+from edge_app.config.source import SourceConfig
+from edge_app.errors import ConfigError
+from edge_app.station.store import Store
+from tests.support.records import made_record
+from tests.support.station import next_shot, png
+
+QUIET_STEPS = 12
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder_module, "POLL_S", 0.001)
+    (tmp_path / "in").mkdir()
+    with Store(tmp_path / "state", "station") as opened:
+        yield opened
+
+
+def watch(store, path=None, **keys):
+    """A station's start. Dropping the result without committing is its crash."""
+    path = path or store.folder.parent / "in"
+    config = SourceConfig(type="folder", path=path, **{"settle_s": 0, **keys})
+    return FolderSource(config, store, threading.Event(), store.folder).shots()
+
+
+def commit(store, shot):
+    store.add(made_record(shot.source), shot.bookmarks)
+    return shot
+
+
+def is_quiet(shots):
+    return not any(next(shots) for _ in range(QUIET_STEPS))
+
+
+def test_a_file_comes_again_until_its_record_is_committed(store, tmp_path):
+    (tmp_path / "in/night").mkdir()
+    (tmp_path / "in/night/a.png").write_bytes(png())
+    for name in (".a.png", "a.png.part", "notes.txt"):
+        (tmp_path / "in" / name).write_bytes(png())
+    os.mkfifo(tmp_path / "in/pipe.png")
+    shots = watch(store)
+    assert next_shot(shots).source == "night/a.png" and is_quiet(shots)
+    commit(store, next_shot(watch(store)))
+    assert is_quiet(watch(store)) and (tmp_path / "in/night/a.png").exists()
+
+
+def test_a_new_file_under_an_old_name_is_new_even_with_the_same_size_and_time(store, tmp_path):
+    path = tmp_path / "in/a.bmp"
+    shots = watch(store)
+    for level in (10, 20):
+        cv2.imwrite(str(path), np.full((32, 32), level, np.uint8))
+        os.utime(path, (1e9, 1e9))
+        assert commit(store, next_shot(shots)).frame.pixels[0, 0] == level
+    path.chmod(0o600)
+    assert is_quiet(shots) and is_quiet(watch(store))
+
+
+def test_a_file_that_is_open_for_writing_waits(store, tmp_path):
+    data = png()
+    shots = watch(store)
+    with (tmp_path / "in/a.png").open("wb", buffering=0) as file:
+        file.write(data[:500])
+        assert is_quiet(shots)
+        file.write(data[500:])
+    assert next_shot(shots).frame is not None
+
+
+def test_a_half_written_file_is_given_time(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder_module, "UNREADABLE_SETTLES", 1e9)
+    path = tmp_path / "in/a.png"
+    path.write_bytes(png()[:500])
+    shots = watch(store, settle_s=0.001)
+    assert is_quiet(shots) and is_quiet(shots) and is_quiet(shots)
+    path.write_bytes(png())
+    assert next_shot(shots).frame is not None
+
+
+def test_deleting_waits_for_the_record_and_spares_what_was_unreadable(store, tmp_path):
+    good, bad = tmp_path / "in/a.png", tmp_path / "in/b.png"
+    good.write_bytes(png())
+    bad.write_bytes(b"not a picture")
+    shots = watch(store, delete_after=True)
+    first, second = next_shot(shots), next_shot(shots)
+    assert "not a picture" in second.error and is_quiet(shots) and good.exists()
+    commit(store, first), commit(store, second)
+    assert is_quiet(shots) and not good.exists() and bad.exists()
+
+
+def test_pages_go_on_where_they_stopped(store, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "in/a.tif") as tiff:
+        for level in (1, 2, 3):
+            tiff.write(np.full((32, 32), level, np.uint8))
+    sources = [commit(store, next_shot(watch(store))).source for _ in range(3)]
+    assert sources == ["a.tif#1", "a.tif#2", "a.tif#3"] and is_quiet(watch(store))
+
+
+def test_a_file_that_keeps_crashing_the_station_is_given_up_alone(store, tmp_path):
+    for name in ("a.png", "b.png"):
+        (tmp_path / "in" / name).write_bytes(png())
+    for _ in range(CRASHES_TO_GIVE_UP):
+        shots = watch(store)
+        assert next_shot(shots).frame is not None
+        is_quiet(shots)  # b.png is read ahead, unless a.png is under suspicion.
+    shots = watch(store)
+    assert "crashed" in commit(store, next_shot(shots)).error
+    assert next_shot(shots).frame is not None
+
+
+def test_the_stores_own_pictures_are_not_frames(store, tmp_path):
+    store.add(made_record(), pictures={"frame.png": png()})
+    assert is_quiet(watch(store, tmp_path))
+
+
+def test_a_name_that_is_not_unicode_is_done_once(store, tmp_path):
+    (tmp_path / "in" / os.fsdecode(b"caf\xe9.png")).write_bytes(png())
+    assert commit(store, next_shot(watch(store))).frame is not None
+    assert is_quiet(watch(store)) and len(list(store.records())) == 1
+
+
+def test_a_folder_that_vanishes_is_reported_and_nothing_is_repeated(store, tmp_path):
+    (tmp_path / "in/a.png").write_bytes(png())
+    config = SourceConfig(type="folder", path=tmp_path / "in", settle_s=0)
+    source = FolderSource(config, store, threading.Event(), store.folder)
+    shots = source.shots()
+    commit(store, next_shot(shots))
+    (tmp_path / "in").rename(tmp_path / "away")
+    assert is_quiet(shots) and "cannot be read" in source.problem
+    (tmp_path / "away").rename(tmp_path / "in")
+    assert is_quiet(shots) and source.problem is None
+
+
+def test_a_video_goes_on_where_it_stopped_and_can_be_sampled(store, tmp_path):
+    path = tmp_path / "belt.avi"
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*"MJPG"), 10, (64, 64))
+    for number in range(10):
+        writer.write(np.full((64, 64, 3), 20 * number, np.uint8))
+    writer.release()
+
+    def start():
+        return VideoSource(path, 0.3, store, threading.Event()).shots()
+
+    assert commit(store, next(start())).source == "belt.avi#1"
+    *rest, end = start()
+    assert [shot.source for shot in rest] == ["belt.avi#4", "belt.avi#7", "belt.avi#10"]
+    assert rest[0].frame.pixels.mean() / rest[0].frame.full_scale == pytest.approx(60 / 255, 0.05)
+    commit(store, replace(end, source="end"))
+    assert end.error is None and list(start()) == []
+    path.write_bytes(b"no video")
+    with pytest.raises(ConfigError, match="damaged"):
+        start()
