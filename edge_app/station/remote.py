@@ -1,0 +1,205 @@
+"""Runs a station, and restarts it with pushed settings where the device allows that."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import hashlib
+import json
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge_app.config.explain import hide_secrets
+from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, read_push
+from edge_app.config.schema import Config
+from edge_app.errors import ElscanError
+from edge_app.station.remote_memory import FILE_NAME, Memory
+from edge_app.station.remote_trial import STEP_S, run_trial, vet
+from edge_app.station.service import Station
+from edge_app.station.systemd import notify
+from edge_app.station.topics import topic
+
+log = logging.getLogger(__name__)
+
+MAX_TRIALS = 3  # one cut short may be a power cut; this many are the settings' doing
+MAX_REASON_CHARS = 1000
+MAX_RESTART_S = 1800
+FEED_WATCHDOG_S = 1.0
+
+
+def supervise(config: Config, folder: Path, stop: threading.Event) -> None:
+    """Run until `stop` is set or the source runs out. `folder` is that of the device's file."""
+    if config.remote.enabled:
+        _Supervisor(config, folder, stop).run()
+        return
+    with Station(config) as station:
+        if station.connection and (config.storage.path / FILE_NAME).exists():
+            # The broker may still say that pushed settings are in force.
+            station.connection.on_connect(lambda: _publish_retained_state(station, ""))
+        while not (station.ended.is_set() or stop.wait(STEP_S)):
+            pass
+    if station.failure:
+        raise station.failure
+
+
+def _publish_retained_state(station: Station | None, payload: str) -> None:
+    if station and station.connection:
+        name = topic(station.config.device.id, "config/state")
+        station.connection.publish(name, payload, retain=True)
+
+
+class _Supervisor:
+    def __init__(self, local: Config, folder: Path, stop: threading.Event) -> None:
+        self._local, self._folder, self._stop = local, folder, stop
+        self._memory = Memory.load(local.storage.path)
+        self._in_force: Push | None = None
+        self._station: Station | None = None
+        self._inbox: deque[bytes] = deque(maxlen=1)  # a newer push replaces one that waits
+        self._running = contextlib.ExitStack()
+        self._publishing = threading.Lock()
+
+    def run(self) -> None:
+        with self._running:
+            self._start_last_good()
+            while self._station and not (self._station.ended.is_set() or self._stop.wait(STEP_S)):
+                if self._inbox:
+                    self._consider(self._inbox.pop())
+        if self._station and self._station.failure:
+            raise self._station.failure
+
+    def _start_last_good(self) -> None:
+        good = self._in_force = self._memory.good
+        if good:
+            try:
+                self._start(vet(self._local, good, self._folder, None))
+                log.info("The pushed settings %s are in force.", good.revision)
+                return
+            except Exception as error:
+                # On its own file, the device can at least be reached and given better ones.
+                self._in_force = None
+                failed = self._memory.last or good
+                reason = f"The last good settings no longer start, so its own file counts: {error}"
+                self._conclude(failed.id, failed.revision, "rolled_back", reason)
+        self._start(self._local)
+
+    def _start(self, config: Config) -> Station:
+        with _feeding_watchdog():
+            self._running.close()
+            self._station = None
+            gc.collect()  # a Coral is free again only once its delegate is collected
+            self._station = self._running.enter_context(Station(config))
+        connection = self._station.connection
+        assert connection
+        wanted = topic(config.device.id, "config")
+        connection.subscribe(wanted, lambda message: self._inbox.append(message.payload))
+        connection.on_connect(self._publish_state)
+        return self._station
+
+    def _consider(self, payload: bytes) -> None:
+        if not payload:
+            return  # the retained push was cleared
+        last = self._memory.last
+        try:
+            push = read_push(payload)
+        except ElscanError as error:
+            digest = hashlib.sha256(payload).hexdigest()[:12]
+            if not (last and last.id == digest):
+                self._conclude(digest, None, "refused", str(error))
+            return
+        if last and (last.id, last.revision) == (push.id, push.revision):
+            self._consider_again(push, last)
+        elif self._is_in_force(push):
+            self._conclude(push.id, push.revision, "applied")
+        else:
+            self._try(push, trials=1)
+
+    def _consider_again(self, push: Push, last: Verdict) -> None:
+        """The broker hands the retained push over at every connection."""
+        if last.outcome == "trying" and self._memory.trials < MAX_TRIALS:
+            self._try(push, self._memory.trials + 1)
+        elif last.outcome == "trying":
+            reason = f"The station died or lost power in each of {MAX_TRIALS} trials."
+            self._conclude(push.id, push.revision, "rolled_back", reason)
+        elif last.outcome == "rolled_back" and self._is_in_force(push):
+            self._conclude(push.id, push.revision, "applied")  # what kept it from starting is gone
+
+    def _is_in_force(self, push: Push) -> bool:
+        return self._in_force is not None and self._in_force.revision == push.revision
+
+    def _try(self, push: Push, trials: int) -> None:
+        assert self._station
+        running = self._station.config
+        trying = Verdict(id=push.id, revision=push.revision, outcome="trying")
+        try:
+            # Noted first, since even the self-test of a bad bundle could end this process.
+            self._remember(Memory(good=self._memory.good, last=trying, trials=trials))
+            config = vet(self._local, push, self._folder, running)
+        except Exception as error:
+            self._conclude(push.id, push.revision, "refused", str(error))
+            return
+        log.info("Trying the pushed settings %s.", push.revision)
+        try:
+            if config != running or push.bundle_sha256:
+                run_trial(self._start(config), self._stop)
+            if self._stop.is_set():
+                return
+            self._keep(push)
+        except Exception as error:
+            self._conclude(push.id, push.revision, "rolled_back", str(error))
+            self._start_last_good()
+
+    def _keep(self, push: Push) -> None:
+        applied = Verdict(id=push.id, revision=push.revision, outcome="applied")
+        memory = Memory(good=push, last=applied)
+        memory.save(self._local.storage.path)
+        self._memory, self._in_force = memory, push
+        log.info("The pushed settings %s are in force.", push.revision)
+        self._publish_state()
+
+    def _conclude(
+        self, push_id: str, revision: str | None, outcome: Outcome, reason: str | None = None
+    ) -> None:
+        if reason:
+            reason = hide_secrets(reason[:MAX_REASON_CHARS]).encode(errors="replace").decode()
+            log.warning("A push was %s: %s", outcome.replace("_", " "), reason)
+        verdict = Verdict(id=push_id, revision=revision, outcome=outcome, reason=reason)
+        # On a full disk the verdict still holds until the next start.
+        with contextlib.suppress(OSError):
+            self._remember(Memory(good=self._memory.good, last=verdict))
+
+    def _remember(self, memory: Memory) -> None:
+        self._memory = memory
+        try:
+            memory.save(self._local.storage.path)
+        finally:
+            self._publish_state()
+
+    def _publish_state(self) -> None:
+        with self._publishing:
+            push = self._in_force
+            state = DeviceState(
+                revision=push.revision if push else None,
+                settings=push.settings if push else {},
+                last_push=self._memory.last,
+            )
+            _publish_retained_state(self._station, json.dumps(state.model_dump()))
+
+
+@contextlib.contextmanager
+def _feeding_watchdog() -> Iterator[None]:
+    """Between two stations nothing else feeds it, and a TensorRT build takes minutes."""
+    done, deadline = threading.Event(), time.monotonic() + MAX_RESTART_S
+
+    def feed() -> None:
+        while not done.wait(FEED_WATCHDOG_S) and time.monotonic() < deadline:
+            notify("WATCHDOG=1")
+
+    threading.Thread(target=feed, name="watchdog", daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
