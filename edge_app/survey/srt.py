@@ -10,7 +10,7 @@ from pathlib import Path
 from edge_app.record import Position
 from edge_app.survey.ground import field_of_view_deg, valid_position
 from edge_app.survey.metadata import Metadata
-from edge_app.survey.timeline import Timeline
+from edge_app.survey.timeline import MAX_OVERHANG_S, Timeline
 from edge_app.tables import read_text
 
 # A video is cut from the full width of the sensor that the focal length refers to.
@@ -37,6 +37,9 @@ class Subtitles:
         return Metadata(taken_at, self.positions.at(seconds), self.field_of_view_deg)
 
 
+NO_SUBTITLES = Subtitles(None, Timeline([]), None)
+
+
 def subtitles_beside(video: Path) -> Path | None:
     candidates = (video.with_suffix(suffix) for suffix in (".SRT", ".srt", ".Srt"))
     return next((path for path in candidates if path.is_file()), None)
@@ -48,7 +51,8 @@ def read_subtitles(path: Path) -> Subtitles:
 
 def parse_subtitles(text: str) -> Subtitles:
     """Cues without a time or a fix are passed over."""
-    started_at, view_deg, fixes = None, None, []
+    started_at, view_deg = None, None
+    fixes: list[tuple[float, Position]] = []
     parts = _CUE_START.split(text)
     for at in range(1, len(parts), 5):
         hours, minutes, whole, fraction, body = parts[at : at + 5]
@@ -57,7 +61,10 @@ def parse_subtitles(text: str) -> Subtitles:
         body = body.lower()
         values = {name: float(value) for name, value in _NAMED_VALUE.findall(body)}
         view_deg = view_deg or _view_deg(values)
-        if position := _position(body, values):
+        position = _position(body, values)
+        # Each frame has a cue, but the fix changes less often; left in, repeats would make steps.
+        is_repeat = fixes and position == fixes[-1][1] and seconds - fixes[-1][0] < MAX_OVERHANG_S
+        if position and not is_repeat:
             fixes.append((seconds, position))
     return Subtitles(started_at, Timeline(fixes), view_deg)
 

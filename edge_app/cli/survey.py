@@ -1,0 +1,82 @@
+"""`elscan survey`: from a card of stills and videos to a map and a report."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edge_app.cli.options import option, settings_from
+
+
+def survey(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A folder, a video or a still.")],
+    out: Annotated[Path, option("DIR", "Where the report goes. Give it again to resume.")],
+    layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
+    title: Annotated[str | None, option("TEXT", "The report's heading.")] = None,
+    flight_log: Annotated[Path | None, option("FILE", "A CSV of times and positions.")] = None,
+    clock_offset: Annotated[
+        float | None, option("SECONDS", "Added to the camera's clock to give the log's.")
+    ] = None,
+    field_of_view: Annotated[float | None, option("DEGREES", "Across the frame's width.")] = None,
+    video_step: Annotated[int | None, option("N", "Inspect every Nth frame of a video.")] = None,
+    workers: Annotated[int | None, option("N", "Processes; else one per core.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Use this Dask cluster.")] = None,
+    model: Annotated[Path | None, option("DIR", "A bundle other than the shipped one.")] = None,
+    backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
+    profile: Annotated[str | None, option("default|fast", "fast suits video.")] = None,
+    config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
+) -> None:
+    """Inspect a flight's stills and videos, count each module once, and write a report.
+
+    Exit status: 0 every input was read, whatever was found; 1 an input could not be read, and
+    the rest was done; 2 wrong call or configuration.
+    """
+    from rich import progress
+    from rich.console import Console
+
+    from edge_app.report.summary import summary
+    from edge_app.survey.cluster import ClusterPool
+    from edge_app.survey.pool import LocalPool
+    from edge_app.survey.run import run_survey
+
+    # Paths are made absolute, since a cluster's workers start in other folders.
+    settings = settings_from(
+        config and config.absolute(),
+        module={"layout": layout},
+        model={"path": model and model.absolute(), "backend": backend, "profile": profile},
+        survey={
+            "title": title,
+            "flight_log": flight_log,
+            "clock_offset_s": clock_offset,
+            "field_of_view_deg": field_of_view,
+            "video_step": video_step,
+            "workers": workers,
+        },
+    )
+    has_one_accelerator = settings.model.backend in ("coral", "jetson")
+    workers = settings.survey.workers or (1 if has_one_accelerator else None)
+    bars = progress.Progress(
+        "{task.description}",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        speed_estimate_period=600,
+        refresh_per_second=2,
+    )
+    try:
+        with ClusterPool(scheduler) if scheduler else LocalPool(workers) as pool, bars:
+            outcome = run_survey(path, out, settings, pool, bars)
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. The same command goes on from here.", err=True)
+        raise typer.Exit(130) from None
+    for note in outcome.notes:
+        typer.echo(note, err=True)
+    if outcome.resumed_frames:
+        typer.echo(f"Resumed: {outcome.resumed_frames} frames were done already")
+    typer.echo(summary(outcome.totals, out))
+    if outcome.totals.frames["error"]:
+        typer.echo(f"What could not be read, and why, is in {out / 'retakes.csv'}.", err=True)
+        raise typer.Exit(1)

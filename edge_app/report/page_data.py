@@ -1,0 +1,84 @@
+"""What the page's scripts are given. Summaries are in the page; details load when asked for."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+from edge_app.record import Cell
+from edge_app.report.findings import Finding, Place, Retake, cell_kinds, cells_by_kind
+
+MODULES_PER_DETAILS_FILE = 50
+
+
+def script_json(value: object) -> str:
+    """JSON that cannot end the script element it stands in."""
+    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def module_summary(name: str, finding: Finding, has_pictures: bool) -> dict[str, Any]:
+    record, module = finding.record, finding.module
+    return {
+        "name": name,
+        "key": finding.key,
+        "serial": record.serial,
+        "source": record.source,
+        "grade": module.grade,
+        "passed": module.passed,
+        "complete": module.complete,
+        "rows": module.rows,
+        "cols": module.cols,
+        "cellAspect": _aspect(module.cells[len(module.cells) // 2]),
+        "kinds": cells_by_kind(module),
+        "place": _place(finding.place),
+        "pictures": has_pictures,
+        "cells": "".join(map(_cell_code, module.cells)),
+    }
+
+
+def module_details(finding: Finding) -> dict[str, Any]:
+    return {
+        "capturedAt": finding.record.captured_at,
+        "views": finding.views,
+        "reasons": finding.module.reasons,
+        "cells": [_cell_details(cell) for cell in finding.module.cells],
+    }
+
+
+def retake_summary(retake: Retake) -> dict[str, Any]:
+    return {
+        "what": retake.what,
+        "module": retake.module,
+        "source": retake.source,
+        "frames": retake.frames,
+        "reason": retake.reason,
+        "covered": retake.is_covered,
+        "place": _place(retake.place),
+    }
+
+
+def _aspect(cell: Cell) -> float:
+    first, second, third, _ = cell.corners
+    return round(max(math.dist(first, second), 1) / max(math.dist(second, third), 1), 2)
+
+
+def _place(place: Place | None) -> dict[str, Any] | None:
+    return {"at": place.centre, "of": place.of, "outline": place.outline} if place else None
+
+
+def _cell_code(cell: Cell) -> str:
+    """`s` for sound or `d` for defective, a capital if in doubt, then two digits of per cent."""
+    letter = "d" if cell.defective else "s"
+    return f"{letter.upper() if cell.review else letter}{min(round(cell.probability * 100), 99):02}"
+
+
+def _cell_details(cell: Cell) -> dict[str, Any]:
+    return {
+        **(vars(cell.defects) if cell.defects else {}),
+        "probability": cell.probability,
+        "forest": cell.forest_probability,
+        "severity": cell.severity,
+        "brightness": cell.brightness,
+        "kinds": cell_kinds(cell),
+    }

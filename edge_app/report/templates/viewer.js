@@ -1,0 +1,152 @@
+// One module with its cells. It steps through a list of modules, or through cells to review.
+const viewer = (() => {
+  let steps = [];
+  let at = 0;
+  let isReview = false;
+  let view = "defects";
+  let cell = null;
+
+  function facts(id, pairs) {
+    const known = pairs.filter(([, value]) => value);
+    $(id).replaceChildren(...known.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+  }
+
+  function worstCell(module) {
+    const weight = (other) => 100 * other.defective + other.percent;
+    return cellsOf(module).reduce((worst, other) => (weight(other) > weight(worst) ? other : worst));
+  }
+
+  function go(index) {
+    at = Math.max(0, Math.min(steps.length - 1, index));
+    cell = isReview ? steps[at] : worstCell(steps[at]);
+    $("viewer-step").textContent = `${isReview ? "Cell" : "Module"} ${count(at + 1)} of ${count(steps.length)}`;
+    $("viewer-previous").disabled = at === 0;
+    $("viewer-next").disabled = at === steps.length - 1;
+    const { module } = cell;
+    $("viewer-title").replaceChildren(gradeBadge(module), ` ${module.name}`, module.serial ? ` · ${module.serial}` : "");
+    const aspect = (module.cellAspect * module.cols) / module.rows;
+    Object.assign($("face").style, { aspectRatio: aspect, maxWidth: `${58 * aspect}vh` });
+    Object.assign($("cell-picture").style, { aspectRatio: module.cellAspect, maxWidth: `${320 * module.cellAspect}px` });
+    $("face-cells").style.gridTemplate = `repeat(${module.rows}, 1fr) / repeat(${module.cols}, 1fr)`;
+    $("face-cells").replaceChildren(...cellsOf(module).map(cellButton));
+    draw();
+  }
+
+  function cellButton(other) {
+    const button = element("button", other.doubtful ? "doubtful" : verdictOf(other));
+    button.title = `Row ${other.row}, column ${other.col}: ${verdictOf(other)}`;
+    button.onclick = () => {
+      cell = other;
+      draw();
+    };
+    return button;
+  }
+
+  function draw() {
+    drawPictures();
+    drawMarks();
+    const shown = cell;
+    drawFacts(loadedDetails.get(cell.module.key));
+    detailsOf(cell.module).then((details) => shown === cell && drawFacts(details, !details));
+  }
+
+  function drawPictures() {
+    const { module, row, col } = cell;
+    for (const button of $("views").children) button.setAttribute("aria-pressed", button.dataset.view === view);
+    $("face-picture").hidden = $("cell-picture").hidden = $("views").hidden = !module.pictures;
+    // The defect view has the verdicts drawn in.
+    $("face-cells").classList.toggle("ringed", view !== "defects" || !module.pictures);
+    if (!module.pictures) return;
+    $("face-picture").src = pictureOf(module, view);
+    const along = (place, total) => `${total > 1 ? (100 * (place - 1)) / (total - 1) : 0}%`;
+    Object.assign($("cell-picture").style, {
+      backgroundImage: `url(${pictureOf(module, view)})`,
+      backgroundSize: `${100 * module.cols}% ${100 * module.rows}%`,
+      backgroundPosition: `${along(col, module.cols)} ${along(row, module.rows)}`,
+    });
+  }
+
+  function drawMarks() {
+    for (const other of cellsOf(cell.module)) {
+      const button = $("face-cells").children[other.index];
+      const label = corrections.get(other);
+      button.setAttribute("aria-current", other.index === cell.index);
+      if (label) button.dataset.mark = label === verdictOf(other) ? "✓" : "⇄";
+      else delete button.dataset.mark;
+    }
+    const label = corrections.get(cell);
+    $("cell-title").textContent = `Row ${cell.row}, column ${cell.col}: ${verdictOf(cell)}${cell.doubtful ? ", in doubt" : ""}`;
+    $("confirm").textContent = `Confirm: ${verdictOf(cell)}`;
+    $("overturn").textContent = `Overturn: ${oppositeOf(cell)}`;
+    $("confirm").setAttribute("aria-pressed", label === verdictOf(cell));
+    $("overturn").setAttribute("aria-pressed", label === oppositeOf(cell));
+    for (const id of ["confirm", "overturn", "confirm-rest"]) $(id).disabled = !cell.module.pictures;
+  }
+
+  function drawFacts(details, isMissing) {
+    const { module } = cell;
+    facts("module-facts", [
+      ["Result", [module.complete ? (module.passed ? "Passed." : "Failed.") : "Not graded.", ...(details?.reasons || [])].join(" ")],
+      ["Frame", module.source + (details?.views > 1 ? `, the best of ${count(details.views)} views` : "")],
+      ["Taken", details?.capturedAt.replace("T", " ").replace("Z", "")],
+      ["Position", module.place && placeText(module.place)],
+      ["Pictures", !module.pictures && "None were kept of this module."],
+      ["Details", isMissing && `The folder ${REPORT.files} is not beside this page.`],
+    ]);
+    const more = details?.cells[cell.index];
+    facts("cell-facts", !more ? [["Probability of a defect", `${cell.percent} %`]] : [
+      ["Probability of a defect", percent(more.probability)],
+      ["Second opinion (forest)", percent(more.forest)],
+      ["Severity", more.severity],
+      ["Found", more.kinds.map((kind) => REPORT.kinds[kind] || kind).join(", ")],
+      ["Crack length", more.crack_length_px && (more.crack_length_mm ? `${Math.round(more.crack_length_mm)} mm` : `${Math.round(more.crack_length_px)} px`)],
+      ["Inactive area", more.inactive_share && percent(more.inactive_share)],
+      ["Finger interruptions", more.finger_interruptions && count(more.finger_interruptions)],
+      ["Corroded area", more.corrosion_share && percent(more.corrosion_share)],
+      ["Relative brightness", percent(more.brightness)],
+    ]);
+  }
+
+  const oppositeOf = (other) => (other.defective ? "sound" : "defective");
+
+  // Giving a cell the label that it has takes the label back.
+  function label(value) {
+    const isUndo = corrections.get(cell) === value;
+    corrections.set(cell, isUndo ? null : value);
+    if (isReview && !isUndo && cell === steps[at]) go(at + 1);
+    else drawMarks();
+  }
+
+  function open(list, index, asReview) {
+    [steps, isReview] = [list, asReview];
+    view = asReview ? "grey" : "defects";
+    go(index);
+    $("viewer").showModal();
+  }
+
+  $("confirm").onclick = () => label(verdictOf(cell));
+  $("overturn").onclick = () => label(oppositeOf(cell));
+  $("confirm-rest").onclick = () => {
+    for (const other of cellsOf(cell.module)) corrections.set(other, corrections.get(other) || verdictOf(other));
+    drawMarks();
+  };
+  $("viewer-previous").onclick = () => go(at - 1);
+  $("viewer-next").onclick = () => go(at + 1);
+  $("viewer-close").onclick = () => $("viewer").close();
+  $("viewer-save").onclick = corrections.save;
+  for (const button of $("views").children) {
+    button.onclick = () => {
+      view = button.dataset.view;
+      drawPictures();
+    };
+  }
+  addEventListener("keydown", (event) => {
+    const id = { c: "confirm", o: "overturn", arrowleft: "viewer-previous", arrowright: "viewer-next" }[event.key.toLowerCase()];
+    if (id && $("viewer").open && !(event.ctrlKey || event.metaKey || event.altKey)) $(id).click();
+  });
+
+  return {
+    showModule: (list, module) => open(list, list.indexOf(module), false),
+    review: (cells, index) => open(cells, index, true),
+  };
+})();

@@ -1,0 +1,111 @@
+"""Writes a report's files as its parts come, holding none of them in memory."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, TextIO
+
+from edge_app.record import Record
+from edge_app.report import exports, page_data
+from edge_app.report.findings import Finding, Retake
+from edge_app.report.folder import ReportFolder
+from edge_app.report.page import Heading, render_page
+from edge_app.report.pictures import has_pictures, remove_other_pictures
+from edge_app.report.totals import Totals
+from edge_app.tables import table_writer
+
+PUBLISHED = (
+    *("records.jsonl", "modules.csv", "cells.csv", "retakes.csv", "modules.geojson"),
+    "report.html",
+)
+
+
+class ReportWriter:
+    """An earlier report in the folder stays whole until `publish`."""
+
+    def __init__(self, folder: ReportFolder) -> None:
+        self.totals = Totals()
+        self._folder = folder
+        self._draft = draft = folder.private / "draft"
+        shutil.rmtree(draft, ignore_errors=True)
+        (draft / "details").mkdir(parents=True)
+        self._files = ExitStack()
+        self._records = self._open("records.jsonl")
+        self._features = self._open("modules.geojson")
+        self._features.write('{"type":"FeatureCollection","features":[')
+        self._module_summaries = self._open("modules.part")
+        self._retake_summaries = self._open("retakes.part")
+        self._write_module = self._table("modules.csv", exports.MODULE_COLUMNS)
+        self._write_cell = self._table("cells.csv", exports.CELL_COLUMNS)
+        self._write_retake = self._table("retakes.csv", exports.RETAKE_COLUMNS)
+        self._keys: set[str] = set()
+        self._count = 0
+
+    def __enter__(self) -> ReportWriter:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+        shutil.rmtree(self._draft, ignore_errors=True)
+
+    def add_record(self, record: Record) -> None:
+        self.totals.add_record(record)
+        self._records.write(record.to_json() + "\n")
+
+    def add_finding(self, finding: Finding) -> None:
+        """Its pictures, if it has any, are in the folder by now."""
+        details_file = f"details/{self._count // page_data.MODULES_PER_DETAILS_FILE}.js"
+        separator = "," if self._count else ""
+        self._count += 1
+        name = f"M{self._count:05}"
+        self.totals.add_finding(finding)
+        self._keys.add(finding.key)
+        self._write_module(exports.module_row(name, finding))
+        for row in exports.cell_rows(name, finding):
+            self._write_cell(row)
+        self._features.write(f"{separator}\n{json.dumps(exports.feature(name, finding))}")
+        summary = page_data.module_summary(name, finding, has_pictures(self._folder, finding.key))
+        self._module_summaries.write(f"{separator}{page_data.script_json(summary)}\n")
+        with (self._draft / details_file).open("a", encoding="ascii") as file:
+            details = page_data.script_json(page_data.module_details(finding))
+            file.write(f'loadedDetails.set("{finding.key}",{details});\n')
+        if not finding.module.complete:
+            reason = next(iter(finding.module.reasons), "The module was never seen whole.")
+            retake = replace(Retake.of_frame(finding.record), reason=reason, place=finding.place)
+            self.add_retake(replace(retake, what="incomplete", module=name))
+
+    def add_retake(self, retake: Retake) -> None:
+        separator = "," if self.totals.retakes else ""
+        self.totals.add_retake(retake)
+        self._write_retake(exports.retake_row(retake))
+        summary = page_data.script_json(page_data.retake_summary(retake))
+        self._retake_summaries.write(f"{separator}{summary}\n")
+
+    def publish(self, heading: Heading) -> None:
+        self._features.write("\n]}\n")
+        self._files.close()
+        parts = render_page(
+            heading, self.totals, self._lines("modules.part"), self._lines("retakes.part")
+        )
+        # A file name need not be valid Unicode.
+        with (self._draft / "report.html").open("w", encoding="utf-8", errors="replace") as page:
+            page.writelines(parts)
+        shutil.rmtree(self._folder.details, ignore_errors=True)
+        (self._draft / "details").replace(self._folder.details)
+        for name in PUBLISHED:
+            (self._draft / name).replace(self._folder.path / name)
+        remove_other_pictures(self._folder, self._keys)
+
+    def _open(self, name: str) -> TextIO:
+        return self._files.enter_context((self._draft / name).open("w", encoding="ascii"))
+
+    def _table(self, name: str, columns: tuple[str, ...]) -> Any:
+        return self._files.enter_context(table_writer(self._draft / name, columns))
+
+    def _lines(self, name: str) -> Iterator[str]:
+        with (self._draft / name).open(encoding="ascii") as file:
+            yield from file

@@ -1,0 +1,114 @@
+"""From inspected frames to the report: each module once, and the frames to fly again."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+from edge_app.record import Record
+from edge_app.report.findings import Finding, Retake, view_key
+from edge_app.report.folder import ReportFolder
+from edge_app.report.origins import Origin, Origins
+from edge_app.report.pictures import has_pictures
+from edge_app.report.writer import ReportWriter
+from edge_app.survey.census import Census
+from edge_app.survey.jobs import Job, Result, Setup, unpack
+from edge_app.survey.ledger import Ledger
+from edge_app.survey.locate import Locator
+from edge_app.survey.tracking import Tracker
+from edge_app.survey.work import PictureJob
+
+
+class Gaps:
+    """Lists the frames that were not judged; neighbours in a video make one entry."""
+
+    def __init__(self, writer: ReportWriter) -> None:
+        self._writer = writer
+        self._name = ""
+        self._runs: dict[str, Retake] = {}
+
+    def add(self, job: Job, record: Record, overlaps_last: bool) -> None:
+        if record.status == "ok":
+            self.close(is_covered=overlaps_last)
+            return
+        if job.name != self._name or job.frames is None:
+            self.close()
+        self._name = job.name
+        retake = Retake.of_frame(record)
+        if run := self._runs.get(record.status):
+            span = f"{run.source.rpartition(' to #')[0] if run.frames > 1 else run.source}"
+            span += f" to #{record.source.rpartition('#')[2]}"
+            retake = replace(run, source=span, frames=run.frames + 1)
+        self._runs[record.status] = retake
+
+    def close(self, is_covered: bool = False) -> None:
+        for run in self._runs.values():
+            # An unread file may be of any place, whatever its name.
+            is_needed = run.what == "error" or not is_covered
+            self._writer.add_retake(replace(run, is_covered=not is_needed))
+        self._runs = {}
+
+
+class Assembly:
+    def __init__(
+        self, setup: Setup, ledger: Ledger, locator: Locator, scratch: sqlite3.Connection
+    ) -> None:
+        self._setup, self._ledger, self._locator, self._scratch = setup, ledger, locator, scratch
+        self._census = Census(scratch)
+        scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, record)")
+
+    def follow_modules(self, writer: ReportWriter) -> Iterator[None]:
+        """Write the records and track their modules; yields once for each frame."""
+        tracker, gaps = Tracker(self._census.add), Gaps(writer)
+        for number, (job, result) in enumerate(self._ledger.results()):
+            record, shot = self._locator.locate(number, job, result)
+            writer.add_record(record)
+            gaps.add(job, record, overlaps_last=shot is not None and tracker.add(shot))
+            if shot:
+                row = (number, job.key, os.fsencode(job.name), result.index, record.to_json())
+                self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
+            yield
+        gaps.close()
+        tracker.finish()
+
+    def count_modules(self) -> int:
+        return self._census.settle()
+
+    def picture_jobs(self, folder: ReportFolder, origins: Origins) -> Iterator[PictureJob]:
+        """One for each frame that a module is judged from, unless its pictures are there."""
+        setup = self._setup
+        entries = self._census.in_order_of_best_frame()
+        for number, group in groupby(entries, key=lambda entry: entry.frame):
+            name, result, record = self._frame(number)
+            marks, size_bytes = unpack(result.marks), _size(setup.root / name)
+            wanted = {}
+            for entry in group:
+                key, corners = view_key(record.id, entry.index), marks[f"corners-{entry.index}"]
+                where = (setup.root, Path(name), size_bytes, result.index)
+                origins.add(key, Origin(*where, corners, setup.config.calibration))
+                if not has_pictures(folder, key):
+                    wanted[key] = entry.index, record.modules[entry.index]
+            if wanted:
+                yield PictureJob(name, result.index, wanted, result.marks, result.masks)
+
+    def findings(self) -> Iterator[Finding]:
+        for entry in self._census.in_order_seen():
+            record = self._frame(entry.frame)[2]
+            place = self._locator.place(entry.ground_m, record.position)
+            yield Finding(record, entry.index, place, entry.views)
+
+    def _frame(self, number: int) -> tuple[str, Result, Record]:
+        query = "SELECT key, name, page, record FROM frames WHERE number = ?"
+        key, name, index, record = self._scratch.execute(query, (number,)).fetchone()
+        return os.fsdecode(name), self._ledger.result(key, index), Record.from_json(record)
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0

@@ -1,0 +1,92 @@
+"""What workers are given, and what they give back."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from edge_app.config.schema import Config
+from edge_app.imaging.calibration import Corrections
+from edge_app.inference.bundle import Bundle
+from edge_app.survey.metadata import Metadata
+
+
+@dataclass(frozen=True)
+class Setup:
+    root: Path
+    config: Config
+    digest: str
+    """Of everything that a frame's result depends on, but the frame."""
+
+    @staticmethod
+    def of(root: Path, config: Config) -> Setup:
+        bundle = Bundle.load(config.model.path, config.model.profile)
+        Corrections.load(config.calibration)  # a wrong file should stop the run before it starts
+        parts = [
+            *(version("elscan"), bundle.sha256),
+            config.model.model_dump_json(exclude={"path", "threads", "cache"}),
+            *(part.model_dump_json() for part in (config.module, config.quality, config.grading)),
+            *(
+                hashlib.sha256(value.read_bytes()).hexdigest() if isinstance(value, Path) else value
+                for _, value in config.calibration
+            ),
+        ]
+        return Setup(root, config, digest_of(*parts))
+
+
+@dataclass(frozen=True)
+class Job:
+    """A still, or a stretch of a video."""
+
+    key: str
+    """Changes with the file and with the setup."""
+    name: str
+    """From the survey's root."""
+    frames: range | None = None
+    frame_count: int = 1
+    """What the whole video declares."""
+    fps: float = 1.0
+    problem: str | None = None
+    """Why it cannot be read, where that is known beforehand."""
+
+    @property
+    def size(self) -> int:
+        if self.frames is None:
+            return 1
+        return len(range(self.frames.start, self.frame_count, self.frames.step)[: len(self.frames)])
+
+
+@dataclass(frozen=True)
+class Result:
+    """One inspected frame."""
+
+    index: int
+    record_json: str
+    is_error: bool = False
+    video_time_s: float | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    marks: bytes = b""
+    """Packed: `size_px`, and for each module N `corners-N`, `patches-N` and `sharpness-N`."""
+    masks: bytes = b""
+    """Packed: `N-CELL` for each segmented cell of each module N."""
+
+
+def digest_of(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
+
+
+def pack(arrays: Mapping[str, object]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(packed)) as arrays:
+        return dict(arrays)

@@ -1,0 +1,112 @@
+"""A survey from start to end."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from rich.progress import Progress
+
+from edge_app.config.schema import Config
+from edge_app.errors import ConfigError
+from edge_app.report.folder import ReportFolder
+from edge_app.report.origins import Origins
+from edge_app.report.page import Heading
+from edge_app.report.pictures import save_pictures
+from edge_app.report.totals import Totals
+from edge_app.report.writer import ReportWriter
+from edge_app.survey.assemble import Assembly
+from edge_app.survey.jobs import Setup
+from edge_app.survey.ledger import Ledger
+from edge_app.survey.locate import Locator
+from edge_app.survey.plan import CRASHED, find_files, plan_jobs
+from edge_app.survey.pool import Pool
+from edge_app.survey.work import draw_job, inspect_job
+
+NO_GROUND = (
+    "Some modules are placed where the camera was. Their own place needs the height, the heading "
+    "and the field of view."
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    totals: Totals
+    resumed_frames: int
+    notes: tuple[str, ...]
+
+
+def run_survey(
+    path: Path, out: Path, config: Config, pool: Pool, progress: Progress | None = None
+) -> Outcome:
+    """Inspect what is not yet done of the stills and videos at `path`, and write the report."""
+    progress = progress or Progress(disable=True)
+    if not path.exists():
+        raise ConfigError(f"{path} does not exist")
+    path = path.resolve()
+    setup = Setup.of(path if path.is_dir() else path.parent, config)
+    if next(find_files(path, setup), None) is None:
+        raise ConfigError(f"{path} holds no stills and no videos")
+    locator = Locator(setup)
+    folder = ReportFolder(out)
+    with folder.writing(), Ledger(folder) as ledger:
+        total, pending = ledger.plan(plan_jobs(path, setup, pool))
+        _inspect(setup, ledger, pool, progress, pending)
+        with (
+            Origins(folder) as origins,
+            _scratch(folder) as scratch,
+            ReportWriter(folder) as writer,
+        ):
+            assembly = Assembly(setup, ledger, locator, scratch)
+            task = progress.add_task("Following modules", total=total)
+            for _ in assembly.follow_modules(writer):
+                progress.advance(task)
+            count = assembly.count_modules()
+            task = progress.add_task("Drawing modules", total=count)
+            jobs = assembly.picture_jobs(folder, origins)
+            for job, pictures in pool.run(partial(draw_job, setup), jobs):
+                for key, views in (pictures or {}).items():
+                    save_pictures(folder, key, views)
+                progress.advance(task, len(job.modules))
+            progress.update(task, completed=count)
+            task = progress.add_task("Writing the report", total=count)
+            for finding in assembly.findings():
+                writer.add_finding(finding)
+                progress.advance(task)
+            notes = tuple(locator.notes())
+            writer.publish(Heading(config.survey.title or path.name, "survey", config, notes))
+        ledger.forget_unplanned()
+    hints = (NO_GROUND,) if writer.totals.places["camera"] else ()
+    return Outcome(writer.totals, total - pending, notes + hints)
+
+
+def _inspect(setup: Setup, ledger: Ledger, pool: Pool, progress: Progress, pending: int) -> None:
+    task = progress.add_task("Inspecting frames", total=pending)
+    work = partial(inspect_job, setup)
+    crashed = []
+    for job, results in pool.run(work, ledger.pending()):
+        if results is None:
+            crashed.append(replace(job, problem=CRASHED))
+        else:
+            ledger.save(job, results)
+        progress.advance(task, job.size)
+    for job, results in pool.run(work, crashed):
+        if results is None:
+            raise ConfigError("workers end while they open the model; try `elscan doctor`")
+        ledger.save(job, results)
+
+
+@contextmanager
+def _scratch(folder: ReportFolder) -> Iterator[sqlite3.Connection]:
+    path = folder.private / "scratch.db"
+    path.unlink(missing_ok=True)
+    try:
+        with closing(sqlite3.connect(path)) as db:
+            db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+            yield db
+    finally:
+        path.unlink(missing_ok=True)
