@@ -61,8 +61,6 @@ def inspect_files(
         if out or masks:
             protected = [*inputs, *filter(None, [config.calibration.current_off])]
             files = PictureFiles(protected, out, masks, config.module.single_cell)
-        if inspector.backend_note:
-            _warn(inspector.backend_note)
         try:
             for path, frame in readings:
                 record, inspection = _judge(inspector, path, frame)
@@ -77,7 +75,7 @@ def inspect_files(
             if outbox:
                 all_done &= outbox.finish()
     if not as_json:
-        print(tally)
+        print(f"{tally}\nModel: {printable(inspector.model.name)}. {inspector.backend_note}")
     return all_done
 
 

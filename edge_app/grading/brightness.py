@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
@@ -15,6 +16,8 @@ MIN_CELLS_FOR_SHADING = 12
 SHADING_ROUNDS = 6
 SHADING_RIDGE = 0.05
 DEEPEST_SHADING = 0.15
+MAX_BLACK_SHARE = 0.8
+MAX_DEAD_PATTERN = 0.4
 
 
 def cell_brightness(
@@ -24,18 +27,16 @@ def cell_brightness(
 
     `cells` is (rows * cols, size, size). A lone cell has nothing to be compared with.
     """
-    step = max(cells.shape[1] // SAMPLES_PER_SIDE, 1)
-    few = cells[:, step // 2 :: step, step // 2 :: step].astype(np.float32)
-    rim = int(RIM_SHARE * few.shape[1])
-    inner = few[:, rim : few.shape[1] - rim, rim : few.shape[2] - rim]
-    levels = inner.mean(axis=(1, 2))
+    size = cells.shape[1]
+    rim, step = int(RIM_SHARE * size), max(size // SAMPLES_PER_SIDE, 1)
+    inner = cells[:, rim : size - rim, rim : size - rim]
+    levels = inner[:, ::step, ::step].mean(axis=(1, 2))
     if len(cells) == 1 or levels.max() <= 0:
         return np.ones(len(cells)), np.full(len(cells), levels.max() <= 0)
 
-    expected = _lit_levels(levels, rows, cols)
-    brightness = levels / expected
+    levels -= _black_level(inner, levels)
+    brightness = levels / _lit_levels(levels, rows, cols)
     dark = brightness < config.dark_below
-    dark |= _dark_under_haze(inner, levels, expected, config.dark_below)
     if not dark.all():
         brightness /= np.median(brightness[~dark])
     return brightness, dark
@@ -63,19 +64,24 @@ def _lit_levels(levels: np.ndarray, rows: int, cols: int) -> np.ndarray:
     return expected
 
 
-def _dark_under_haze(
-    inner: np.ndarray, levels: np.ndarray, expected: np.ndarray, dark_below: float
-) -> np.ndarray:
-    """Dark cells that a black level or stray light has lifted.
+def _black_level(inner: np.ndarray, levels: np.ndarray) -> float:
+    """What a sensor's offset or stray light adds to every cell, if a dead cell shows it; else 0.
 
-    The darkest cell may only be dim, so a cell must also have lost its pattern of busbars and
-    grains, which a black level cannot change.
+    A cell that is merely dim keeps its pattern of busbars and grains in proportion to its level.
+    A dead one has a level but no pattern.
     """
-    black = levels.min()
-    dim = levels < SHADING_FROM_ABOVE * expected
-    if not dim.any() or dim.all():
-        return np.zeros_like(dim)
-    # Averaging along lines removes noise; the differences remove the glow of the neighbours.
-    pattern = sum(np.abs(np.diff(inner.mean(axis=axis), 2)).mean(axis=1) for axis in (1, 2))
-    blank = pattern < dark_below * np.median(np.asarray(pattern)[~dim])
-    return dim & blank & (levels - black < dark_below * (expected - black))
+    darkest = int(levels.argmin())
+    lit = levels >= (levels.min() + levels.max()) / 2
+    level_share = levels[darkest] / np.median(levels[lit])
+    if level_share > MAX_BLACK_SHARE:
+        return 0.0
+    others = [_pattern(cell) for cell in inner[np.flatnonzero(lit)[:: 1 + lit.sum() // 8]]]
+    is_dead = _pattern(inner[darkest]) < MAX_DEAD_PATTERN * level_share * np.median(others)
+    return float(levels[darkest]) if is_dead else 0.0
+
+
+def _pattern(cell: np.ndarray) -> float:
+    """Averaging along lines removes noise; the differences remove the glow of the neighbours."""
+    size = (SAMPLES_PER_SIDE, SAMPLES_PER_SIDE)
+    small = cv2.resize(cell.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+    return sum(float(np.square(np.diff(small.mean(axis), 2)).mean()) for axis in (0, 1)) ** 0.5

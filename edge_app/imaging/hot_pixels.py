@@ -36,17 +36,24 @@ def remove_hot_pixels(pixels: np.ndarray) -> np.ndarray:
         median = cv2.medianBlur(band, 3)
         own_rows = slice(rows.start - top, rows.stop - top)
         suspects = np.flatnonzero(cv2.subtract(band, median)[own_rows] > excess)
-        if not suspects.size:
-            continue
         y, x = np.divmod(suspects + rows.start * width, width)
-        ring = pixels[_mirror(y[:, None] + RING_Y, height), _mirror(x[:, None] + RING_X, width)]
-        # A thin bright line crosses the ring twice; another hot pixel is there only once.
-        hot = pixels[y, x].astype(np.int32) - np.sort(ring, axis=1)[:, -2] > excess
-        if hot.any():
+        # The second round takes those that had two other hot pixels near them.
+        for _ in range(2):
+            hot = _stands_alone(cleaned, y, x, excess)
+            if not hot.any():
+                break
             if cleaned is pixels:
                 cleaned = pixels.copy()
             cleaned[y[hot], x[hot]] = median[y[hot] - top, x[hot]]
+            y, x = y[~hot], x[~hot]
     return cleaned
+
+
+def _stands_alone(pixels: np.ndarray, y: np.ndarray, x: np.ndarray, excess: int) -> np.ndarray:
+    height, width = pixels.shape
+    ring = pixels[_mirror(y[:, None] + RING_Y, height), _mirror(x[:, None] + RING_X, width)]
+    # A thin bright line crosses the ring twice; another hot pixel is there only once.
+    return pixels[y, x].astype(np.int32) - np.sort(ring, axis=1)[:, -2] > excess
 
 
 def _mirror(index: np.ndarray, length: int) -> np.ndarray:

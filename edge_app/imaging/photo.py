@@ -9,7 +9,6 @@ from __future__ import annotations
 import importlib
 import io
 import re
-import warnings
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -66,11 +65,9 @@ def _exif(image: Any) -> tuple[int, datetime | None]:
     if "exif" not in image.info:
         return 1, None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            exif = Image.Exif()
-            exif.load(image.info["exif"])
-            taking = {**exif, **exif.get_ifd(EXIF_FOLDER)}
+        exif = Image.Exif()
+        exif.load(image.info["exif"])
+        taking = {**exif, **exif.get_ifd(EXIF_FOLDER)}
         moment = exif_time(taking.get(TAKEN_AT), taking.get(TAKEN_ZONE))
         return int(exif.get(ORIENTATION, 1)), moment
     except Exception:

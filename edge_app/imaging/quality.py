@@ -20,7 +20,7 @@ SHARPNESS_CELL_PX = 48
 WIDE_STEPS_PX = (4, 10)
 EDGE_SHARE = 0.03
 # What `_edge_strength` gives for white noise of deviation 1.
-NOISE_EDGE_STRENGTH = 5.6
+NOISE_EDGE_STRENGTH = 6.3
 # Weaker edges than this, as a share of the brightness, are no edges.
 MIN_EDGE_CONTRAST = 0.03
 NOISE_PATCH_PX = 64

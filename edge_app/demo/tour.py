@@ -1,0 +1,83 @@
+"""The frames that `elscan demo` inspects, and the subscriber that listens to it."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+
+from edge_app.config.mqtt import MqttConfig
+from edge_app.demo.camera import Camera
+from edge_app.demo.elpv import module_layout
+from edge_app.demo.faces import Design
+from edge_app.demo.scenes import compose
+from edge_app.errors import ConfigError, ElscanError
+from edge_app.record import Record
+from edge_app.station.mqtt import Connection, Message
+
+PATIENCE_S = 60.0
+CELL_PX = 240
+
+
+@dataclass(frozen=True)
+class Stop:
+    name: str
+    elpv_module: int
+    """One of the test modules, which the shipped model was not trained on."""
+    camera: Camera
+    dark_rows: tuple[int, ...] = ()
+
+
+STOPS = (
+    Stop("square-on", 27, Camera(CELL_PX)),
+    Stop("tilted", 17, Camera(CELL_PX, tilt_deg=20, rotation_deg=4, vignetting=0.3)),
+    Stop("dark-substring", 42, Camera(CELL_PX, rotation_deg=-2), dark_rows=(2, 3)),
+)
+
+
+def write_frames(folder: Path) -> list[Path]:
+    """Compose each stop's frame and save it as a camera would."""
+    paths = []
+    for stop in STOPS:
+        rows, cols = module_layout(stop.elpv_module)
+        dark = tuple((row, col) for row in stop.dark_rows for col in range(cols))
+        scene = compose([[Design(stop.elpv_module, rows, cols, dark_cells=dark)]], stop.camera)
+        paths.append(folder / f"composed-{stop.name}.png")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            paths[-1].write_bytes(cv2.imencode(".png", scene.pixels)[1].tobytes())
+        except OSError as error:
+            raise ConfigError(
+                f"The folder {folder} cannot be written: {error.strerror}."
+            ) from error
+    return paths
+
+
+@contextmanager
+def subscription(mqtt: MqttConfig) -> Iterator[queue.Queue[Message]]:
+    """A second client of the broker, such as a factory's database would be."""
+    inbox: queue.Queue[Message] = queue.Queue()
+    with Connection(mqtt) as connection:
+        connection.require()
+        connection.subscribe("elscan/+/result", inbox.put).result(PATIENCE_S)
+        yield inbox
+
+
+def next_received(inbox: queue.Queue[Message]) -> str:
+    """The next message, in a line."""
+    try:
+        message = inbox.get(timeout=PATIENCE_S)
+    except queue.Empty:
+        raise ElscanError("The subscriber did not receive every record.") from None
+    record = Record.from_json(message.payload)
+    modules = "".join(
+        f", {module.rows}x{module.cols} cells, {sum(cell.defective for cell in module.cells)} "
+        f"defective, grade {module.grade}"
+        for module in record.modules
+    )
+    about = f"{Path(record.source).name}: {record.status}{modules}"
+    return f"{message.topic}  {len(message.payload):,} bytes of JSON  {about}"

@@ -1,0 +1,56 @@
+"""Grids, cells and inspections with chosen findings, made without a model."""
+
+import cv2
+import numpy as np
+
+from edge_app.config.grading import GradingConfig
+from edge_app.geometry.cut import cut_cells
+from edge_app.geometry.grid import Grid
+from edge_app.grading.defects import measure_defects
+from edge_app.grading.module import grade_module
+from edge_app.imaging.decode import frame_from_array
+from edge_app.inspection import Inspection, ModulePixels
+from edge_app.record import Cell, ModelInfo, Record
+from tests.support.frames import drawn_module
+
+SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
+
+
+def square_grid(rows, cols, cell_px=64, corners=None, doubt=None):
+    """The true grid of `drawn_module`, or an even one between four corners."""
+    outline = SQUARE * np.float32([cols, rows])
+    corners = (outline + 0.5) * cell_px if corners is None else np.float32(corners)
+    places = np.float32([SQUARE + np.array([col, row]) for row, col in np.ndindex(rows, cols)])
+    warp = cv2.getPerspectiveTransform(outline, corners)
+    placed = cv2.perspectiveTransform(places.reshape(-1, 1, 2), warp)
+    return Grid(placed.reshape(rows, cols, 4, 2), doubt=doubt)
+
+
+def made_module(grid, findings=None, config=None):
+    """`findings` holds the fields that differ from a sound cell's, by (row, col) from 1."""
+    sound = {"corners": (), "probability": 0.02, "defective": False, "forest_probability": 0.1}
+    cells = [
+        Cell(row + 1, col + 1, **(sound | (findings or {}).get((row + 1, col + 1), {})))
+        for row, col in np.ndindex(grid.rows, grid.cols)
+    ]
+    return grade_module(cells, grid, (), config or GradingConfig())
+
+
+def made_inspection(source="a.png", findings=None, masks=None, grid=None, modules=1):
+    """A drawn 2x3 module; `masks` go by cell index."""
+    frame = frame_from_array(drawn_module(), source)
+    grid, findings, masks = grid or square_grid(2, 3), dict(findings or {}), masks or {}
+    for index, mask in masks.items():
+        place = (index // grid.cols + 1, index % grid.cols + 1)
+        findings[place] = {**findings.get(place, {}), "defects": measure_defects(mask, (64, 64))}
+    record = Record(
+        device="test",
+        source=source,
+        captured_at="2026-01-01T00:00:00Z",
+        status="ok" if modules else "no_module",
+        reason=None if modules else "No module was found.",
+        model=ModelInfo("test", "", "cpu"),
+        modules=(made_module(grid, findings),) * modules,
+    )
+    pixels = ModulePixels(grid, cut_cells(frame.pixels, grid, 64), masks)
+    return Inspection(record, frame, (pixels,) * modules)
