@@ -13,7 +13,7 @@ SCHEMA = 1
 
 Status = Literal["ok", "no_module", "rejected", "error"]
 Grade = Literal["A", "B", "C", "D"]
-Corners = tuple[tuple[float, float], ...]
+Corners = tuple[tuple[int, int], ...]
 """Four (x, y) pixels of the input as it is displayed: top left first, clockwise."""
 
 MASK_CLASSES = ("sound", "crack", "inactive", "finger", "corrosion")

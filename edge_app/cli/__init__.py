@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -41,7 +42,7 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     return app
 
 
-def run_app(app: typer.Typer, program: str) -> None:
+def run_app(app: Callable[..., object], program: str) -> None:
     """Run a command line, turning errors that users can mend into a line and an exit status."""
     try:
         app(prog_name=program)

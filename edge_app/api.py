@@ -1,0 +1,80 @@
+"""Array or path in, record out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edge_app.errors import ConfigError, ImageError
+from edge_app.record import Record
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from edge_app.inspector import Inspector
+
+    Picture = np.ndarray | os.PathLike[str] | str
+
+
+def inspect(picture: Picture, **options: Any) -> Record:
+    """The record of one frame. The options are those of `inspect_all`."""
+    records = list(islice(inspect_all([picture], **options), 2))
+    if len(records) != 1:
+        raise ConfigError(f"{picture} does not hold exactly one frame; use inspect_all.")
+    return records[0]
+
+
+def inspect_all(
+    pictures: Iterable[Picture] | Picture,
+    *,
+    layout: str | None = None,
+    single_cell: bool | None = None,
+    model: os.PathLike[str] | str | None = None,
+    backend: str | None = None,
+    profile: str | None = None,
+    config: os.PathLike[str] | str | None = None,
+) -> Iterator[Record]:
+    """A record for each frame, in order, with the model loaded once.
+
+    A picture is an array (grey, or colour with the channels last), a file or a folder. One that
+    cannot be read gives a record with status `error`. The options mean what the flags of
+    `elscan inspect` do; a wrong one raises ElscanError.
+    """
+    import numpy as np
+
+    from edge_app.config.load import settings_from
+    from edge_app.inspector import Inspector
+
+    settings = settings_from(
+        Path(config) if config else None,
+        module={"layout": layout, "single_cell": single_cell},
+        model={"path": model and Path(model), "backend": backend, "profile": profile},
+    )
+    is_one = isinstance(pictures, np.ndarray | os.PathLike | str)
+    several: Any = [pictures] if is_one else pictures
+    return _records(Inspector.open(settings), several)
+
+
+def _records(inspector: Inspector, pictures: Iterable[Picture]) -> Iterator[Record]:
+    from edge_app.capture.files import find_images
+    from edge_app.imaging.decode import frame_from_array
+    from edge_app.imaging.read_ahead import read_ahead
+
+    with inspector:
+        for picture in pictures:
+            if isinstance(picture, os.PathLike | str):
+                for path, frame in read_ahead(find_images([Path(picture)])):
+                    if isinstance(frame, ImageError):
+                        yield inspector.error_record(str(path), str(frame))
+                    else:
+                        yield inspector.inspect(frame).record
+                continue
+            try:
+                frame = frame_from_array(picture)
+            except ImageError as error:
+                yield inspector.error_record("array", str(error))
+            else:
+                yield inspector.inspect(frame).record

@@ -1,0 +1,5 @@
+"""`elscan bench`."""
+
+
+def bench() -> None:
+    """Measure this device."""

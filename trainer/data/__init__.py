@@ -1,0 +1,1 @@
+"""Labelled cells and masks, and their augmentation."""

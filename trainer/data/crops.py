@@ -1,0 +1,73 @@
+"""Training views of pictures with masks."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from edge_app.encoding.grey import lone_grey, resize
+from trainer.data import drawing
+from trainer.data.augment import vary_camera
+from trainer.data.masks import CORROSION, CRACK, FINGER, INACTIVE, MaskedPicture
+from trainer.data.samples import turn
+
+LEAST_RESOLUTION_PX = 110
+
+
+def showing_weights(pictures: list[MaskedPicture]) -> np.ndarray:
+    """How often to show each picture: those with rare defects more."""
+    bonus = {CRACK: 1.0, INACTIVE: 2.0, FINGER: 0.5, CORROSION: 1.0}
+    weights = np.array(
+        [p.repeat * (1 + sum(b for c, b in bonus.items() if (p.mask == c).any())) for p in pictures]
+    )
+    return weights / weights.sum()
+
+
+def weak_view(
+    picture: MaskedPicture, size: int, rng: Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """A turned window of about a cell: its grey, its mask, and a cell's side in its pixels."""
+    full = np.array(picture.mask.shape)
+    cell = full * picture.cell_share
+    framing = rng.choice(["cell", "anywhere", "wide"], p=[0.42, 0.33, 0.25])
+    if framing == "wide":
+        window = full * rng.uniform(0.85, 1.0)
+    else:
+        window = np.minimum(cell * rng.uniform(0.85, 1.12), full)
+    if framing != "wide" and rng.random() < 0.15:
+        window[rng.integers(2)] /= 2  # half-cut cells are stretched to a square
+    room = full - window
+    if framing == "cell":
+        corner = np.clip(room / 2 + rng.normal(0, 0.02, 2) * cell, 0, room)
+    else:
+        corner = rng.random(2) * room
+    box = tuple(slice(int(a), int(a + b)) for a, b in zip(corner, window, strict=True))
+    grey = lone_grey(resize(picture.pixels[box], size))
+    mask = cv2.resize(picture.mask[box], (size, size), interpolation=cv2.INTER_NEAREST_EXACT)
+    pose = int(rng.integers(8))
+    return turn(grey, pose), turn(mask, pose), size * float(np.min(cell / window))
+
+
+def strong_view(grey: np.ndarray, rng: Generator) -> np.ndarray:
+    """The same pixels in the same places, as another camera would show them."""
+    return lone_grey(vary_camera(grey, rng, LEAST_RESOLUTION_PX))
+
+
+def with_drawings(
+    grey: np.ndarray, mask: np.ndarray, cell_px: float, rng: Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    picture, drawn = grey.astype(np.float32), np.zeros_like(mask)
+    if rng.random() < 0.08:
+        drawing.draw_crack(picture, drawn, cell_px, rng)
+    if rng.random() < 0.1:
+        for _ in range(rng.integers(1, 3)):
+            drawing.draw_fragment(picture, drawn, cell_px, rng)
+    if rng.random() < 0.1:
+        drawing.draw_busbars(picture, rng)
+    mask = np.where(drawn > 0, drawn, mask)
+    if rng.random() < 0.15:
+        before = picture + 1
+        drawing.draw_outline(picture, rng)
+        mask[picture + 1 < 0.6 * before] = 0
+    return cv2.convertScaleAbs(np.maximum(picture, 0)), mask

@@ -1,0 +1,125 @@
+"""Users' own cells: a folder for each class, or a CSV file."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge_app.capture.files import find_images
+from edge_app.errors import ConfigError, ImageError
+from edge_app.inference.manifest import DataCredit
+from edge_app.record import SEVERITIES
+from edge_app.tables import read_table
+from trainer.data.samples import Dataset, Sample, read_cell
+from trainer.recipe import LabelledData
+
+SOURCE = "own cells"
+LABELS_NAME = "labels.csv"
+SOUND_WORDS = ("sound", "good", "ok", "pass", "intact", "normal", "no", "false")
+DEFECTIVE_WORDS = (
+    *("defective", "defect", "bad", "nok", "ng", "fail", "damaged", "yes", "true"),
+    *("crack", "cracked", "inactive"),
+)
+PART_WORDS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("val", "valid", "validation"), "val"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    where: str
+    path: Path
+    label: str
+    module: str
+    part: str
+
+
+def read_labelled(data: LabelledData) -> Dataset:
+    """The cells, with an empty part or module where none is given. All faults come at once."""
+    samples, faults = [], []
+    for entry in _entries(data.path):
+        try:
+            samples.append(_sample(entry, data.repeat))
+        except (ImageError, ValueError) as error:
+            faults.append(f"  {entry.where}: {error}")
+    if faults:
+        raise ConfigError("\n".join([f"{len(faults)} cells cannot be used:", *faults]))
+    if not samples:
+        raise ConfigError(f"{data.path} holds no labelled cells.")
+    return Dataset(samples, [DataCredit(name=SOURCE, licence=data.licence)])
+
+
+def _entries(path: Path) -> Iterator[Entry]:
+    if not path.is_dir():
+        return _table_entries(path)
+    tables = [file for file in path.iterdir() if file.name.lower() == LABELS_NAME]
+    return _table_entries(tables[0]) if tables else _folder_entries(path)
+
+
+def _table_entries(table: Path) -> Iterator[Entry]:
+    required = {
+        "file": ("filename", "image", "path", "picture"),
+        "label": ("class", "defective", "verdict", "probability"),
+    }
+    optional = {"module": ("module_id", "serial"), "split": ("part", "set")}
+    for row in read_table(table, required, optional):
+        path = _as_on_disk(table.parent, row["file"].replace("\\", "/"))
+        where = f"{table.name}, line {row.line}, {row['file']}"
+        yield Entry(where, path, row["label"], row["module"].casefold(), row["split"])
+
+
+def _as_on_disk(folder: Path, name: str) -> Path:
+    """A list typed on Windows need not have the files' letter case."""
+    path = folder
+    for step in Path(name).parts:
+        with contextlib.suppress(OSError):
+            if not (path / step).exists():
+                alike = [p.name for p in path.iterdir() if p.name.casefold() == step.casefold()]
+                step = alike[0] if len(alike) == 1 else step
+        path /= step
+    return path
+
+
+def _folder_entries(root: Path) -> Iterator[Entry]:
+    """[PART/]CLASS/[MODULE/]picture."""
+    for path in find_images([root]):
+        folders = list(path.relative_to(root).parts[:-1])
+        part = folders.pop(0) if folders and folders[0].lower() in PART_WORDS else ""
+        label, module, *_ = [*folders, "", ""]
+        yield Entry(str(path), path, label, module.casefold(), part)
+
+
+def _sample(entry: Entry, repeat: int) -> Sample:
+    target, severity = _read_label(entry.label)
+    if entry.part and entry.part.lower() not in PART_WORDS:
+        raise ValueError(f"the split {entry.part!r} is not train, val or test.")
+    return Sample(
+        name=str(entry.path),
+        pixels=read_cell(entry.path),
+        defective=target >= 0.5,
+        target=target,
+        module=entry.module,
+        source=SOURCE,
+        part=PART_WORDS.get(entry.part.lower(), ""),
+        severity=severity,
+        repeat=repeat,
+    )
+
+
+def _read_label(text: str) -> tuple[float, int | None]:
+    word = text.strip().casefold()
+    if word in SEVERITIES:
+        return SEVERITIES.index(word) / 3, SEVERITIES.index(word)
+    if word in SOUND_WORDS + DEFECTIVE_WORDS:
+        return float(word in DEFECTIVE_WORDS), None
+    with contextlib.suppress(ValueError):
+        if 0 <= (number := float(word.replace(",", "."))) <= 1:
+            return number, None
+    raise ValueError(
+        f"the label {text!r} is not sound, defective, one of {', '.join(SEVERITIES)}, "
+        "or a number from 0 to 1."
+    )

@@ -1,0 +1,58 @@
+"""Labelled cells, in the one form that all sources give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from edge_app.errors import ImageError
+from edge_app.imaging.decode import read_frames
+from edge_app.inference.manifest import DataCredit
+
+PARTS = ("train", "val", "test")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    name: str
+    pixels: np.ndarray
+    """uint8 grey."""
+    defective: bool
+    target: float
+    """What the soft loss trains towards: the label, with the raters' doubt."""
+    module: str
+    source: str
+    part: str
+    kind: str = ""
+    """The cell type, such as mono."""
+    severity: int | None = None
+    """An index into SEVERITIES."""
+    mask: np.ndarray | None = None
+    """Indices into MASK_CLASSES, at the size of `pixels`."""
+    repeat: int = 1
+
+
+@dataclass(frozen=True)
+class Dataset:
+    samples: list[Sample]
+    credits: list[DataCredit] = field(default_factory=list)
+
+    def part(self, name: str) -> list[Sample]:
+        return [sample for sample in self.samples if sample.part == name]
+
+
+def turn(picture: np.ndarray, pose: int) -> np.ndarray:
+    """One of the eight quarter turns and flips."""
+    return np.ascontiguousarray(np.rot90(picture.T if pose >= 4 else picture, pose % 4))
+
+
+def read_cell(path: Path) -> np.ndarray:
+    """A picture of any format that the device reads, as uint8 on the same relative scale."""
+    frame = next(read_frames(path), None)
+    if frame is None:
+        raise ImageError(f"{path} holds no picture.")
+    if frame.pixels.dtype == np.uint8:
+        return frame.pixels
+    return np.rint(frame.pixels * (255 / frame.full_scale)).clip(0, 255).astype(np.uint8)

@@ -1,0 +1,1 @@
+"""Scores and reports, from exported models run by the device's code."""

@@ -1,0 +1,53 @@
+"""A bundle's card, written from its manifest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from edge_app.inference.manifest import Manifest
+
+CARD_NAME = "CARD.md"
+HEADLINE_SCORES = ("cells", "accuracy", "f1", "auc", "mean_iou")
+
+
+def model_card(manifest: Manifest) -> str:
+    lines = [f"# {manifest.name}", "", "Judges solar cells in electroluminescence pictures.", ""]
+    lines += ["## Training data and licence", ""]
+    for data in manifest.training_data:
+        lines.append(f"- **{data.name}**: {data.licence}. {data.credit}".rstrip())
+    if any("non-commercial" in data.licence for data in manifest.training_data):
+        lines += ["", "**This model is not for commercial use.** For that, train your own."]
+    lines += ["", "## Networks", "", "| role | form | input | encoding |", "|---|---|---|---|"]
+    for role, spec in manifest.networks.items():
+        form = spec.architecture.get("backbone") or spec.architecture.get("form")
+        lines.append(f"| {role} | {form}, int8 | {spec.size_px} px | {spec.encoding} |")
+    rows = list(_score_rows(manifest.scores, ()))
+    if rows:
+        lines += ["", "## Scores", "", "From the exported files, run by the device's code.", ""]
+        lines += [_row(["on", *HEADLINE_SCORES]), _row(["---"] * (1 + len(HEADLINE_SCORES))), *rows]
+    lines += [
+        "",
+        "## Limits",
+        "",
+        "Cell designs and cameras unlike the training data can score worse. Check the model on",
+        "cells of your own, and look at those that it marks for review.",
+    ]
+    return "\n".join(lines)
+
+
+def _score_rows(scores: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    if any(name in scores for name in HEADLINE_SCORES):
+        values = (scores.get(name) for name in HEADLINE_SCORES)
+        texts = [
+            "" if v is None else f"{v:.3f}" if isinstance(v, float) else str(v) for v in values
+        ]
+        yield _row([", ".join(path), *texts])
+        return
+    for name, inner in scores.items():
+        if isinstance(inner, dict):
+            yield from _score_rows(inner, (*path, name))
+
+
+def _row(texts: list[str]) -> str:
+    return "| " + " | ".join(text.replace("|", "\\|") for text in texts) + " |"

@@ -1,0 +1,199 @@
+"""Recipes: the YAML files that say how to train."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import ConfigDict, Field
+
+from edge_app.config.base import FilePath, Section
+from edge_app.encoding.colour import Encoding
+from edge_app.encoding.statistics import FeatureSet
+
+Backbone = Literal[
+    "efficientnet-lite0",
+    "efficientnet-lite1",
+    "efficientnet-lite2",
+    "efficientnet-b0",
+    "efficientnet-b3",
+    "resnet-50",
+    "inception-v3",
+    "vgg-16",
+    "vgg-19",
+    "small-cnn",
+]
+
+
+class ElpvData(Section):
+    type: Literal["elpv"]
+    split: Literal["module", "cell"] = "module"
+    split_seed: int = Field(0, ge=0, description="Which of the cell splits.")
+    defective_from: float = Field(1.0, gt=0, le=1, description="Of the raters' probability.")
+    cell_type: Literal["all", "mono", "poly"] = "all"
+    limit: int | None = Field(None, ge=8, description="Cells per part, for a quick trial.")
+
+
+class MaskData(Section):
+    type: Literal["escdd", "ucf-el", "masks"]
+    path: FilePath
+    class_map: dict[str, tuple[int, ...]] | None = Field(
+        None, description="Mask values for crack, inactive, finger, corrosion and ignore."
+    )
+    licence: str | None = None
+    repeat: int = Field(1, ge=1, le=100, description="Showings of each picture per epoch.")
+
+
+class LabelledData(Section):
+    type: Literal["labelled"]
+    path: FilePath = Field(description="A folder per class, or a CSV file.")
+    licence: str = "the owner's"
+    repeat: int = Field(1, ge=1, le=100, description="Showings of each cell per epoch.")
+
+
+Data = Annotated[ElpvData | MaskData | LabelledData, Field(discriminator="type")]
+
+
+class Architecture(Section):
+    """All that is needed to build a classifier again; the manifest keeps it."""
+
+    backbone: Backbone = "efficientnet-lite0"
+    fuse_with: Backbone | None = Field(None, description="A second backbone to pair with.")
+    head_units: int = Field(0, ge=0, description="Width of a hidden dense layer; 0 for none.")
+    dropout: float = Field(0.2, ge=0, lt=1)
+
+
+class NetworkRecipe(Architecture):
+    size_px: int = Field(224, ge=32, le=1024)
+    encoding: Encoding = "detail"
+    weights: Literal["imagenet", "random"] = "imagenet"
+    weights_file: FilePath | None = Field(None, description="The backbone's ImageNet weights.")
+    fuse_weights_file: FilePath | None = None
+    start_from: FilePath | None = Field(None, description="A bundle to go on training from.")
+
+    @property
+    def architecture(self) -> Architecture:
+        return Architecture(**{key: getattr(self, key) for key in Architecture.model_fields})
+
+
+class Phase(Section):
+    epochs: int = Field(ge=1)
+    learning_rate: float = Field(3e-4, gt=0)
+    optimizer: Literal["adam", "sgd"] = "adam"
+    weight_decay: float = Field(0.0, ge=0)
+    schedule: Literal["cosine", "plateau", "constant"] = "cosine"
+    trains: Literal["head", "quick", "all"] = Field(
+        "quick", description="quick leaves out the layers that cost a processor most."
+    )
+    size_px: int | None = Field(None, ge=32, description="Smaller pictures for early phases.")
+
+
+class Schedule(Section):
+    phases: tuple[Phase, ...] = Field((Phase(epochs=8),), min_length=1)
+    batch: int = Field(16, ge=1)
+    keep: Literal["average", "best", "last"] = Field(
+        "average", description="A moving average of the weights, or the best or last epoch's."
+    )
+
+
+class TrainingRecipe(Schedule):
+    loss: Literal["soft", "focal", "cross-entropy"] = Field(
+        "soft", description="soft takes the raters' doubt as the target."
+    )
+    class_weights: bool = False
+    augment: Literal["none", "turns", "turns-blur-contrast", "strong"] = "strong"
+
+
+class ThresholdRecipe(Section):
+    rule: Literal["even", "accuracy", "recall"] = Field(
+        "even", description="even is a calibrated probability of one half."
+    )
+    recall: float = Field(0.95, gt=0, le=1, description="For the rule recall.")
+
+
+class ForestRecipe(Section):
+    features: FeatureSet = "v1"
+    trees: int = Field(10, ge=1, le=1000)
+    depth: int = Field(5, ge=1, le=32)
+    samples_to_split: int = Field(25, ge=2)
+
+
+class BaseRecipe(Section):
+    version: Literal[1] = 1
+    name: str = Field(min_length=1, max_length=80)
+    seed: int = Field(0, ge=0)
+
+
+class Recipe(BaseRecipe):
+    data: tuple[Data, ...] = Field(min_length=1)
+    network: NetworkRecipe = Field(default_factory=NetworkRecipe)
+    training: TrainingRecipe = Field(default_factory=TrainingRecipe)
+    threshold: ThresholdRecipe = Field(default_factory=ThresholdRecipe)
+    forest: ForestRecipe = Field(default_factory=ForestRecipe)
+
+
+class StudyRecipe(BaseRecipe):
+    """Classical models on fixed features, over repeated random splits."""
+
+    data: tuple[Data, ...] = Field(min_length=1)
+    features: FeatureSet | tuple[Backbone, ...] = Field(
+        "v1", description="Histogram statistics, or one or two frozen backbones."
+    )
+    weights_files: dict[Backbone, FilePath] = Field(default_factory=dict)
+    size_px: int = Field(224, ge=32, le=1024)
+    classes: Literal["defective", "severity", "defect-class"] = "defective"
+    models: tuple[Literal["forest", "svm", "knn", "logistic", "dense"], ...] = Field(min_length=1)
+    forest: ForestRecipe = Field(default_factory=ForestRecipe)
+    grid_search: bool = False
+    undersample: bool = False
+    cell_types_apart: bool = False
+    test_share: float = Field(0.2, gt=0, lt=1)
+    repeats: int = Field(10, ge=1, le=1000)
+
+
+class DataRecipe(BaseRecipe):
+    """The data of any recipe, for scoring a bundle on it."""
+
+    model_config = ConfigDict(extra="ignore")
+    data: tuple[Data, ...] = Field(min_length=1)
+
+
+class SegmenterNetwork(Section):
+    form: Literal["lite0", "deeplabv3plus"] = "lite0"
+    size_px: int = Field(256, ge=64, le=1024, multiple_of=64)
+    weights: Literal["imagenet", "random"] = "imagenet"
+    weights_file: FilePath | None = None
+    start_from: FilePath | None = Field(None, description="A bundle to go on training from.")
+
+
+class MeanTeacherRecipe(Section):
+    loss: Literal["semi-cross-entropy", "mean-squared-error"] = "semi-cross-entropy"
+    weight: float = Field(1.5, ge=0)
+    positive_threshold: float = Field(0.6, ge=0, le=1)
+    negative_threshold: float = Field(0.0, ge=0, le=1)
+    unlabelled: tuple[FilePath, ...] = Field((), description="Folders of cells without masks.")
+    unlabelled_elpv: bool = Field(False, description="Add the cells of ELPV's training modules.")
+
+
+class SegmenterTraining(Schedule):
+    steps_per_epoch: int = Field(100, ge=1)
+    label_share: float = Field(1.0, gt=0, le=1, description="The rest count as unlabelled.")
+    dice_weight: float = Field(1.0, ge=0)
+    drawn_defects: bool = Field(True, description="Draw cracks and dark fragments into cells.")
+    mean_teacher: MeanTeacherRecipe | None = None
+
+
+class SegmenterRecipe(BaseRecipe):
+    data: tuple[MaskData, ...] = Field(min_length=1)
+    network: SegmenterNetwork = Field(default_factory=SegmenterNetwork)
+    training: SegmenterTraining = Field(default_factory=SegmenterTraining)
+
+
+WithData = TypeVar("WithData", Recipe, DataRecipe)
+
+
+def with_cell_split(recipe: WithData, seed: int | None) -> WithData:
+    if seed is None:
+        return recipe
+    split = {"split": "cell", "split_seed": seed}
+    data = tuple(d.model_copy(update=split) if d.type == "elpv" else d for d in recipe.data)
+    return recipe.model_copy(update={"data": data})
