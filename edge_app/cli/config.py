@@ -5,9 +5,14 @@ from __future__ import annotations
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from edge_app.errors import ConfigError
+
+if TYPE_CHECKING:
+    from edge_app.config.schema import Config
 
 app = typer.Typer(no_args_is_help=True, help="Check and show configuration files.")
 
@@ -20,13 +25,12 @@ Device = Annotated[str | None, typer.Option(help="One device of a fleet.", metav
 def check(files: Files) -> None:
     """Check every device that the files describe. Nothing is opened or contacted."""
     from edge_app.config.layers import ConfigFile
-    from edge_app.errors import ConfigError
 
     faults = []
     for path in files:
         try:
             file = ConfigFile.read(path)
-            count = len(file.configs())
+            count = len(_check_stations(file.configs(), path))
         except ConfigError as error:
             faults.append(str(error))
             continue
@@ -59,6 +63,18 @@ def schema() -> None:
     from edge_app.config.json_schema import json_schema
 
     print(json.dumps(json_schema(), indent=2))
+
+
+def _check_stations(configs: list[Config], path: Path) -> list[Config]:
+    from edge_app.capture.sources import check_source
+
+    for config in configs:
+        try:
+            if config.source.type:
+                check_source(config)
+        except ConfigError as error:
+            raise ConfigError(f"{path}, device {config.device.id}: {error}") from None
+    return configs
 
 
 def _without_secrets(value: Any, key: str = "") -> Any:

@@ -136,9 +136,11 @@ def _compare(
         return last.outcome, last.reason
     if state is None or state.revision is None:
         return "local", None
-    if state.revision != wanted.revision:
-        return "differs", "The file has changed since the last push."
-    return "applied", None
+    if state.revision == wanted.revision:
+        return "applied", None
+    if not state.settings:
+        return "local", None
+    return "differs", "The file has changed since the last push."
 
 
 def _require(answer: futures.Future[Receipt], what: str) -> None:

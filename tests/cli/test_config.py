@@ -58,3 +58,9 @@ def test_the_schema_covers_both_kinds_of_file():
     assert list(device_file["properties"]) == list(Config.model_fields)
     assert list(fleet_file["properties"]) == ["version", "defaults", "groups", "devices"]
     assert schema["$defs"]["ModuleConfig"]["additionalProperties"] is False
+
+
+def test_check_finds_a_trigger_that_does_not_fit_its_source(tmp_path):
+    (tmp_path / "a.yaml").write_text("source: {type: folder, path: in}\ntrigger: {type: mqtt}")
+    with pytest.raises(ConfigError, match=r"a\.yaml, device .* has no mqtt trigger"):
+        run("check", tmp_path / "a.yaml")
