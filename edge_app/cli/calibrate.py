@@ -74,7 +74,7 @@ def lens(
         corners = None
     if corners is None or min(corners) < MIN_BOARD_CORNERS:
         raise ConfigError(f"--board needs the inner corners, from 3x3 up, such as 9x6: {board!r}.")
-    made, missed = make_lens(_frames(paths), tuple(corners))
+    made, missed = make_lens(_frames(paths), corners)
     for source in missed:
         typer.echo(f"No chessboard in {source}; left out.", err=True)
     typer.echo(f"The lens model fits the corners to {made.error_px:.2f} pixels.")

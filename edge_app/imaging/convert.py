@@ -71,7 +71,7 @@ def clipped_colours(colours: np.ndarray, full_scale: float) -> np.ndarray:
     """Where all colours that carry the picture clip; burnt-out magenta is only mid-grey."""
     means = np.nan_to_num(colours, posinf=0, neginf=0).mean(axis=(0, 1))
     strong = means >= min(WEAK_COLOUR * means.max(), means.max())
-    return (colours[..., strong] >= CLIPPED_ABOVE * full_scale).all(axis=2)
+    return colours[..., strong].min(axis=2) >= CLIPPED_ABOVE * full_scale
 
 
 def _without_alpha(array: np.ndarray) -> np.ndarray:
@@ -125,8 +125,8 @@ def _scale(array: np.ndarray) -> tuple[float, float]:
 def _to_words(array: np.ndarray, weights: np.ndarray, zero: float, gain: float) -> np.ndarray:
     words = np.empty(array.shape[:2], np.uint16)
     exact = np.float64 if array.dtype.itemsize == 8 else np.float32
-    for rows in bands(*words.shape):
-        values = array[rows].astype(exact, order="C")
+    for rows in bands(words):
+        values: np.ndarray = array[rows].astype(exact, order="C")
         if values.ndim == 3:
             values = cv2.transform(values, weights[None])
         with np.errstate(over="ignore", invalid="ignore"):

@@ -30,7 +30,7 @@ def remove_hot_pixels(pixels: np.ndarray) -> np.ndarray:
         return pixels
     excess = _min_excess(pixels)
     cleaned = pixels
-    for rows in bands(height, width):
+    for rows in bands(pixels):
         top = max(rows.start - 1, 0)
         band = pixels[top : rows.stop + 1]
         median = cv2.medianBlur(band, 3)

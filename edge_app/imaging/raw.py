@@ -35,9 +35,11 @@ def read_raw(path: Path) -> Page:
             black = round(float(np.mean(raw.black_level_per_channel)))
             clipped = sample(sites) >= CLIPPED_ABOVE * raw.white_level
             if sites.ndim == 3:
-                sites, clipped = sites[..., :3].copy(), clipped.any(axis=2)
+                sites, clipped = sites[..., :3].copy(), clipped.max(axis=2)
             else:
-                sites = _without_mosaic(sites, len(raw.raw_pattern))
+                sites = _without_mosaic(
+                    sites, 1 if raw.raw_pattern is None else len(raw.raw_pattern)
+                )
             values = np.maximum(sites, black) - np.uint16(black)
             return Page(values, orientation, _taken_at(path), raw.white_level - black, clipped)
     except rawpy.LibRawError as error:

@@ -11,6 +11,7 @@ import numpy as np
 from edge_app.frame import Frame
 
 SAMPLE_PIXELS = 40_000
+BAND_PIXELS = 250_000
 # Left-aligned 10-bit data ends at 65472, and JPEG scatters a clipped area by a few counts.
 CLIPPED_ABOVE = 0.985
 
@@ -52,7 +53,8 @@ def clipped_map(frame: Frame) -> np.ndarray:
     return sample(frame.pixels) >= CLIPPED_ABOVE * frame.full_scale
 
 
-def bands(height: int, width: int) -> list[slice]:
+def bands(pixels: np.ndarray) -> list[slice]:
     """Runs of rows small enough that working copies stay in the processor's cache."""
-    rows = max(16, 250_000 // width)
+    height, width = pixels.shape
+    rows = max(16, BAND_PIXELS // width)
     return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
