@@ -32,7 +32,7 @@ _BYTE_ORDER_MARKS = (
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_LEFT_AS_TEXT = re.compile(
-    rf"[\t\r\n].*|\s*[=+\-@'＝＋－＠].*|\s*(true|false)\s*"
+    rf"[\t\r\n].*|\s*[=+\-@#'＝＋－＠].*|\s*(true|false)\s*"
     rf"|(?=.*\d)[\d\s.,/:%$€()-]*((e[+-]?\d+|{_MONTH}|[ap]m)[\d\s.,/-]*)?",
     re.IGNORECASE | re.DOTALL,
 )
@@ -89,7 +89,9 @@ def read_table(path: Path, required: Columns, optional: Columns = ()) -> list[Ro
     for line, fields in _lines(path, text, separator):
         if line <= header_line or not any(fields) or fields == header:
             continue
-        if fields[0].startswith("#") and (fields[0].startswith("# ") or not any(fields[1:])):
+        if fields[0].startswith("# ") or (
+            fields[0].startswith(("#", "```")) and not any(fields[1:])
+        ):
             continue
         values = {name: _unguard("".join(fields[at : at + 1])) for name, at in places.items()}
         rows.append(Row(path, line, values))
@@ -113,7 +115,14 @@ def read_text(path: Path) -> str:
         raise TableError(f"{path} is a workbook or an archive; save it as CSV")
     try:
         text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if not data[: error.start].isascii() and _encoding(data) == "utf-8":
+            line = data.count(b"\n", 0, error.start) + 1
+            raise TableError(
+                f"{path}, line {line}: the file mixes UTF-8 with another encoding; save it as UTF-8"
+            ) from None
+        if _encoding(data) != "utf-8":
+            raise TableError(f"{path} is cut short or damaged; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:

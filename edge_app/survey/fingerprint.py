@@ -103,7 +103,11 @@ class Fingerprint:
         ).ravel()
         evidence = np.bincount(bins, pairs.ravel()) / np.sqrt(np.bincount(bins))
         best_row, best_col = divmod(int(evidence.argmax()), width)
-        return sorted(flush | {(best_row - other_rows + 1, best_col - other_cols + 1)})
+        best = (best_row - other_rows + 1, best_col - other_cols + 1)
+        # Among so many offsets, one will always agree a little by chance.
+        if best not in flush and self.likeness(other, best).is_same:
+            flush.add(best)
+        return sorted(flush)
 
     def likeness(self, other: Fingerprint, offset: Offset) -> Likeness:
         mine, theirs = self.shared(other, offset)

@@ -81,7 +81,10 @@ class MavlinkPositions:
                 self._stop.wait(RETRY_S)
 
     def _hear_until_silent(self) -> None:
-        connection = self._mavutil.mavlink_connection(self._link, baud=self._baud, retries=0)
+        if self._link.startswith("/dev/"):  # mavlink_connection would run a file named *.elf
+            connection = self._mavutil.mavserial(self._link, baud=self._baud)
+        else:
+            connection = self._mavutil.mavlink_connection(self._link, retries=0)
         # At the end of a TCP stream pymavlink would print and spin.
         connection.handle_eof = _raise_closed
         try:

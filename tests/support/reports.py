@@ -1,0 +1,80 @@
+"""Reports of made-up results, which need no model."""
+
+import numpy as np
+
+from edge_app.config.schema import Config
+from edge_app.record import Cell, Defects, ModelInfo, Module, Position, Record
+from edge_app.report.findings import Finding, Place, Retake
+from edge_app.report.folder import ReportFolder
+from edge_app.report.page import Heading
+from edge_app.report.pictures import VIEWS, encode_views, save_pictures
+from edge_app.report.writer import ReportWriter
+from edge_app.survey.ground import LocalPlane
+
+SQUARE = ((0, 0), (9, 0), (9, 9), (0, 9))
+PLANE = LocalPlane(Position(48, 11))
+CRACK = Defects(("crack",), 40.0, 0.0, 0, 0.0)
+PICTURES = encode_views(
+    {view: np.full((64, 96, 3), 60 * shade, np.uint8) for shade, view in enumerate(VIEWS, 1)}
+)
+
+
+def made_record(source, modules=(), status="ok", **fields):
+    model = ModelInfo("made-up", "f" * 64, "cpu")
+    fields = {"device": "drone-1", "captured_at": "2026-06-01T22:15:00Z", **fields}
+    return Record(source=source, status=status, model=model, modules=modules, **fields)
+
+
+def made_module(grade, probabilities, cols=3, complete=True):
+    """Cells from 0.5 are defective and cracked; from 0.4 to 0.6 they are in doubt."""
+    cells = tuple(
+        Cell(
+            *(index // cols + 1, index % cols + 1, SQUARE, chance, chance >= 0.5, chance),
+            review=0.4 <= chance <= 0.6,
+            defects=CRACK if chance >= 0.5 else None,
+        )
+        for index, chance in enumerate(probabilities)
+    )
+    reasons = ("Made up." if complete else "The frame's edge cuts it.",)
+    return Module(len(cells) // cols, cols, complete, grade, SQUARE, cells, grade <= "B", reasons)
+
+
+def made_place(east_m, north_m=0):
+    corners = np.array([[-0.8, 0.5], [0.8, 0.5], [0.8, -0.5], [-0.8, -0.5]]) + np.array(
+        [east_m, north_m]
+    )
+    return Place(
+        PLANE.to_degrees(corners.mean(axis=0)), "module", tuple(map(PLANE.to_degrees, corners))
+    )
+
+
+def write_report(out, findings, unfit=(), title="Plant", pictured=50):
+    folder = ReportFolder(out)
+    with folder.writing(), ReportWriter(folder) as writer:
+        for number, finding in enumerate(findings):
+            if number < pictured:
+                save_pictures(folder, finding.key, PICTURES)
+            writer.add_record(finding.record)
+            writer.add_finding(finding)
+        for record in unfit:
+            writer.add_record(record)
+            writer.add_retake(Retake.of_frame(record))
+        writer.publish(Heading(title, "survey", Config(), ()))
+    return folder.page.as_uri()
+
+
+MARKUP = '</script><img src=x onerror="throw 1">.png'
+
+
+def small_report(out):
+    """M00001 to M00004: an A, a D, a B with a doubtful cell, and one seen in part."""
+    records = [
+        made_record("a.png", (made_module("A", [0.1] * 6),), serial="000123"),
+        made_record(MARKUP, (made_module("D", [0.9, 0.8, 0.7, 0.1, 0.1, 0.1]),), serial="=1+1"),
+        made_record("Süd/c.png", (made_module("B", [0.1] * 5 + [0.55]),)),
+        made_record("d.png", (made_module("D", [0.1] * 3, complete=False),)),
+    ]
+    places = [made_place(0), made_place(2), made_place(4), Place((11.00003, 48.00002), "camera")]
+    unfit = [made_record("e.png", status="rejected", reason="Too blurred.")]
+    findings = [Finding(record, 0, place) for record, place in zip(records, places, strict=True)]
+    return write_report(out, findings, unfit, title="<b>Plant</b>")

@@ -1,0 +1,164 @@
+"""The tracker and the census on exact grids, so that only they can be at fault."""
+
+import sqlite3
+
+import numpy as np
+import pytest
+
+from edge_app.survey.census import Census
+from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, sharpness_of
+from edge_app.survey.ground import project
+from edge_app.survey.shot import Shot, Sighting, outline_of
+from edge_app.survey.tracking import Tracker
+from tests.support.surveys import grainy_module
+
+ROWS, COLS, CELL_PX, PITCH = 4, 6, 100, 6.3
+WIDTH = 12
+SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+
+
+def module(seed, grain=0.05):
+    return np.random.default_rng(seed).normal(1, grain, (ROWS, COLS, PATCH_PX, PATCH_PX))
+
+
+DISTINCT = [module(seed) for seed in range(5)]
+ALIKE = [module(0)] * 5
+PLAIN = [module(0, grain=0)] * 5
+
+
+def shot(number, row, left, video="a.mp4", gps_error_m=None, turned=False, at_s=None, sharpness=1):
+    """A frame whose left edge is `left` cells along the row."""
+    rng = np.random.default_rng(number)
+    to_ground = None
+    if gps_error_m is not None:
+        to_ground = np.array([[0.0016, 0, 0.16 * left + gps_error_m], [0, -0.0016, 0], [0, 0, 1]])
+        if turned:
+            to_ground = to_ground @ [[-1, 0, WIDTH * CELL_PX], [0, -1, 6 * CELL_PX], [0, 0, 1]]
+    sightings = []
+    for place, patches in enumerate(row):
+        xs = place * PITCH - left + np.arange(COLS)
+        seen = (xs >= 0) & (xs + 1 <= WIDTH)
+        if not seen.any():
+            continue
+        xs, patches = xs[seen], patches[:, seen]
+        if turned:
+            xs, patches = (WIDTH - 1 - xs)[::-1], np.flip(patches)
+        starts = np.stack(np.meshgrid(xs, 1 + np.arange(ROWS)), axis=-1)
+        corners = (starts[:, :, None] + SQUARE) * CELL_PX
+        ground_m = None if to_ground is None else project(to_ground, outline_of(corners))
+        grain = Fingerprint(patches + rng.normal(0, 0.004, patches.shape))
+        sightings.append(
+            Sighting(number, place, bool(seen.all()), sharpness, corners, grain, ground_m)
+        )
+    size, heading_deg = (WIDTH * CELL_PX, 6 * CELL_PX), 180 * turned
+    parts = ("night", video, size, tuple(sightings), number / 10, at_s)
+    return Shot(number, *parts, heading_deg=heading_deg, to_ground=to_ground)
+
+
+def count(shots):
+    census = Census(sqlite3.connect(":memory:"))
+    tracker = Tracker(census.add)
+    for each in shots:
+        tracker.add(each)
+    tracker.finish()
+    census.settle()
+    return list(census.in_order_seen())
+
+
+def found(shots):
+    """Each counted module's place in the row, and whether it is complete."""
+    return [(entry.index, entry.complete) for entry in count(shots)]
+
+
+def along(row, step, **options):
+    return [shot(n, row, left, **options) for n, left in enumerate(np.arange(-8, 29, step))]
+
+
+ALL_ONCE = [(place, True) for place in range(5)]
+
+
+@pytest.mark.parametrize("row", [DISTINCT, ALIKE, PLAIN], ids=["distinct", "alike", "plain"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"step": 0.9},
+        {"step": 4.4, "gps_error_m": 0},
+        {"step": 4.4, "gps_error_m": 0, "video": None},
+    ],
+    ids=["video", "fast video with positions", "stills with positions"],
+)
+def test_each_module_of_a_row_is_counted_once(row, options):
+    assert found(along(row, **options)) == ALL_ONCE
+
+
+@pytest.mark.parametrize("video", ["a.mp4", None])
+def test_grain_alone_follows_steps_of_more_than_half_a_module(video):
+    assert found(along(DISTINCT, 4.4, video=video)) == ALL_ONCE
+
+
+@pytest.mark.parametrize("row", [DISTINCT, ALIKE, PLAIN], ids=["distinct", "alike", "plain"])
+def test_lost_frames_are_bridged(row):
+    shots = along(row, 0.9)
+    assert found(shots[:15] + shots[20:]) == ALL_ONCE
+
+
+def test_hovering_and_backing_up():
+    lefts = [0] * 5 + [1, 2, 3, 3, 2, 1, 0]
+    shots = [shot(number, DISTINCT[:2], left) for number, left in enumerate(lefts)]
+    assert found(shots) == ALL_ONCE[:2]
+
+
+def test_the_sharpest_complete_view_is_chosen():
+    views = [(-9, 9), (-5, 1), (-4, 3), (-3, 2)]
+    (entry,) = count([shot(n, DISTINCT[:1], x, sharpness=s) for n, (x, s) in enumerate(views)])
+    assert (entry.frame, entry.views) == (2, 4)
+
+
+def test_smear_lowers_sharpness_and_exposure_does_not():
+    cells = grainy_module(0)[None, 32:160, 32:160].astype(float)
+    smeared = np.mean([np.roll(cells, shift, axis=2) for shift in range(4)], axis=0)
+    assert sharpness_of(smeared) < 0.8 * sharpness_of(cells)
+    assert sharpness_of(cells * 16) == pytest.approx(sharpness_of(cells), rel=1e-3)
+
+
+def test_a_module_never_seen_whole_is_kept():
+    shots = [shot(number, DISTINCT, left) for number, left in enumerate([-3, -2, -1])]
+    assert found(shots) == [(0, True), (1, False)]
+
+
+@pytest.mark.parametrize("video", ["a.mp4", None])
+def test_other_modules_in_the_same_spot_stay_apart(video):
+    shots = [shot(n, [each], -2 - n / 10, video=video) for n, each in enumerate(DISTINCT)]
+    assert len(count(shots)) == 5
+
+
+def test_stills_that_differ_in_one_cell_stay_apart():
+    broken = module(0)
+    broken[1, 1, :6, :6] *= 0.2
+    assert len(count([shot(0, ALIKE[:1], -2, None), shot(1, [broken], -3, None)])) == 2
+
+
+@pytest.mark.parametrize(("times", "modules"), [((0, 2), 1), ((0, 600), 2), ((None, None), 2)])
+def test_stills_from_one_spot_are_joined_only_in_a_burst(times, modules):
+    shots = [shot(n, ALIKE[:1], -2, None, at_s=at_s) for n, at_s in enumerate(times)]
+    assert len(count(shots)) == modules
+
+
+@pytest.mark.parametrize(
+    ("row", "drift_m"),
+    [(DISTINCT, 1.1), (ALIKE, 0.2), (PLAIN, 0.2)],
+    ids=["distinct", "alike", "plain"],
+)
+def test_a_second_pass_the_other_way_adds_nothing(row, drift_m):
+    there = along(row, 2.2, gps_error_m=0, at_s=1000)
+    back = [
+        shot(100 + number, row, left, "b.mp4", drift_m, turned=True, at_s=1300)
+        for number, left in enumerate(np.arange(28, -9, -2.2))
+    ]
+    assert found(there + back) == ALL_ONCE
+
+
+def test_a_part_is_not_hidden_by_a_neighbour_that_gps_puts_in_its_place():
+    whole = shot(0, DISTINCT[:1], -2, gps_error_m=0, at_s=1000)
+    part = shot(1, DISTINCT[1:2], 3, "b.mp4", gps_error_m=0, at_s=1300)
+    assert found([whole, part]) == [(0, True), (0, False)]
