@@ -43,7 +43,7 @@ def report(
     from edge_app.report.summary import summary
 
     start, end = (parse_moment(text) if text else None for text in (since, until))
-    settings = load_config(config) if config else None
+    settings = load_config(config.absolute()) if config else None
     totals = report_store(path, out, Heading(title, "station", settings), start, end)
     typer.echo(summary(totals, out))
 

@@ -49,6 +49,9 @@ def report_store(
     if since and until and since >= until:
         raise ConfigError("--since must be earlier than --until")
     folder = ReportFolder(out)
+    known = heading.config.calibration if heading.config else CalibrationConfig()
+    # A record's corners are those of the frame as the lens drew it.
+    calibration = known.model_copy(update={"lens": None})
     with (
         Store(store_path) as store,
         folder.writing(),
@@ -66,14 +69,18 @@ def report_store(
             kept = store.pictures(record.id)
             for index in range(len(record.modules)):
                 finding = Finding(record, index, Place.of_camera(record.position))
-                _take_pictures(finding, kept, folder, origins)
+                _take_pictures(finding, kept, folder, origins, calibration)
                 writer.add_finding(finding)
         writer.publish(heading)
     return writer.totals
 
 
 def _take_pictures(
-    finding: Finding, kept: dict[str, Path], folder: ReportFolder, origins: Origins
+    finding: Finding,
+    kept: dict[str, Path],
+    folder: ReportFolder,
+    origins: Origins,
+    calibration: CalibrationConfig,
 ) -> None:
     try:
         views = {view: kept[f"module-{finding.index + 1}-{view}"].read_bytes() for view in VIEWS}
@@ -88,6 +95,8 @@ def _take_pictures(
     save_pictures(folder, finding.key, {**views, "small": thumbnail(picture)})
     module = finding.module
     corners = np.array([cell.corners for cell in module.cells]).reshape(module.rows, -1, 4, 2)
+    if "current-off" in kept:
+        calibration = calibration.model_copy(update={"current_off": kept["current-off"].resolve()})
     root = frame.parents[2]
-    origin = Origin(root, frame.relative_to(root), size_bytes, 0, corners, CalibrationConfig())
+    origin = Origin(root, frame.relative_to(root), size_bytes, 0, corners, calibration)
     origins.add(finding.key, origin)
