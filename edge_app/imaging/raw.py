@@ -30,7 +30,6 @@ def read_raw(path: Path) -> Page:
             raw.open_buffer(file)
             check_size(raw.sizes.raw_width, raw.sizes.raw_height)
             orientation = EXIF_ORIENTATION_OF_FLIP[raw.sizes.flip & 7]
-            raw.unpack()
             sites = raw.raw_image_visible
             black = round(float(np.mean(raw.black_level_per_channel)))
             clipped = sample(sites) >= CLIPPED_ABOVE * raw.white_level

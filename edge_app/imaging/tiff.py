@@ -97,13 +97,13 @@ def _read_page(path: Path, page: Any) -> Page:
 
 
 def _decode_with_pillow(path: Path, page: Any) -> np.ndarray:
-    from PIL import ImageOps, TiffImagePlugin
+    from PIL import TiffImagePlugin
 
     try:
         with TiffImagePlugin.TiffImageFile(str(path)) as image:
             image.seek(page.index)
             image.load()
-            return grey_or_rgb(ImageOps.exif_transpose(image))
+            return grey_or_rgb(image)
     except (SyntaxError, KeyError, OSError) as error:
         name = getattr(page.compression, "name", page.compression)
         raise ImageError(

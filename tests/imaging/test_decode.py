@@ -115,7 +115,7 @@ def test_a_pipe_is_refused_without_waiting(tmp_path):
         read(tmp_path / "a.png")
 
 
-@pytest.mark.parametrize("name", ["grey.png", "grey.jpg", "grey.bmp", "8.tif"])
+@pytest.mark.parametrize("name", ["grey.png", "grey.jpg", "grey.bmp", "8.tif", "bayer.dng"])
 def test_too_large_is_told_from_the_header(tmp_path, name):
     path = saved(tmp_path, name, SCENE)
     data = bytearray(path.read_bytes())
