@@ -27,6 +27,16 @@ def load_config(path: str | Path | None, device: str | None = None) -> Config:
     return file.config(device or this_device(file))
 
 
+def settings_from(path: str | Path | None, **sections: Mapping[str, Any]) -> Config:
+    """A file's configuration, or the defaults, under those options that are not None."""
+    given = {
+        name: {key: value for key, value in options.items() if value is not None}
+        for name, options in sections.items()
+    }
+    config = load_config(path)
+    return with_overrides(config, given) if any(given.values()) else config
+
+
 def this_device(file: ConfigFile) -> str | None:
     """Which of a fleet's devices this machine is; None for a single device's file."""
     if not file.devices:

@@ -11,6 +11,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from edge_app.config.base import Section
+from edge_app.config.grading import GradingConfig
+from edge_app.config.imaging import CalibrationConfig, QualityConfig
+from edge_app.config.inspection import ModuleConfig
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.config.yaml_file import validate
@@ -22,8 +25,8 @@ MAX_PUSH_BYTES = 65_536
 MAX_BRACKETS = 100
 NAME = "the push"
 
-# An allow-list, so that a key added later stays local until it is named here. Left out are
-# addresses, credentials, pipelines, drivers, wiring, and whatever picks files to read or delete.
+# Sections that only judge pictures are pushable whole. In the others a new key stays local until
+# it is named here: never addresses, credentials, pipelines, drivers, wiring or files to delete.
 PUSHABLE: dict[str, tuple[str, ...]] = {
     "source": (
         *("settle_s", "exposure_ms", "gain", "width_px", "height_px", "pixel_format"),
@@ -31,11 +34,11 @@ PUSHABLE: dict[str, tuple[str, ...]] = {
     ),
     "trigger": ("type", "interval_s", "edge", "debounce_ms", "delay_ms", "max_wait_s"),
     "output": ("pulse_ms", "current_settle_ms"),
-    "module": ("layout", "single_cell", "cell_size_mm"),
+    "module": tuple(ModuleConfig.model_fields),
     "model": ("path", "profile", "backend", "threads", "segment"),
-    "calibration": ("dark", "flat", "lens", "current_off", "hot_pixels"),
-    "quality": ("min_sharpness", "max_saturation", "min_signal_to_noise", "min_pixels_per_cell"),
-    "grading": ("a", "b", "c", "lowest_pass", "dark_below"),
+    "calibration": tuple(CalibrationConfig.model_fields),
+    "quality": tuple(QualityConfig.model_fields),
+    "grading": tuple(GradingConfig.model_fields),
     "mqtt": ("protocol", "payload", "keepalive_s", "health_interval_s"),
     "storage": ("keep_pictures", "pictures_mb", "records_mb", "min_free_mb"),
 }

@@ -46,7 +46,7 @@ def test_without_a_configuration_it_opens_no_socket_and_leaves_no_file(tmp_path,
 @pytest.mark.parametrize(
     ("name", "sections", "cause"),
     [
-        ("camera", {"source": {"type": "video", "path": "gone.mp4"}}, "gone.mp4"),
+        ("camera", {"source": {"type": "video", "path": "gone.mp4"}}, "No such file"),
         ("model", {"model": {"path": "gone", "profile": "default"}}, "is not a folder"),
         ("backend", {"model": {"backend": "jetson", "profile": "default"}}, "onnxruntime-gpu"),
         ("disk", {"storage": {"min_free_mb": 1e12}}, "intake stops"),

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import sysconfig
@@ -37,6 +36,7 @@ class Site:
         (self.wheel,) = folder.glob("*.whl")
         self.must(ROOT / "deploy/mosquitto/certificates.sh", "pki", "localhost", "line-1", "line-2")
         (folder / "fleet.yaml").write_text(FLEET)
+        (folder / "wheels/none").touch()  # Ansible does not copy an empty folder
         (folder / "files/bundles/note").write_text("copied")
 
     def run(self, *command, cwd=None):
@@ -97,7 +97,8 @@ def test_the_playbook_leaves_a_device_with_its_own_id_key_and_writable_store(sit
 
 
 def test_a_second_run_changes_nothing(site):
-    assert re.search(r"ok=\d+ +changed=0 ", site.play())
+    done = site.install("--config", "fleet.yaml", "--device", "line-2", "--files", "files")
+    assert done.stdout.endswith("Nothing changed.\n")
 
 
 def test_a_faulty_configuration_leaves_the_station_as_it_was(site):

@@ -15,7 +15,8 @@ from tests.support.station import station_process
 from tests.support.tflite import TinyNetwork
 from trainer.export.bundle import update_bundle
 
-STRICT = {"quality": {"min_pixels_per_cell": 5000}}  # shows in the records: all are rejected
+# A change that shows in the records: every frame is rejected.
+STRICT = {"module": {"single_cell": False}, "quality": {"min_pixels_per_cell": 5000}}
 
 
 @pytest.fixture
@@ -189,6 +190,7 @@ def test_a_bundle_is_switched_to_only_after_its_checksum_and_self_test(tmp_path,
         shutil.copy(ours / "manifest.json", theirs)
         (theirs / spec.tflite).write_bytes(b"cut short")
         assert "does not match its checksum" in refusal()
+        shutil.copy(ours / spec.tflite, theirs)
         for folder in (ours, theirs):
             update_bundle(folder, {spec.tflite: unresponsive_classifier(spec.size_px)})
         assert "fails its self-test" in refusal()

@@ -64,7 +64,7 @@ class Fleet:
         self._frames += 1
         name = f"frame-{self._frames}.png"
         for device in self.devices:
-            (self.folder / device / "incoming" / name).write_bytes(png())
+            (self.folder / device / "incoming" / name).write_bytes(png(rows=2, cols=3))
 
         def arrived():
             records = {r["device"]: r for r in subscriber.json() if r["source"].endswith(name)}
