@@ -49,6 +49,7 @@ class FolderSource(Source):
         self._unchanged_since: dict[str, tuple[str, float]] = {}
         self._handed_out: dict[str, Bookmark] = {}
         self._forget_at = time.monotonic() + 3600
+        self._trouble: str | None = None
         self._strip_scale = LEAST_STRIP_SCALE
         with contextlib.suppress(OSError):
             self._folder.mkdir(exist_ok=True)
@@ -75,7 +76,7 @@ class FolderSource(Source):
         except OSError as error:
             self.problem = f"The folder {self._folder} cannot be read: {error.strerror}."
             return []
-        self.problem = None
+        self._trouble = None
         self.opened.set()
         self._drop_finished()
         before, self._unchanged_since = self._unchanged_since, {}
@@ -91,6 +92,7 @@ class FolderSource(Source):
             self._unchanged_since[name] = before[name] if unchanged else (stamp, time.monotonic())
             if unchanged and now - before[name][1] >= self._config.settle_s:
                 settled.append(name)
+        self.problem = self._trouble
         if now > self._forget_at:
             self._forget_at = now + 86_400
             self._forget_vanished()
@@ -113,6 +115,8 @@ class FolderSource(Source):
                 status = path.stat()
                 if stat.S_ISREG(status.st_mode):
                     yield name.as_posix(), file_stamp(status)
+                elif stat.S_ISDIR(status.st_mode):
+                    self._trouble = f"The folder {path} cannot be listed."
 
     def _take(self, name: str) -> Shots:
         path = self._folder / name
@@ -218,7 +222,7 @@ class FolderSource(Source):
                 (self._folder / mark.name).unlink()
                 self._ledger.forget_bookmark(mark.name)
             except (OSError, ElscanError) as error:
-                self.problem = f"{mark.name} cannot be deleted: {error}."
+                self._trouble = f"{mark.name} cannot be deleted: {error}."
 
     def _forget_vanished(self) -> None:
         # An empty folder may be a network drive that is not mounted just now.

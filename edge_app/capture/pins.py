@@ -17,7 +17,8 @@ from edge_app.errors import ConfigError
 
 log = logging.getLogger(__name__)
 
-_PULSES_QUEUED = 16
+_PULSES_QUEUED = 1
+"""Analysis waits for the pins, since a late pass might be taken for the next module's."""
 
 
 def _open_pin(kind: str, pin: int, **options: Any) -> Any:

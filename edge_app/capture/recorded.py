@@ -18,7 +18,7 @@ def recorded_frames(
         with VideoFile(path) as video:
             wanted = range(video.frame_count) if indices is None else indices
             for index, seconds, pixels in video.read(wanted):
-                yield index, seconds, frame_from_array(pixels, source=f"{path}#{index + 1}")
+                yield index, seconds, frame_from_array(pixels, f"{path}#{index + 1}", bgr=True)
         return
     for index, frame in enumerate(read_frames(path)):
         if indices is None or index in indices:

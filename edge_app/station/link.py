@@ -7,6 +7,7 @@ again from its memory: the store is the only queue.
 from __future__ import annotations
 
 import contextlib
+import os
 import socket
 import ssl
 import threading
@@ -123,7 +124,9 @@ class Link:
         )
         client.connect_timeout = CONNECT_TIMEOUT_S
         if address.username:
-            client.username_pw_set(address.username, password)
+            # As bytes, since a password from the environment need not be UTF-8.
+            secret: Any = password and os.fsencode(password)
+            client.username_pw_set(address.username, secret)
         if tls:
             client.tls_set_context(tls)
         if will_topic:
@@ -135,7 +138,7 @@ class Link:
         client.on_publish = lambda _c, _u, mid, code, _p: self._on_answer(mid, code)
         client.on_subscribe = lambda _c, _u, mid, codes, _p: self._on_answer(mid, codes[0])
         client.on_message = lambda _c, _u, got: deliver(
-            Message(got.topic, got.payload, bool(got.retain))
+            Message(got.topic, bytes(got.payload), bool(got.retain))
         )
 
     def open(self, keepalive_s: int) -> bool:

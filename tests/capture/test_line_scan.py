@@ -5,14 +5,17 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.line_scan import compare
 from edge_app.capture.folder import FolderSource
 from edge_app.capture.line_scan import join_strips
 from edge_app.capture.source import Shot
 from edge_app.config.source import LineScanConfig, SourceConfig
+from edge_app.demo.scenes import module_frame
 from edge_app.frame import Frame
+from edge_app.inspector import Inspector
 from edge_app.station.store import Store
 from tests.support.records import made_record
-from tests.support.station import next_shot
+from tests.support.station import next_shot, station_config
 
 CONFIG = LineScanConfig(gap_lines=20, min_lines=5, max_lines=200)
 MARGIN = 10
@@ -88,3 +91,10 @@ def test_strips_in_a_folder_give_each_module_once_through_restarts(tmp_path):
             store.add(made_record(), shot.bookmarks)
             lengths += [len(shot.frame.pixels)] if shot.frame else []
     assert lengths == [80, 65, 90]
+
+
+def test_strips_get_the_grid_and_verdicts_of_the_whole_frame(tmp_path):
+    frame = np.ascontiguousarray(np.rot90(module_frame(2, cell_px=128)))
+    with Inspector.open(station_config(tmp_path, module={"single_cell": False})) as inspector:
+        (result,) = compare(inspector, [frame], cell_px=128)
+    assert result["same_grid"] and result["same_verdicts"] >= 0.95 * result["cells"] > 0

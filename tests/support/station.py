@@ -20,7 +20,7 @@ def write_config(folder, **sections):
         "device": {"id": "line-1"},
         "source": {"type": "folder", "path": "incoming", "settle_s": 0.05},
         "module": {"single_cell": True},
-        "model": {"backend": "cpu", "threads": 1, "profile": "fast", "segment": "none"},
+        "model": {"backend": "cpu", "threads": 1, "segment": "none"},
         "storage": {"path": "state", "min_free_mb": 1},
         "page": {"enabled": False},
     }

@@ -1,0 +1,79 @@
+"""Modules as line-scan strips against their whole frames: `python -m benchmarks.line_scan`.
+
+The belt is simulated. ELPV's test modules are put together again, and pass lengthwise with
+their own noise, uneven spacing and strips of 96 lines.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edge_app.capture.line_scan import join_strips
+from edge_app.capture.source import Shot
+from edge_app.config.schema import Config
+from edge_app.config.source import LineScanConfig
+from edge_app.demo.elpv import load_cells
+from edge_app.demo.scenes import BACKGROUND_LEVEL, module_frame
+from edge_app.frame import Frame
+from edge_app.inspector import Inspector
+from edge_app.record import Record
+
+CELL_PX = 200
+STRIP_LINES = 96
+NOISE_COUNTS = 1.0
+LEAST_AGREEMENT = 0.95
+
+
+def compare(inspector: Inspector, frames: Sequence[np.ndarray], cell_px: int) -> Iterator[dict]:
+    rng = np.random.default_rng(0)
+    width = max(frame.shape[1] for frame in frames)
+    runs = []
+    for frame in frames:
+        runs.append(np.full((rng.integers(2 * cell_px, 4 * cell_px), width), BACKGROUND_LEVEL))
+        padding = ((0, 0), (0, width - frame.shape[1]))
+        runs.append(np.pad(frame, padding, constant_values=BACKGROUND_LEVEL))
+    belt = np.concatenate([*runs, runs[0]], dtype=np.uint8, casting="unsafe")
+
+    def strips() -> Iterator[Shot]:
+        for top in range(0, len(belt), STRIP_LINES):
+            lines = belt[top : top + STRIP_LINES]
+            noisy = np.rint(lines + rng.normal(0, NOISE_COUNTS, lines.shape)).clip(0, 255)
+            yield Shot("belt", Frame(noisy.astype(np.uint8), 255))
+
+    config = LineScanConfig(gap_lines=3 * cell_px // 2)
+    for frame, shot in zip(frames, filter(None, join_strips(strips(), config)), strict=True):
+        whole = inspector.inspect(Frame(frame, 255)).record
+        joined = inspector.inspect(shot.frame).record
+        pairs = zip(_verdicts(whole), _verdicts(joined), strict=False)
+        yield {
+            "same_grid": bool(whole.modules) and _grids(whole) == _grids(joined),
+            "cells": len(_verdicts(whole)),
+            "defective": sum(_verdicts(whole)),
+            "same_verdicts": sum(first == second for first, second in pairs),
+        }
+
+
+def _grids(record: Record) -> list[tuple[int, int, bool]]:
+    return [(module.rows, module.cols, module.complete) for module in record.modules]
+
+
+def _verdicts(record: Record) -> list[bool]:
+    return [cell.defective for module in record.modules for cell in module.cells]
+
+
+def main() -> None:
+    numbers = sorted({cell.module for cell in load_cells() if cell.split == "test"})
+    frames = [np.ascontiguousarray(np.rot90(module_frame(n, CELL_PX))) for n in numbers]
+    with Inspector.open(Config.model_validate({"model": {"segment": "none"}})) as inspector:
+        results = list(compare(inspector, frames, CELL_PX))
+    totals = {key: sum(result[key] for result in results) for key in results[0]}
+    worst = min(result["same_verdicts"] / max(result["cells"], 1) for result in results)
+    print(json.dumps({"modules": len(results), **totals, "worst_module": round(worst, 3)}))
+    raise SystemExit(totals["same_grid"] < len(results) or worst < LEAST_AGREEMENT)
+
+
+if __name__ == "__main__":
+    main()

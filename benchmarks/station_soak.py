@@ -1,0 +1,93 @@
+"""A real station against a real Mosquitto: `python -m benchmarks.station_soak crashes|memory|disk`.
+
+Frames are single drawn cells, judged by the shipped model. Linux only; `disk` mounts a tmpfs,
+so needs root.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from tests.support.mosquitto import Mosquitto, Subscriber, wait_until
+from tests.support.soak import soak, stored_count
+from tests.support.station import png, station_process, write_config
+
+BATCH = 500
+PATIENCE_S = 1800
+
+
+def crashes(folder: Path) -> dict[str, Any]:
+    result = soak(folder, frames=1000, kills=20, restarts=5, outage_s=180)
+    exact = result["arrived"] == result["stored"] == 1000
+    return result | {"met": exact and not result["under_two_ids"] and not result["errors"]}
+
+
+def memory(folder: Path, frames: int = 5000, allowed_growth_mb: float = 5) -> dict[str, Any]:
+    """Every frame's pictures are kept under a small quota, so pruning runs too."""
+    samples = {}
+    with Mosquitto(folder) as broker, Subscriber(broker, "elscan/+/result") as got:
+        storage = {"keep_pictures": "all", "pictures_mb": 5, "records_mb": 1}
+        page = {"enabled": True, "port": 0}
+        config = write_config(folder, mqtt={"url": broker.url}, storage=storage, page=page)
+        with station_process(config) as process:
+            for done in range(BATCH, frames + 1, BATCH):
+                feed(folder, range(done - BATCH, done))
+                wait_until(lambda n=done: len(got.messages) >= n, "records", PATIENCE_S)
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                samples[done] = {
+                    "rss_mb": round(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024, 1),
+                    "open_files": len(list(Path(f"/proc/{process.pid}/fd").iterdir())),
+                }
+    growth_mb = round(samples[frames]["rss_mb"] - samples[BATCH]["rss_mb"], 1)
+    return {"after_frames": samples, "growth_mb": growth_mb, "met": growth_mb < allowed_growth_mb}
+
+
+def disk(folder: Path, frames: int = 100) -> dict[str, Any]:
+    """Another program takes the disk's last byte in mid-run, and later gives it back."""
+    (state := folder / "state").mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=20m", "tmpfs", state], check=True)
+    try:
+        with Mosquitto(folder) as broker, Subscriber(broker) as got:
+            # No reserve, so that the writes themselves fail.
+            config = write_config(folder, mqtt={"url": broker.url}, storage={"min_free_mb": 0})
+            with station_process(config):
+                feed(folder, range(frames // 2))
+                got.wait_for(5)
+                subprocess.run(["dd", "if=/dev/zero", f"of={state}/filler"], capture_output=True)
+                feed(folder, range(frames // 2, frames))
+                wait_until(lambda: got.json("health")[-1]["state"] == "disk_full")
+                time.sleep(5)
+                result = {"stored_while_full": stored_count(folder)}
+                result["health"] = got.json("health")[-1]["problems"]
+                (state / "filler").unlink()
+                wait_until(lambda: len({record["source"] for record in got.json()}) == frames)
+                result["ids"] = len({record["id"] for record in got.json()})
+    finally:
+        subprocess.run(["umount", state], check=True)
+    return result | {"frames": frames, "met": result["ids"] == frames}
+
+
+def feed(folder: Path, numbers: range) -> None:
+    for number in numbers:
+        (folder / f"incoming/{number}.png").write_bytes(png(number))
+
+
+def main() -> None:
+    runs = {"crashes": crashes, "memory": memory, "disk": disk}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", choices=runs)
+    with tempfile.TemporaryDirectory() as folder:
+        result = runs[parser.parse_args().run](Path(folder))
+    print(json.dumps(result))
+    raise SystemExit(not result["met"])
+
+
+if __name__ == "__main__":
+    main()
