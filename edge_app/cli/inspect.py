@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from edge_app.cli.options import option, settings_from
+from edge_app.cli.options import option
 from edge_app.errors import ConfigError
 
 
@@ -35,10 +35,12 @@ def inspect(
 ) -> None:
     """Find the modules in pictures, judge each cell and grade each module.
 
-    Exit status: 0 every input was read, whatever was found; 1 an input could not be read or a
-    result not delivered; 2 wrong call or configuration.
+    Exit status 0: every input was read, whatever was found in it.
+    1: an input could not be read, or a result not delivered.
+    2: wrong call or configuration.
     """
     from edge_app.cli.inspect_files import inspect_files, list_inputs
+    from edge_app.config.load import settings_from
 
     if single_cell and layout and layout.strip().lower() not in ("auto", "1x1"):
         raise ConfigError("--single-cell takes no --layout: each picture is one cell.")

@@ -20,6 +20,7 @@ class GradeLimits(Section):
     defective_cells: Count | None = Field(None, description="Dark cells included.")
     defective_share: Share | None = Field(None, description="Defective cells out of all cells.")
     review_cells: Count | None = Field(None, description="Cells whose verdict is in doubt.")
+    review_share: Share | None = Field(None, description="The same, out of all cells.")
     cracked_cells: Count | None = Field(None, description="Cells with a crack in their mask.")
     corroded_cells: Count | None = Field(None, description="Cells with corrosion in their mask.")
     finger_interruptions: Count | None = Field(None, description="In the worst cell.")
@@ -32,6 +33,7 @@ DEFAULT_LIMITS: dict[str, dict[str, float]] = {
         "dark_substrings": 0,
         "dark_cells": 0,
         "defective_cells": 0,
+        "review_share": 0.1,
         "cracked_cells": 0,
         "corroded_cells": 0,
         "inactive_share": 0.02,

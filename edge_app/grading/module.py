@@ -13,6 +13,7 @@ from edge_app.grading.substrings import find_dark_substrings
 from edge_app.record import Cell, Corners, DarkSubstring, Grade, Module
 
 MAX_CELLS_NAMED = 6
+SHARE_LIMITS = {"defective_cells": "defective_share", "review_cells": "review_share"}
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,9 @@ def _findings(
         if chosen := [cell for cell in cells if applies(cell)]:
             amounts: dict[str, float] = {key: len(chosen)}
             count = f"{len(chosen)} of {len(cells)} cells"
-            if key == "defective_cells":
-                amounts["defective_share"] = len(chosen) / len(cells)
-                count += f" ({_percent(amounts['defective_share'])})"
+            if key in SHARE_LIMITS:
+                amounts[SHARE_LIMITS[key]] = share = len(chosen) / len(cells)
+                count += f" ({_percent(share)})"
             verb = "is" if len(chosen) == 1 else "are"
             words = f"{count} {verb} {state}{_cell_list(chosen)}"
             findings.append(Finding(words if len(cells) > 1 else f"The cell is {state}", amounts))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 
 import cv2
@@ -32,6 +33,7 @@ VERDICT_COLOURS: dict[str, Colour] = {
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)
 # By mask class. Lines are solid, and patches let the cell show through.
 OPACITY = np.array([0, 0.9, 0.6, 0.8, 0.6], np.float32)
+IS_LINE = np.array([kind in ("crack", "finger") for kind in MASK_CLASSES], np.uint8)
 MASK_BGR = np.array([BLACK, *(DEFECT_COLOURS[kind][::-1] for kind in MASK_CLASSES[1:])], np.float32)
 # Small frames are enlarged so that the words can be read, and large ones reduced.
 MIN_SIDE_PX, MAX_SIDE_PX = 900, 2600
@@ -46,7 +48,7 @@ def draw_overlay(inspection: Inspection) -> np.ndarray:
     size = tuple(max(round(side * scale), 1) for side in pixels.shape[::-1])
     grey = _resized(_for_display(pixels), size)
     picture = cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
-    text_px = max(max(size) // 70, 14)
+    text_px = max(max(size) // 70, 18)
     modules = list(zip(inspection.record.modules, inspection.modules, strict=True))
     for module, found in modules:
         _draw_cells(picture, module, found, found.grid.cell_corners.reshape(-1, 4, 2) * scale)
@@ -124,7 +126,7 @@ def _draw_cells(
     for index, mask in pixels.masks.items():
         _paint_mask(picture, drop_specks(mask), corners[index])
     shorter_side = float(np.linalg.norm(corners[0, [1, 3]] - corners[0, 0], axis=1).min())
-    line_px = int(np.clip(round(shorter_side / 100), 1, 3))
+    line_px = int(np.clip(round(shorter_side / 60), 1, 3))
     for cell, quad in zip(module.cells, corners, strict=True):
         _outline(picture, quad, verdict(cell), line_px)
 
@@ -139,15 +141,21 @@ def _paint_mask(picture: np.ndarray, mask: np.ndarray, quad: np.ndarray) -> None
     source = (UNIT_SQUARE * mask.shape[::-1] - 0.5).astype(np.float32)
     warp = cv2.getPerspectiveTransform(source, (quad - (left, top) - 0.5).astype(np.float32))
     size = (int(right - left), int(bottom - top))
+    # Lines are widened first, or they would fall between the pixels of a smaller picture.
+    pen = np.ones([math.ceil(old / new) for old, new in zip(mask.shape, size[::-1], strict=True)])
+    widened = cv2.dilate(mask * IS_LINE[mask], pen.astype(np.uint8))
+    mask = np.where(widened > 0, widened, mask)
     placed = cv2.warpPerspective(mask, warp, size, flags=cv2.INTER_NEAREST)
     region, marked = picture[top:bottom, left:right], placed > 0
+    # A dark rim sets light lines off from a bright cell.
+    region[(cv2.dilate(IS_LINE[placed], None) > 0) & ~marked] //= 3
     opacity = OPACITY[placed[marked], None]
     region[marked] = np.rint(opacity * MASK_BGR[placed[marked]] + (1 - opacity) * region[marked])
 
 
 def _outline(picture: np.ndarray, quad: np.ndarray, kind: str, line_px: int) -> None:
     """Thin for sound, corners alone for review, thick for defective, crossed for dark."""
-    thickness = line_px if kind == "sound" else 2 * line_px + 1
+    thickness = (line_px + 1) // 2 if kind == "sound" else 2 * line_px
     inward = quad.mean(axis=0) - quad
     inner = quad + inward * thickness / np.maximum(np.linalg.norm(inward, axis=1)[:, None], 1)
     lines = [inner[[0, 1, 2, 3, 0]]]

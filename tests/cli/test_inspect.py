@@ -115,7 +115,7 @@ def test_daylight_is_subtracted(tmp_path):
 
 def test_options_win_over_the_configuration(tmp_path, frame):
     (tmp_path / "a.yaml").write_text("device: {id: bench}\nmodule: {layout: 6x10}")
-    options = ("--config", tmp_path / "a.yaml", "--layout", "2x3", "--profile", "fast")
+    options = ("--config", tmp_path / "a.yaml", "--layout", "2x3")
     (record,) = elscan("inspect", frame, "--json", *options).records
     assert (record["device"], record["modules"][0]["complete"]) == ("bench", True)
 
@@ -159,6 +159,7 @@ def test_an_unreachable_broker_fails_but_the_results_are_printed(frame):
         (["--layout", "6by10"], "6by10"),
         (["--layout", "6x10", "--single-cell"], "--layout"),
         (["--backend", "abacus"], "backend"),
+        (["--profile", "slow"], "profile"),
         (["--segment", "some"], "segment"),
         (["--mqtt", "not an address"], "mqtt://"),
         (["--model", "absent"], "absent"),

@@ -29,7 +29,8 @@ def masked(kinds=(), inactive=0.0, fingers=0):
     ("findings", "grade", "reason"),
     [
         ({}, "A", "No defective cells were found."),
-        (first(1, {"review": True}), "A", "1 of 60 cells is in doubt and marked for review: r1c1."),
+        (first(1, {"review": True}), "A", "(1.7 %) is in doubt and marked for review: r1c1."),
+        (first(7, {"review": True}), "B", "review; grade A allows at most 10 %"),
         (first(1, DEFECTIVE), "B", "1 of 60 cells (1.7 %) is defective: r1c1; grade A allows none"),
         (first(6, DEFECTIVE), "B", "6 of 60 cells (10 %) are defective"),
         (first(7, DEFECTIVE), "C", "grade B allows at most 10 %"),

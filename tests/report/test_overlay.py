@@ -44,6 +44,15 @@ def test_cells_outside_the_frame_can_be_drawn():
     assert painted(overlay[:600], DEFECT_COLOURS["crack"]).any()
 
 
+def test_a_thin_crack_shows_however_small_the_picture():
+    for row in range(40, 48):
+        mask = np.zeros((256, 256), np.uint8)
+        mask[row, 50:200] = CRACK
+        inspection = made_inspection(masks={0: mask})
+        views = module_views(inspection.record.modules[0], inspection.modules[0], 40)
+        assert painted(views["defects"], DEFECT_COLOURS["crack"]).sum() > 20
+
+
 def test_a_frame_without_modules_carries_its_reason():
     assert draw_overlay(made_inspection(modules=0))[round(192 * SCALE) :].max() > 200
 
@@ -56,7 +65,7 @@ def test_views_and_mask_keep_the_cells_proportions():
     assert not views["false_colour"][:100, :50].any()
     assert painted(views["false_colour"], (30, 80, 255), 1).any()
     crack = painted(views["defects"], DEFECT_COLOURS["crack"])
-    assert box(crack) == pytest.approx([106, 116, 144, 122], abs=1)
+    assert box(crack) == pytest.approx([106, 116, 144, 122], abs=2)
     mask = module_mask(inspection.modules[0])
     assert mask.shape == (256, 192)
     assert box(mask == INACTIVE).tolist() == [168, 208, 192, 256]
