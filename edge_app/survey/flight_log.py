@@ -29,6 +29,7 @@ OPTIONAL = {
     # A plain "pitch" is the aircraft's, not the camera's.
     "pitch_deg": ("gimbal_pitch", "gimbal_pitch_degrees", "camera_pitch"),
 }
+_DOTTED = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")
 _YEAR_FIRST = re.compile(
     r"(\d{4})[-:/.](\d\d?)[-:/.](\d\d?)[T\s]+(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)"
     r"\s*(?:Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
@@ -76,7 +77,9 @@ def _unix_time_s(row: Row) -> float:
             time_s = float(text.replace(",", ".")) * unit_s
             if YEAR_2001_S <= time_s < 5 * YEAR_2001_S:
                 return time_s
-    match = _YEAR_FIRST.fullmatch(text) or _YEAR_FIRST.fullmatch(f"{row['date']} {text}")
+    # With dots the day always comes first; with slashes it may not, so those are refused.
+    alone, dated = (_DOTTED.sub(r"\3-\2-\1", each) for each in (text, f"{row['date']} {text}"))
+    match = _YEAR_FIRST.fullmatch(alone) or _YEAR_FIRST.fullmatch(dated)
     if not match:
         raise row.error(
             f"the time {text!r} is neither year first with seconds, "

@@ -16,59 +16,91 @@ from edge_app.survey.motion import Motion, Step, find_motion
 from edge_app.survey.shot import Shot, Sighting, outline_of, overlap
 
 SAME_PLACE_OVERLAP = 0.5
+PIECE_OVERLAP = 0.7
 MAX_FRAMES_UNSEEN = 8
 
 
+Kind = tuple[bool, int]
+"""Whether a view is complete, and how many cells it has."""
+
+
 class Track:
-    """The views of one module."""
+    """The views of one module. They vote on its layout, since any one grid may be wrong."""
 
     def __init__(self, shot: Shot, sighting: Sighting) -> None:
-        self.first_frame = self.last_frame = shot.frame
-        self.first_index = sighting.index
+        self.first_frame, self.first_index = shot.frame, sighting.index
+        self.last_frame = -1
         self.views = 0
         self.frames_unseen = 0
         self.reference = sighting
-        """The latest view, complete if any was, moved to where it lies in the latest frame."""
-        self._votes: Counter[int] = Counter()
-        self._best: dict[tuple[bool, int], tuple[Shot, Sighting]] = {}
-        self._centres_m: dict[int, np.ndarray] = {}
+        """The latest view of the trusted kind, moved to where it lies in the latest frame."""
+        self._votes: Counter[Kind] = Counter()
+        self._sharpest: dict[Kind, tuple[Shot, Sighting]] = {}
+        self._centres_m: dict[Kind, np.ndarray] = {}
         self.add(shot, sighting)
 
     def add(self, shot: Shot, sighting: Sighting) -> None:
-        self.views += 1
+        self.views += shot.frame != self.last_frame
         self.last_frame, self.frames_unseen = shot.frame, 0
-        if sighting.complete or not self.reference.complete:
+        kind = _kind(sighting)
+        self._votes[kind] += 1
+        if kind not in self._sharpest or sighting.sharpness > self._sharpest[kind][1].sharpness:
+            self._sharpest[kind] = shot, sighting
+        if sighting.ground_m is not None:
+            counted = np.append(sighting.ground_m.mean(axis=0), 1)
+            self._centres_m[kind] = self._centres_m.get(kind, 0) + counted
+        if kind == self.kind:
             self.reference = sighting
-        cells = _cell_count(sighting)
-        held = self._best.get((sighting.complete, cells))
-        if held is None or sighting.sharpness > held[1].sharpness:
-            self._best[sighting.complete, cells] = shot, sighting
-        if sighting.complete:
-            self._votes[cells] += 1
-            if sighting.ground_m is not None:
-                counted = np.append(sighting.ground_m.mean(axis=0), 1)
-                self._centres_m[cells] = self._centres_m.get(cells, 0) + counted
+
+    @property
+    def kind(self) -> Kind:
+        """The complete kind seen most often, unless more views were larger; else the largest."""
+
+        def larger_views(cells: int) -> int:
+            return sum(votes for (_, other), votes in self._votes.items() if other > cells)
+
+        credible = [
+            (votes, cells)
+            for (complete, cells), votes in self._votes.items()
+            if complete and votes >= larger_views(cells)
+        ]
+        if credible:
+            return True, max(credible)[1]
+        return max(self._votes, key=lambda kind: kind[1])
 
     def best(self) -> tuple[Shot, Sighting]:
-        """The sharpest complete view of the layout seen most often; else the largest part."""
-        if not self._votes:
-            return self._best[max(self._best)]
-        return self._best[True, max(self._votes, key=lambda cells: (self._votes[cells], cells))]
+        return self._sharpest[self.kind]
 
     def ground_m(self) -> np.ndarray | None:
         """The best view's outline, centred where all complete views agree."""
         best = self.best()[1]
         if best.ground_m is None or not best.complete:
             return best.ground_m
-        east, north, count = self._centres_m[_cell_count(best)]
+        east, north, count = self._centres_m[self.kind]
         return best.ground_m - best.ground_m.mean(axis=0) + [east / count, north / count]
 
     def overlap(self, sighting: Sighting) -> float:
         return overlap(outline_of(self.reference.cell_corners), outline_of(sighting.cell_corners))
 
+    def is_piece_of(self, other: Track) -> bool:
+        """Whether this is a fragment or a misreading of another module, as blur brings about."""
+        (complete, cells), (other_complete, other_cells) = self.kind, other.kind
+        if complete:
+            # A part that is only twice as large may be two modules taken for one.
+            is_smaller = cells * (1 if other_complete else 3) <= other_cells
+            is_lesser = is_smaller and self._votes[self.kind] <= other._votes[other.kind]
+        else:
+            is_lesser = other_complete or cells <= other_cells
+        if not is_lesser or other.overlap(self.reference) < PIECE_OVERLAP:
+            return False
+        is_within = other.first_frame <= self.first_frame and self.last_frame <= other.last_frame
+        if is_within or (not complete and self.views == 1):
+            return True
+        return not other.reference.fingerprint.best_likeness(self.reference.fingerprint).is_other
 
-def _cell_count(sighting: Sighting) -> int:
-    return sighting.cell_corners.shape[0] * sighting.cell_corners.shape[1]
+
+def _kind(sighting: Sighting) -> Kind:
+    return sighting.complete, sighting.cell_corners.shape[0] * sighting.cell_corners.shape[1]
 
 
 class Tracker:
@@ -98,22 +130,28 @@ class Tracker:
         return motion is not None
 
     def finish(self) -> None:
-        for track in self._tracks:
-            self._on_finished(track)
-        self._tracks, self._velocity_px_s = [], None
+        self._end(self._tracks)
+        self._velocity_px_s = None
+
+    def _end(self, tracks: list[Track]) -> None:
+        for track in sorted(tracks, key=lambda track: track.kind):  # pieces before their wholes
+            self._tracks.remove(track)
+            if not any(map(track.is_piece_of, self._tracks)):
+                self._on_finished(track)
 
     def _move(self, step: Step, motion: Motion | None) -> None:
         matrix = motion.matrix if motion else step.expected
         size = np.array(step.after.size_px)
-        for track in list(self._tracks):
+        gone = []
+        for track in self._tracks:
             corners = project(matrix, track.reference.cell_corners)
             track.reference = replace(track.reference, cell_corners=corners)
             track.frames_unseen += 1
             outline = outline_of(corners)
             has_left = (outline.min(axis=0) > size).any() or (outline.max(axis=0) < 0).any()
             if has_left or track.frames_unseen > MAX_FRAMES_UNSEEN:
-                self._tracks.remove(track)
-                self._on_finished(track)
+                gone.append(track)
+        self._end(gone)
         if not step.is_continuous or step.seconds <= 0:
             self._velocity_px_s = None
         elif motion:
@@ -123,20 +161,15 @@ class Tracker:
 
     def _join(self, step: Step, motion: Motion | None) -> None:
         shot, earlier = step.after, list(self._tracks)
-        for sighting in sorted(shot.sightings, key=lambda sighting: not sighting.complete):
-            fits = [(_fit(track, sighting, step, motion), track) for track in earlier]
-            fitting = [track for fit, track in sorted(fits, key=lambda pair: -pair[0]) if fit > 0]
-            if not fitting:
+        for sighting in sorted(shot.sightings, key=_kind, reverse=True):
+            fits = [_fit(track, sighting, step, motion) for track in earlier]
+            if not any(fits):
                 self._tracks.append(Track(shot, sighting))
                 continue
-            fitting[0].add(shot, sighting)
-            if not sighting.complete:
-                continue
-            earlier.remove(fitting[0])
-            for part in fitting[1:]:
-                if not part.reference.complete:  # a piece of the module that is now whole
-                    earlier.remove(part)
-                    self._tracks.remove(part)
+            track = earlier[int(np.argmax(fits))]
+            track.add(shot, sighting)
+            if sighting.complete:
+                earlier.remove(track)
 
 
 def _fit(track: Track, sighting: Sighting, step: Step, motion: Motion | None) -> float:
@@ -145,10 +178,12 @@ def _fit(track: Track, sighting: Sighting, step: Step, motion: Motion | None) ->
     if shared < SAME_PLACE_OVERLAP:
         return 0
     likeness = track.reference.fingerprint.best_likeness(sighting.fingerprint)
-    are_whole = sighting.complete and track.reference.complete
-    # The grid of a part may be wrong, and its grain with it; a known motion is trusted more.
+    are_whole = sighting.complete and _kind(sighting) == _kind(track.reference)
+    # Any other grid may be wrong, and its grain with it; then a known motion is trusted more.
     if likeness.is_other and (are_whole or motion is None):
         return 0
     if likeness.has_changed_cell and are_whole and not step.is_continuous:
         return 0
-    return shared + likeness.is_same + track.reference.complete / 2
+    return (
+        shared + likeness.is_same + track.reference.complete / 2 + track.views / (1 + track.views)
+    )

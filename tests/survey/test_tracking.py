@@ -1,6 +1,7 @@
 """The tracker and the census on exact grids, so that only they can be at fault."""
 
 import sqlite3
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,6 +101,36 @@ def test_grain_alone_follows_steps_of_more_than_half_a_module(video):
 def test_lost_frames_are_bridged(row):
     shots = along(row, 0.9)
     assert found(shots[:15] + shots[20:]) == ALL_ONCE
+
+
+def misread(each, columns, complete):
+    """The shot with its first module broken into two pieces of meaningless grain."""
+    whole, *others = each.sightings
+    pieces = [
+        replace(
+            whole,
+            complete=complete,
+            cell_corners=whole.cell_corners[:, part],
+            fingerprint=Fingerprint(module(99)[:, part]),
+        )
+        for part in (slice(columns), slice(columns, None))
+    ]
+    return replace(each, sightings=(*pieces, *others))
+
+
+@pytest.mark.parametrize("complete", [True, False])
+@pytest.mark.parametrize("bad_frame", [1, 3])
+def test_a_frame_with_wrong_grids_adds_no_module(complete, bad_frame):
+    shots = [shot(number, DISTINCT[:1], number - 5) for number in range(5)]
+    shots[bad_frame] = misread(shots[bad_frame], 2, complete)
+    (entry,) = count(shots)
+    assert entry.patches.shape[:2] == (ROWS, COLS)
+
+
+def test_a_cut_module_that_once_seems_whole_is_still_a_part():
+    shots = [shot(number, DISTINCT[:1], left) for number, left in enumerate([-9, -8, -7])]
+    shots[0] = replace(shots[0], sightings=(replace(shots[0].sightings[0], complete=True),))
+    assert found(shots) == [(0, False)]
 
 
 def test_hovering_and_backing_up():
