@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -25,6 +26,8 @@ def is_video_name(path: Path) -> bool:
 class VideoFile:
     def __init__(self, path: Path) -> None:
         try:
+            if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
+                raise ImageError("This is not an ordinary file.")
             path.open("rb").close()
         except OSError as error:
             raise ImageError(f"The video cannot be opened: {error.strerror}.") from None

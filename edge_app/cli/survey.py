@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from edge_app.cli.options import option, settings_from
+from edge_app.cli.options import option
 
 
 def survey(
@@ -36,6 +36,7 @@ def survey(
     from rich import progress
     from rich.console import Console
 
+    from edge_app.config.load import settings_from
     from edge_app.report.summary import summary
     from edge_app.survey.cluster import ClusterPool
     from edge_app.survey.pool import LocalPool

@@ -38,8 +38,8 @@ CREDIT = "Cells: ELPV (Buerhop-Lutz, Deitsch et al., ZAE Bayern), CC BY-NC-SA 4.
 class Flight:
     """The drone flies along each row and back along the next, with the rows across its frame."""
 
-    rows: tuple[tuple[int, ...], ...] = ((1, 2, 6, 7, 11, 12), (16, 17, 21, 26, 27, 32))
-    """The ELPV module at each place. A number that is repeated gives look-alikes."""
+    rows: tuple[tuple[int, ...], ...] = ((2, 4, 7, 12, 14, 17), (24, 27, 32, 34, 42, 44))
+    """The ELPV module at each place; by default, held-out ones. Repeats give look-alikes."""
     layout: tuple[int, int] = (6, 10)
     cell_px: int = 64
     view: tuple[float, float] = (1.9, 1.7)

@@ -64,6 +64,15 @@ def make_labelled_set(
     folder = ReportFolder(report.parent if report.is_file() else report)
     if not (folder.private / "origins.db").is_file():
         raise ConfigError(f"{report} is not the folder in which elscan made a report")
+    try:
+        return _add_to_set(folder, by_module, out, frames)
+    except OSError as error:
+        raise ElscanError(f"the labelled set in {out} cannot be written: {error}") from None
+
+
+def _add_to_set(
+    folder: ReportFolder, by_module: dict[str, list[_Cell]], out: Path, frames: Path | None
+) -> LabelledSet:
     table = out / "labels.csv"
     known = read_table(table, LABEL_COLUMNS) if table.exists() else []
     rows = {row["file"]: (row["file"], row["label"], row["module"]) for row in known}

@@ -18,7 +18,7 @@ DEFECT_KINDS = {
     "corrosion": "Corrosion",
     "dark_cell": "Dark cell",
     "dark_substring": "Dark substring",
-    "other": "Defective, kind not named",
+    "other": "Unnamed defect",
 }
 
 

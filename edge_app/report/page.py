@@ -84,4 +84,15 @@ def _settings(config: Config, kind: str) -> list[tuple[str, Any]]:
 def _limits(config: Config) -> list[tuple[str, list[Any]]]:
     grades = (config.grading.a, config.grading.b, config.grading.c)
     rows = [(key, [getattr(limits, key) for limits in grades]) for key in GradeLimits.model_fields]
-    return [(key, values) for key, values in rows if any(value is not None for value in values)]
+    return [
+        (key, [_limit(value) for value in values])
+        for key, values in rows
+        if any(value is not None for value in values)
+    ]
+
+
+def _limit(value: float | None) -> str:
+    """Counts are whole numbers; the rest are shares."""
+    if value is None:
+        return "–"
+    return f"{100 * value:g} %" if isinstance(value, float) else str(value)

@@ -17,7 +17,7 @@ JPEG_QUALITY = 80
 
 def encode_views(views: Mapping[str, np.ndarray]) -> dict[str, bytes]:
     """The views and a thumbnail as JPEG."""
-    return {**{name: _jpeg(views[name]) for name in VIEWS}, "small": thumbnail(views["defects"])}
+    return {**{name: _jpeg(views[name]) for name in VIEWS}, "small": thumbnail(views["grey"])}
 
 
 def thumbnail(picture: np.ndarray) -> bytes:

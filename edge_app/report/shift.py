@@ -88,7 +88,7 @@ def _take_pictures(
         size_bytes = frame.stat().st_size
     except (KeyError, OSError):  # not kept, or pruned
         return
-    content = np.frombuffer(views["defects"], np.uint8)
+    content = np.frombuffer(views["grey"], np.uint8)
     picture = cv2.imdecode(content, cv2.IMREAD_COLOR) if content.size else None
     if picture is None:
         return

@@ -26,6 +26,7 @@ class Totals:
     cells: int = 0
     defective_cells: int = 0
     doubtful_cells: int = 0
+    segmented_cells: int = 0
     retakes: int = 0
     covered_retakes: int = 0
     first_at: str = ""
@@ -51,6 +52,7 @@ class Totals:
         self.cells += len(module.cells)
         self.defective_cells += sum(cell.defective for cell in module.cells)
         self.doubtful_cells += sum(cell.review for cell in module.cells)
+        self.segmented_cells += sum(bool(cell.defects) and not cell.dark for cell in module.cells)
         kinds = cells_by_kind(module)
         self.cells_by_kind.update(kinds)
         self.modules_by_kind.update(kinds.keys())

@@ -120,11 +120,12 @@ class Fingerprint:
         is_redrawn = (strengths.max(axis=0) > BOLD_GRAIN) & (correlations < SAME_LIKENESS)
         change = self._brightness[mine] - other._brightness[theirs]
         is_relit = np.abs(change - np.median(change)) > BRIGHTNESS_CHANGE
+        has_changed_cell = bool((is_redrawn | is_relit).any())
         return Likeness(
             value,
             is_same=can_tell and value >= SAME_LIKENESS,
-            is_other=can_tell and is_grainy and value < OTHER_LIKENESS,
-            has_changed_cell=bool((is_redrawn | is_relit).any()),
+            is_other=can_tell and value < OTHER_LIKENESS and (is_grainy or has_changed_cell),
+            has_changed_cell=has_changed_cell,
         )
 
     def best_likeness(self, other: Fingerprint) -> Likeness:

@@ -26,6 +26,7 @@ class Locator:
 
     def __init__(self, setup: Setup) -> None:
         self._root, self._device = setup.root, setup.config.device.id
+        self._is_single_cell = setup.config.module.single_cell
         self._config = config = setup.config.survey
         self._log = read_flight_log(config.flight_log) if config.flight_log else None
         self._plane: LocalPlane | None = None
@@ -60,7 +61,9 @@ class Locator:
             video_time_s=seconds or 0.0,
             clock_s=taken_at.timestamp() if noted.taken_at else None,
         )
-        if position:
+        if self._is_single_cell:  # one cell is too little to know again, so each frame stands alone
+            shot = replace(shot, video=None)
+        elif position:
             shot = self._placed(shot, position, noted.field_of_view_deg)
         return record, replace(shot, sightings=_sightings(shot, record, marks))
 

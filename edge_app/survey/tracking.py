@@ -11,13 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge_app.survey.fingerprint import OTHER_LIKENESS, Likeness
 from edge_app.survey.ground import project
 from edge_app.survey.motion import Motion, Step, find_motion
 from edge_app.survey.shot import Shot, Sighting, outline_of, overlap
 
 SAME_PLACE_OVERLAP = 0.5
 PIECE_OVERLAP = 0.7
+GLITCH_OVERLAP = 0.3
 MAX_FRAMES_UNSEEN = 8
+BLURRED_BELOW = 0.6
 
 
 Kind = tuple[bool, int]
@@ -32,6 +35,7 @@ class Track:
         self.last_frame = -1
         self.views = 0
         self.frames_unseen = 0
+        self.was_recognised = False
         self.reference = sighting
         """The latest view of the trusted kind, moved to where it lies in the latest frame."""
         self._votes: Counter[Kind] = Counter()
@@ -50,6 +54,8 @@ class Track:
             counted = np.append(sighting.ground_m.mean(axis=0), 1)
             self._centres_m[kind] = self._centres_m.get(kind, 0) + counted
         if kind == self.kind:
+            if sighting is not self.reference:
+                self.was_recognised = self.likeness(sighting).is_same
             self.reference = sighting
 
     @property
@@ -82,6 +88,9 @@ class Track:
     def overlap(self, sighting: Sighting) -> float:
         return overlap(outline_of(self.reference.cell_corners), outline_of(sighting.cell_corners))
 
+    def likeness(self, sighting: Sighting) -> Likeness:
+        return self.reference.fingerprint.best_likeness(sighting.fingerprint)
+
     def is_piece_of(self, other: Track) -> bool:
         """Whether this is a fragment or a misreading of another module, as blur brings about."""
         (complete, cells), (other_complete, other_cells) = self.kind, other.kind
@@ -91,12 +100,17 @@ class Track:
             is_lesser = is_smaller and self._votes[self.kind] <= other._votes[other.kind]
         else:
             is_lesser = other_complete or cells <= other_cells
-        if not is_lesser or other.overlap(self.reference) < PIECE_OVERLAP:
+        # One frame in the midst of the other's, whose motion could only be guessed at.
+        is_glitch = other.first_frame < self.first_frame == self.last_frame < other.last_frame
+        if not is_lesser or other.overlap(self.reference) < (
+            GLITCH_OVERLAP if is_glitch else PIECE_OVERLAP
+        ):
             return False
         is_within = other.first_frame <= self.first_frame and self.last_frame <= other.last_frame
         if is_within or (not complete and self.views == 1):
             return True
-        return not other.reference.fingerprint.best_likeness(self.reference.fingerprint).is_other
+        likeness = other.likeness(self.reference)
+        return likeness.is_same if self.kind == other.kind else not likeness.is_other
 
 
 def _kind(sighting: Sighting) -> Kind:
@@ -177,10 +191,14 @@ def _fit(track: Track, sighting: Sighting, step: Step, motion: Motion | None) ->
     shared = track.overlap(sighting)
     if shared < SAME_PLACE_OVERLAP:
         return 0
-    likeness = track.reference.fingerprint.best_likeness(sighting.fingerprint)
+    likeness = track.likeness(sighting)
     are_whole = sighting.complete and _kind(sighting) == _kind(track.reference)
     # Any other grid may be wrong, and its grain with it; then a known motion is trusted more.
     if likeness.is_other and (are_whole or motion is None):
+        return 0
+    # Even a faint grain tells, if it was known again last time and this view is as sharp.
+    is_as_sharp = sighting.sharpness > BLURRED_BELOW * track.reference.sharpness
+    if are_whole and track.was_recognised and is_as_sharp and likeness.value < OTHER_LIKENESS:
         return 0
     if likeness.has_changed_cell and are_whole and not step.is_continuous:
         return 0

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
@@ -67,7 +68,7 @@ def test_totals_order_filters_and_text(page):
 
 def test_the_map_opens_a_module_with_its_views_and_cells(page):
     box = page.locator("#map").bounding_box()
-    page.click("#map", position={"x": box["width"] / 2, "y": box["height"] / 2 + 55})
+    page.click("#map", position={"x": box["width"] / 2, "y": box["height"] / 2 + 80})
     expect(page.locator("#viewer-title")).to_have_text("D M00002 · =1+1")
     expect(page.locator("#cell-facts")).to_contain_text("40 px")
     for view in ("grey", "false_colour", "defects"):
@@ -130,6 +131,14 @@ def test_a_page_sent_without_its_folder_still_lists_and_says_what_is_missing(bro
         assert page.locator("#map").count() == 0
         page.click("#module-rows tr")
         expect(page.locator("#module-facts")).to_contain_text("is not beside this page")
+
+
+def test_kinds_that_no_segmenter_looked_for_are_not_given_as_zero(browser, tmp_path):
+    module = made_module("C", [0.9] * 3)
+    module = replace(module, cells=tuple(replace(cell, defects=None) for cell in module.cells))
+    url = write_report(tmp_path, [Finding(made_record("a", (module,)), 0, None)])
+    with open_page(browser, url) as page:
+        assert page.inner_text("#kinds tbody tr").split() == ["Crack", "not", "measured"]
 
 
 def test_an_empty_report_opens(browser, tmp_path):

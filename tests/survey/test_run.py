@@ -132,6 +132,11 @@ def test_unfit_frames_of_a_video_are_listed_as_runs(tmp_path):
     assert listed == [("v.mp4#2 to #4", "3", "yes"), ("v.mp4#6", "1", "no")]
 
 
+def test_single_cells_in_a_video_are_never_joined(tmp_path):
+    video = save_video(tmp_path / "v.mp4", [grainy_module(0)[32:96, 32:96]] * 3)
+    assert survey(video, tmp_path / "out", module={"single_cell": True}).totals.complete == 3
+
+
 def test_a_video_cut_short_keeps_its_start_and_names_its_loss(tmp_path):
     video = save_video(tmp_path / "v.avi", [grainy_module(0)] * 60, codec="MJPG")
     os.truncate(video, video.stat().st_size // 3)

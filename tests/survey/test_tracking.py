@@ -163,6 +163,17 @@ def test_other_modules_in_the_same_spot_stay_apart(video):
     assert len(count(shots)) == 5
 
 
+def test_plain_modules_that_follow_in_one_spot_are_told_by_a_dark_cell():
+    dark = module(0, grain=0)
+    dark[2, 3] = 0
+    assert len(count([shot(n, [each], -2) for n, each in enumerate(PLAIN[:2] + [dark] * 2)])) == 2
+
+
+def test_faint_modules_that_each_rest_in_one_spot_stay_apart():
+    resting = [module(seed, grain=0.009) for seed in range(3) for _ in range(3)]
+    assert len(count([shot(number, [each], -2) for number, each in enumerate(resting)])) == 3
+
+
 def test_stills_that_differ_in_one_cell_stay_apart():
     broken = module(0)
     broken[1, 1, :6, :6] *= 0.2

@@ -4,7 +4,7 @@ const map = (() => {
   if (!canvas) return { highlight() {} };
   const METRES_PER_DEGREE = 111_320;
   const MARGIN_PX = 44;
-  const MAX_PX_PER_M = 60;
+  const MAX_PX_PER_M = 80;
   const pen = canvas.getContext("2d");
   const colour = (name) => getComputedStyle(canvas).getPropertyValue(`--${name}`);
 
@@ -23,7 +23,7 @@ const map = (() => {
   const points = [...shapes.flatMap((shape) => [shape.at, ...shape.outline]), ...crosses];
   const [[west, east], [south, north]] = [0, 1].map((axis) =>
     points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
-  canvas.style.aspectRatio = Math.max(1.9, Math.min(3.6, (east - west + 1) / (north - south + 1)));
+  canvas.style.aspectRatio = Math.max(2.1, Math.min(3.6, (east - west + 1) / (north - south + 1)));
 
   let width, height, centre, pxPerM;
   let shown = new Set(modules);
@@ -65,7 +65,8 @@ const map = (() => {
     if (pxPerM > 6) pen.stroke();
     if (outline.length && module.complete && pxPerM > 28) {
       pen.fillStyle = "AD".includes(module.grade) ? "#fff" : colours.ink;
-      pen.fillText(pxPerM > 50 ? module.name : module.grade, x, y);
+      pen.fillText(module.grade, x, pxPerM > 50 ? y - 8 : y);
+      if (pxPerM > 50) pen.fillText(module.name, x, y + 8);
     }
   }
 

@@ -1,0 +1,53 @@
+"""Makes the README's picture: the report of a composed flight, with one module opened.
+
+python -m benchmarks.survey_picture docs/images/report.jpg
+"""
+
+from __future__ import annotations
+
+import argparse
+import base64
+import tempfile
+from pathlib import Path
+
+from edge_app.config.load import with_overrides
+from edge_app.config.schema import Config
+from edge_app.demo.flight import CREDIT, Flight, compose_flight
+from edge_app.survey.pool import LocalPool
+from edge_app.survey.run import run_survey
+from tests.support.browser import open_browser, open_page
+
+FLIGHT = Flight(cell_px=150, frames_per_module=3, gps_noise_m=0.02)
+SHEET = """<body style="margin: 0; background: #f4f6f9; font: 19px sans-serif; color: #5b6778">
+<div id="sheet" style="width: 1800px; padding: 16px; display: grid; gap: 12px 20px;
+  grid-template-columns: 2fr 3fr; align-items: center">
+<img src="{}" style="width: 100%"><img src="{}" style="width: 100%">
+<div style="grid-column: span 2">A composed flight. {}</div></div>"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("picture", type=Path, help="a .jpg or .png to write")
+    parser.add_argument("--backend", default="auto")
+    options = parser.parse_args()
+    settings = {"model": {"backend": options.backend}, "survey": {"title": "Demo field"}}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        video = compose_flight(folder, FLIGHT).video
+        with LocalPool() as pool:
+            run_survey(video, folder, with_overrides(Config(), settings), pool)
+        url, window = (folder / "report.html").as_uri(), {"width": 1100, "height": 1130}
+        with open_browser() as browser, open_page(browser, url, viewport=window) as page:
+            shots = [page.screenshot()]
+            page.click("#module-rows tr")
+            page.wait_for_selector("#cell-facts >> text=Relative brightness")
+            page.wait_for_load_state("networkidle")
+            shots.append(page.locator("#viewer").screenshot())
+            sources = (f"data:image/png;base64,{base64.b64encode(shot).decode()}" for shot in shots)
+            page.goto("about:blank")
+            page.set_content(SHEET.format(*sources, CREDIT))
+            page.locator("#sheet").screenshot(path=options.picture)
+
+
+if __name__ == "__main__":
+    main()
