@@ -74,11 +74,17 @@ add_user() {
   done
 }
 
+package_content() {
+  if [[ -f $package ]]; then cat "$package"; return; fi
+  (cd "$package" && find pyproject.toml edge_app trainer -type f ! -name '*.pyc' -print0 |
+    sort -z | xargs -0 sha256sum)
+}
+
 # Each release gets an environment of its own, so a failed upgrade leaves the old one running.
 build_release() {
   local name pip needs=("$package${extras:+[$extras]}")
   name=$({
-    if [[ -f $package ]]; then cat "$package"; else date +%s%N; fi
+    package_content
     echo "$extras ${onnxruntime##*/}"
     "$python" --version
   } | sha256sum | cut -c1-12)

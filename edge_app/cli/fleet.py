@@ -54,7 +54,7 @@ def push(
 
     targets = _targets(file, device, group, mqtt, login)
     if reset:
-        nothing = {"settings": {}, "bundle_sha256": None}
+        nothing: dict[str, object] = {"settings": {}, "bundle_sha256": None}
         targets = [replace(one, push=one.push.model_copy(update=nothing)) for one in targets]
     elif local := sorted({key for target in targets for key in target.local_keys}):
         typer.echo(

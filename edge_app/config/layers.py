@@ -48,7 +48,7 @@ class ConfigFile:
             if member.spelling not in self.groups:
                 hint = did_you_mean(member.spelling or "", self.groups)
                 raise self._error(member, f"there is no group {member.spelling!r}{hint}")
-        return [member.spelling for member in members]
+        return [str(member.spelling) for member in members]
 
     def unused_groups(self) -> list[str]:
         used = {group for device in self.devices for group in self.groups_of(device)}

@@ -48,7 +48,7 @@ Outcome = Literal["trying", "applied", "refused", "rolled_back"]
 
 
 class Push(Section):
-    version: int = Field(FORMAT, ge=1)
+    version: int = Field(default=FORMAT, ge=1)
     id: str = Field(min_length=1, max_length=64)
     """New for each push: a device does not try one id again once it has failed."""
     settings: Settings

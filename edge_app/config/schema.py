@@ -25,7 +25,7 @@ def _section(description: str) -> Any:
 
 
 class Config(Section):
-    version: int = Field(VERSION, ge=1, le=VERSION, description="The format of this file.")
+    version: int = Field(default=VERSION, ge=1, le=VERSION, description="The format of this file.")
     device: DeviceConfig = _section("Who this device is.")
     source: SourceConfig = _section("Where a station's frames come from.")
     trigger: TriggerConfig = _section("When a camera exposes.")
