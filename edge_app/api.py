@@ -14,6 +14,7 @@ from edge_app.record import Record
 if TYPE_CHECKING:
     import numpy as np
 
+    from edge_app.imaging.read_ahead import Reading
     from edge_app.inspector import Inspector
 
     Picture = np.ndarray | os.PathLike[str] | str
@@ -59,22 +60,22 @@ def inspect_all(
 
 
 def _records(inspector: Inspector, pictures: Iterable[Picture]) -> Iterator[Record]:
+    from edge_app.batch import inspect_readings
+
+    with inspector:
+        for picture in pictures:
+            # One at a time: a camera loop must not wait for its next frame to get this record.
+            yield from (record for _, record, _ in inspect_readings(inspector, _read(picture)))
+
+
+def _read(picture: Picture) -> Iterable[Reading]:
     from edge_app.capture.files import find_images
     from edge_app.imaging.decode import frame_from_array
     from edge_app.imaging.read_ahead import read_ahead
 
-    with inspector:
-        for picture in pictures:
-            if isinstance(picture, os.PathLike | str):
-                for path, frame in read_ahead(find_images([Path(picture)])):
-                    if isinstance(frame, ImageError):
-                        yield inspector.error_record(str(path), str(frame))
-                    else:
-                        yield inspector.inspect(frame).record
-                continue
-            try:
-                frame = frame_from_array(picture)
-            except ImageError as error:
-                yield inspector.error_record("array", str(error))
-            else:
-                yield inspector.inspect(frame).record
+    if isinstance(picture, os.PathLike | str):
+        return read_ahead(find_images([Path(picture)]))
+    try:
+        return [(Path("array"), frame_from_array(picture))]
+    except ImageError as error:
+        return [(Path("array"), error)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,3 +29,4 @@ class Inspection:
     """After its corrections."""
     modules: tuple[ModulePixels, ...] = ()
     """One for each of the record's modules."""
+    stages_ms: Mapping[str, float] = field(default_factory=dict)

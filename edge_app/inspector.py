@@ -14,7 +14,7 @@ from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.find import find_modules
 from edge_app.geometry.grid import Grid, whole_frame_grid
 from edge_app.grading.brightness import cell_brightness
-from edge_app.grading.defects import measure_defects
+from edge_app.grading.defects import drop_specks, measure_defects
 from edge_app.grading.module import grade_module
 from edge_app.imaging.calibration import Corrections
 from edge_app.imaging.quality import measure_quality, unfit_reason
@@ -24,6 +24,7 @@ from edge_app.inference.select import open_backend
 from edge_app.inspection import Inspection, ModulePixels
 from edge_app.layout import parse_layout
 from edge_app.record import MASK_CLASSES, Cell, Corners, ModelInfo, Module, Record, timestamp
+from edge_app.stopwatch import Stopwatch
 
 NO_MODULE = "No module was found in the frame; check that it is in view and under current."
 
@@ -56,21 +57,26 @@ class Inspector:
         self._judge.close()
 
     def inspect(self, frame: Frame) -> Inspection:
+        """Several threads may call this at once."""
+        watch = Stopwatch()
         frame = self._corrections.apply(frame)
+        watch.lap("correct")
         single_cell = self.config.module.single_cell
         if single_cell:
             grids = [whole_frame_grid(*frame.pixels.shape)]
         else:
             grids = find_modules(frame.pixels, self._layout)
+        watch.lap("find")
         quality = measure_quality(frame, grids)
         unfit = unfit_reason(quality, frame, self.config.quality, single_cell=single_cell)
+        watch.lap("quality")
         if unfit or not grids:
             status = "rejected" if unfit else "no_module"
             record = self._record(frame, status=status, reason=unfit or NO_MODULE, quality=quality)
-            return Inspection(record, frame)
-        modules, pixels = zip(*(self._module(frame, grid) for grid in grids), strict=True)
+            return Inspection(record, frame, (), watch.stages_ms)
+        modules, pixels = zip(*(self._module(frame, grid, watch) for grid in grids), strict=True)
         record = self._record(frame, status="ok", modules=modules, quality=quality)
-        return Inspection(record, frame, pixels)
+        return Inspection(record, frame, pixels, watch.stages_ms)
 
     def error_record(self, source: str, reason: str) -> Record:
         """The record of an input that could not be read."""
@@ -94,13 +100,16 @@ class Inspector:
             **outcome,
         )
 
-    def _module(self, frame: Frame, grid: Grid) -> tuple[Module, ModulePixels]:
+    def _module(self, frame: Frame, grid: Grid, watch: Stopwatch) -> tuple[Module, ModulePixels]:
         cut = cut_cells(frame.pixels, grid, self._judge.cut_size_px)
+        watch.lap("cut")
         brightness, dark = cell_brightness(cut, grid.rows, grid.cols, self.config.grading)
         least_white = self._least_white(frame, cut[~dark] if dark.any() else cut)
         verdicts = self._judge.judge([to_grey(cell, least_white) for cell in cut])
         verdicts = [_as_dark(v) if d else v for v, d in zip(verdicts, dark, strict=True)]
+        watch.lap("classify")
         masks = self._masks(frame, grid, verdicts, dark, least_white)
+        watch.lap("segment")
         size_px, size_mm = grid.cell_size_px, self.config.module.cell_size_mm
         corners = self._to_input(grid.cell_corners)
         cells = [
@@ -116,6 +125,7 @@ class Inspector:
             for index, verdict in enumerate(verdicts)
         ]
         module = grade_module(cells, grid, self._to_input(grid.corners)[0], self.config.grading)
+        watch.lap("grade")
         return module, ModulePixels(grid, cut, masks)
 
     def _least_white(self, frame: Frame, lit: np.ndarray) -> float:
@@ -145,7 +155,7 @@ class Inspector:
             only_chosen = Grid(grid.cell_corners.reshape(1, -1, 4, 2)[:, chosen])
             cut = cut_cells(frame.pixels, only_chosen, spec.size_px)
             drawn = self._judge.segment([to_grey(cell, least_white) for cell in cut])
-            masks.update(zip(chosen, drawn, strict=True))
+            masks.update(zip(chosen, map(drop_specks, drawn), strict=True))
         return masks
 
     def _to_input(self, corners: np.ndarray) -> list[Corners]:

@@ -159,7 +159,7 @@ class DataRecipe(BaseRecipe):
 
 class SegmenterNetwork(Section):
     form: Literal["lite0", "deeplabv3plus"] = "lite0"
-    size_px: int = Field(256, ge=64, le=1024, multiple_of=64)
+    size_px: int = Field(256, ge=64, le=1024, multiple_of=32)
     weights: Literal["imagenet", "random"] = "imagenet"
     weights_file: FilePath | None = None
     start_from: FilePath | None = Field(None, description="A bundle to go on training from.")

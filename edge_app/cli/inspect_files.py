@@ -9,11 +9,11 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from edge_app.batch import inspect_readings
 from edge_app.capture.files import find_images
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.schema import Config
-from edge_app.errors import ConfigError, ElscanError, ImageError
-from edge_app.frame import Frame
+from edge_app.errors import ConfigError, ElscanError
 from edge_app.imaging.read_ahead import read_ahead
 from edge_app.inspection import Inspection
 from edge_app.inspector import Inspector
@@ -62,8 +62,7 @@ def inspect_files(
             protected = [*inputs, *filter(None, [config.calibration.current_off])]
             files = PictureFiles(protected, out, masks, config.module.single_cell)
         try:
-            for path, frame in readings:
-                record, inspection = _judge(inspector, path, frame)
+            for path, record, inspection in inspect_readings(inspector, readings):
                 all_done &= record.status != "error"
                 tally.add(record)
                 if outbox:
@@ -77,20 +76,6 @@ def inspect_files(
     if not as_json:
         print(f"{tally}\nModel: {printable(inspector.model.name)}. {inspector.backend_note}")
     return all_done
-
-
-def _judge(
-    inspector: Inspector, path: Path, frame: Frame | ImageError
-) -> tuple[Record, Inspection | None]:
-    if isinstance(frame, ImageError):
-        return inspector.error_record(str(path), str(frame)), None
-    try:
-        inspection = inspector.inspect(frame)
-    except Exception as error:  # one frame must not cost the results of the others
-        known = isinstance(error, ElscanError)
-        reason = str(error) if known else f"The frame could not be inspected: {error!r}."
-        return inspector.error_record(frame.source, reason), None
-    return inspection.record, inspection
 
 
 def _write(files: PictureFiles, path: Path, inspection: Inspection) -> bool:

@@ -43,7 +43,6 @@ def measure_defects(
 
     `cell_size_px` is the cell's width and height in the frame; `cell_size_mm` its longer side.
     """
-    mask = drop_specks(mask)
     areas = [int(np.count_nonzero(mask == kind)) for kind in range(len(MASK_CLASSES))]
     width, height = cell_size_px
     stretch = np.array([width / mask.shape[1], height / mask.shape[0]], np.float32)

@@ -9,7 +9,6 @@ import cv2
 import numpy as np
 
 from edge_app.encoding.colour import false_colour
-from edge_app.grading.defects import drop_specks
 from edge_app.imaging.sensor import sample
 from edge_app.inspection import Inspection, ModulePixels
 from edge_app.record import MASK_CLASSES, Module
@@ -84,7 +83,7 @@ def module_views(module: Module, pixels: ModulePixels, cell_px: int = 128) -> di
 
 
 def module_mask(pixels: ModulePixels, cell_size: tuple[int, int] | None = None) -> np.ndarray:
-    """The rectified module's MASK_CLASSES, without specks; 0 where the segmenter did not run.
+    """The rectified module's MASK_CLASSES; 0 where the segmenter did not run.
 
     `cell_size` is a cell's width and height; by default its longer side is that of the masks.
     """
@@ -92,9 +91,7 @@ def module_mask(pixels: ModulePixels, cell_size: tuple[int, int] | None = None) 
     width, height = cell_size or _cell_size(pixels, longer)
     masks = np.zeros((len(pixels.cells), height, width), np.uint8)
     for index, mask in pixels.masks.items():
-        masks[index] = cv2.resize(
-            drop_specks(mask), (width, height), interpolation=cv2.INTER_NEAREST_EXACT
-        )
+        masks[index] = cv2.resize(mask, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
     return _tiled(masks, pixels.grid.cols)
 
 
@@ -124,7 +121,7 @@ def _draw_cells(
     picture: np.ndarray, module: Module, pixels: ModulePixels, corners: np.ndarray
 ) -> None:
     for index, mask in pixels.masks.items():
-        _paint_mask(picture, drop_specks(mask), corners[index])
+        _paint_mask(picture, mask, corners[index])
     shorter_side = float(np.linalg.norm(corners[0, [1, 3]] - corners[0, 0], axis=1).min())
     line_px = int(np.clip(round(shorter_side / 60), 1, 3))
     for cell, quad in zip(module.cells, corners, strict=True):

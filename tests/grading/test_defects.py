@@ -2,7 +2,14 @@ import cv2
 import numpy as np
 import pytest
 
-from edge_app.grading.defects import CORROSION, CRACK, FINGER, INACTIVE, measure_defects
+from edge_app.grading.defects import (
+    CORROSION,
+    CRACK,
+    FINGER,
+    INACTIVE,
+    drop_specks,
+    measure_defects,
+)
 
 
 def blank():
@@ -49,5 +56,6 @@ def test_specks_are_dropped():
     mask = blank()
     for kind in (CRACK, INACTIVE, FINGER, CORROSION):
         mask[:3, 10 * kind : 10 * kind + 3] = kind
-    assert measure_defects(mask, (256, 256)) == measure_defects(blank(), (256, 256))
-    assert measure_defects(mask, (256, 256)).kinds == ()
+    assert not drop_specks(mask).any()
+    mask[100:103, 20:80] = CRACK
+    assert measure_defects(drop_specks(mask), (256, 256)).kinds == ("crack",)

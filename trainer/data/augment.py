@@ -12,6 +12,7 @@ from trainer.data.load import mask_target
 from trainer.data.samples import Sample, turn
 
 SOUND_BELOW = 0.05
+DRAWN_DEFECTS = (*[drawing.draw_crack] * 3, drawing.draw_fragment, *[drawing.draw_cut_strip] * 2)
 
 
 def vary_camera(picture: np.ndarray, rng: Generator, least_px: int = 72) -> np.ndarray:
@@ -65,8 +66,8 @@ def _halve(sample: Sample, rng: Generator) -> tuple[np.ndarray, float]:
 def _strong(sample: Sample, size: int, rng: Generator) -> tuple[np.ndarray, float]:
     pixels, target = _halve(sample, rng) if rng.random() < 0.15 else (sample.pixels, sample.target)
     picture = resize(_reframe(lone_grey(pixels), rng), size).astype(np.float32)
-    if target < SOUND_BELOW and rng.random() < 0.1:
-        draw = drawing.draw_crack if rng.random() < 0.7 else drawing.draw_fragment
+    if target < SOUND_BELOW and rng.random() < 0.12:
+        draw = DRAWN_DEFECTS[rng.integers(len(DRAWN_DEFECTS))]
         draw(picture, np.zeros(picture.shape, np.uint8), size, rng)
         target = 1.0
     if rng.random() < 0.2:

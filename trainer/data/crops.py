@@ -63,6 +63,8 @@ def with_drawings(
     if rng.random() < 0.1:
         for _ in range(rng.integers(1, 3)):
             drawing.draw_fragment(picture, drawn, cell_px, rng)
+    if rng.random() < 0.05:
+        drawing.draw_cut_strip(picture, drawn, cell_px, rng)
     if rng.random() < 0.1:
         drawing.draw_busbars(picture, rng)
     mask = np.where(drawn > 0, drawn, mask)

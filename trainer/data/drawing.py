@@ -12,6 +12,9 @@ from numpy.random import Generator
 
 from trainer.data.masks import CRACK, INACTIVE
 
+INACTIVE_DEPTH = 0.55
+"""A piece that has lost more of its light than this is labelled inactive."""
+
 
 def smooth_field(shape: tuple[int, ...], knots: int, rng: Generator) -> np.ndarray:
     """Values from about 0 to 1 that change `knots` times across the picture."""
@@ -90,4 +93,26 @@ def draw_fragment(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Ge
     piece = np.zeros(picture.shape, np.uint8)
     cv2.fillPoly(piece, outline, 255, cv2.LINE_AA)
     cv2.fillPoly(mask, outline, INACTIVE)
-    _darken(picture, piece, rng.uniform(0.68, 1.0), rng.uniform(0.5, 2))
+    _darken(picture, piece, rng.uniform(INACTIVE_DEPTH, 1.0), rng.uniform(0.5, 2))
+
+
+def draw_cut_strip(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Generator) -> None:
+    """The commonest break: a ragged crack along a busbar dims the strip beside it, more or less."""
+    turns = int(rng.integers(4))
+    picture, mask = np.rot90(picture, turns), np.rot90(mask, turns)
+    height, width = picture.shape
+    base = 0.0 if rng.random() < 0.6 else rng.uniform(0.15, 0.7) * height
+    length = min(width, cell_px * rng.uniform(0.35, 1.3))
+    xs = rng.uniform(0, width - length + 1) + np.linspace(0, length, 16)
+    depths = rng.uniform(0.09, 0.22) + np.cumsum(rng.normal(0, 0.014, len(xs)))
+    edge = np.rint(np.column_stack([xs, base + cell_px * depths.clip(0.03)])).astype(int)
+    outline = np.vstack([edge, [[edge[-1, 0], int(base)], [edge[0, 0], int(base)]]])
+    strip, crack = np.zeros((2, height, width), np.uint8)
+    cv2.fillPoly(strip, [outline], 255, cv2.LINE_AA)
+    cv2.polylines(crack, [edge], False, 255, max(1, round(cell_px * 0.011)))
+    depth = rng.uniform(0.3, 0.95)
+    streaks = cv2.resize(rng.random((1, 40), np.float32) ** 4, (width, 1))
+    _darken(picture, strip, depth * (1 - rng.uniform(0, 0.5) * streaks), rng.uniform(0.5, 1.5))
+    mask[crack > 0] = CRACK
+    if depth > INACTIVE_DEPTH:
+        mask[strip > 127] = INACTIVE

@@ -209,6 +209,12 @@ def _pad(builder: _Builder, op: Operation) -> str:
     return builder.node("Pad", builder.value(op.inputs[0]), builder.constant(pads.T.flat, np.int64))
 
 
+def _tile(builder: _Builder, op: Operation) -> str:
+    repeats = np.array(op.integers(1))
+    repeats = repeats[list(_TO_NCHW)] if _is_image(op.output) else repeats
+    return builder.node("Tile", builder.value(op.inputs[0]), builder.constant(repeats, np.int64))
+
+
 def _concatenation(builder: _Builder, op: Operation) -> str:
     axis = _axis(op.options.axis, op.output)
     return builder.node("Concat", *map(builder.value, op.inputs), axis=axis)
@@ -245,4 +251,5 @@ _TRANSLATIONS: dict[str, Callable[[_Builder, Operation], str]] = {
     "RESIZE_BILINEAR": _resize,
     "RESIZE_NEAREST_NEIGHBOR": _resize,
     "SUB": _elementwise("Sub"),
+    "TILE": _tile,
 }

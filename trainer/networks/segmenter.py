@@ -5,6 +5,7 @@ from __future__ import annotations
 import keras
 from keras import KerasTensor, layers
 
+from edge_app.errors import ConfigError
 from edge_app.record import MASK_CLASSES
 from trainer.networks import lite
 from trainer.networks.backbones import application, prepare
@@ -55,6 +56,8 @@ def _tapped(x: KerasTensor, filters: int) -> KerasTensor:
 
 def _light(pixels: KerasTensor, network: SegmenterNetwork, pretrained: bool) -> KerasTensor:
     """Lite0 to stride 16, a coarse branch that sees the whole cell, and a skip decoder."""
+    if network.size_px % 64:
+        raise ConfigError("The lite0 segmenter needs a size_px that is a multiple of 64.")
     encoder = lite.build_lite("lite0", STAGES_TO_STRIDE_16)
     if pretrained:
         lite.load_imagenet(encoder, "lite0", network.weights_file)

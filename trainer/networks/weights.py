@@ -39,9 +39,10 @@ def load_weights(model: keras.Model, bundle: Bundle, spec: NetworkSpec | None) -
 
 
 def choose_trained(model: keras.Model, trains: str) -> list[keras.Variable]:
-    """Freeze what a phase does not train. `quick` leaves out the first stages and the depthwise kernels.
+    """Freeze what a phase does not train. Gives the variables that it does.
 
-    On a processor their gradients take two thirds of the time, for a twentieth of the weights.
+    `quick` leaves out the first stages and the depthwise kernels: on a processor their gradients
+    take more than half of the time, for a twentieth of the weights.
     """
     chosen = []
     for layer in _leaf_layers(model):

@@ -6,6 +6,7 @@ import tensorflow as tf
 
 from trainer.recipe import MeanTeacherRecipe
 
+DEFECT_WEIGHT = 3.0
 DICE_SMOOTHING_PX = 50.0
 _TINY = 1e-6
 
@@ -14,7 +15,8 @@ def supervised_loss(logits: tf.Tensor, shares: tf.Tensor, dice_weight: float) ->
     """`shares` holds each class's share of each logit's pixels; ignored pixels have none."""
     known = tf.reduce_sum(shares, axis=-1, keepdims=True)
     log_probabilities = tf.nn.log_softmax(logits)
-    entropy = -tf.reduce_sum(shares * log_probabilities) / (tf.reduce_sum(known) + _TINY)
+    weights = [1.0] + [DEFECT_WEIGHT] * (shares.shape[-1] - 1)
+    entropy = -tf.reduce_sum(weights * shares * log_probabilities) / (tf.reduce_sum(known) + _TINY)
     drawn, wanted = (tf.exp(log_probabilities) * known)[..., 1:], shares[..., 1:]
     overlap = tf.reduce_sum(drawn * wanted, axis=(0, 1, 2))
     # With squares, the best answer for a half-covered pixel is one half.

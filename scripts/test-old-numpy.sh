@@ -1,0 +1,12 @@
+#!/bin/sh
+# Runs the device's tests on NumPy 1.24, OpenCV 4.6 and tflite-runtime, with no TensorFlow.
+# tflite-runtime needs Python 3.10 or 3.11.
+set -eu
+venv=.venv-old-numpy
+"${1:-python3}" -m venv "$venv"
+"$venv/bin/pip" install --quiet --editable '.[demo,gpio]' pytest hypothesis playwright \
+    'numpy==1.24.4' 'opencv-python-headless==4.6.0.66' 'tflite-runtime==2.14.0'
+"$venv/bin/pip" uninstall --quiet --yes ai-edge-litert
+PATH="$PWD/$venv/bin:$PATH:/usr/sbin" pytest -q \
+    tests/test_api.py tests/test_inspector.py tests/encoding tests/inference tests/imaging \
+    tests/geometry tests/grading tests/config tests/station
