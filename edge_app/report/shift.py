@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from edge_app.config.imaging import CalibrationConfig
+from edge_app.config.schema import Config
 from edge_app.errors import ConfigError
 from edge_app.record import timestamp
 from edge_app.report.findings import Finding, Place, Retake
@@ -49,7 +50,7 @@ def report_store(
     if since and until and since >= until:
         raise ConfigError("--since must be earlier than --until")
     folder = ReportFolder(out)
-    known = heading.config.calibration if heading.config else CalibrationConfig()
+    known = (heading.config or Config()).calibration
     # A record's corners are those of the frame as the lens drew it.
     calibration = known.model_copy(update={"lens": None})
     with (

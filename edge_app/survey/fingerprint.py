@@ -96,7 +96,7 @@ class Fingerprint:
         (rows, cols), (other_rows, other_cols) = self.shape, other.shape
         flush = {(row, col) for row in (0, rows - other_rows) for col in (0, cols - other_cols)}
         pairs = np.tensordot(self._grain, other._grain, axes=(2, 2))
-        row, col, other_row, other_col = np.indices(pairs.shape, sparse=True)
+        row, col, other_row, other_col = np.ogrid[:rows, :cols, :other_rows, :other_cols]
         width = cols + other_cols - 1
         bins = (
             (row - other_row + other_rows - 1) * width + col - other_col + other_cols - 1

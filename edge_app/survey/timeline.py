@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Iterable
 from dataclasses import fields
+from typing import Any
 
 from edge_app.record import Position
 from edge_app.survey.ground import signed_angle_deg
@@ -35,7 +36,7 @@ class Timeline:
 
 
 def _between(first: Position, second: Position, share: float) -> Position:
-    values = {}
+    values: dict[str, Any] = {}
     for name in (field.name for field in fields(Position)):
         start, end = getattr(first, name), getattr(second, name)
         if start is None or end is None:

@@ -110,7 +110,7 @@ def _inspect(
         return _error(setup, inspector, job, index, frame.source, _cause(error))
     height, width = inspection.frame.pixels.shape
     marks: dict[str, object] = {"size_px": (width, height)}
-    masks = {}
+    masks: dict[str, np.ndarray] = {}
     for number, found in enumerate(inspection.modules):
         marks[f"corners-{number}"] = found.grid.cell_corners
         marks[f"patches-{number}"] = patches_of(found.cells, found.grid.rows, found.grid.cols)

@@ -170,7 +170,7 @@ def test_plain_modules_that_follow_in_one_spot_are_told_by_a_dark_cell():
 
 
 def test_faint_modules_that_each_rest_in_one_spot_stay_apart():
-    resting = [module(seed, grain=0.009) for seed in range(3) for _ in range(3)]
+    resting = [module(seed, grain=0.009) for seed in range(50, 53) for _ in range(3)]
     assert len(count([shot(number, [each], -2) for number, each in enumerate(resting)])) == 3
 
 
