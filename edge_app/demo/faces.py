@@ -13,7 +13,8 @@ from edge_app.geometry.grid import boxes_to_corners
 
 BACK_CONTACT_MODULE = 37
 BUSBAR_REMOVAL_PX = 17
-WIRE_WIDTH_PX = 2
+CUT_EDGE = (0.4, 0.55, 0.8)
+MIN_WIRE_PX, WIRES_TOTAL_PX = 2, 14
 # Pieces of one wafer differ in brightness as much as whole cells do.
 PIECE_GAIN_SPREAD = 0.05
 
@@ -29,7 +30,9 @@ class Design:
     cut: int = 1
     """Cells per wafer: 2 for half-cut, 3 for third-cut."""
     wires: int | None = None
-    """Replace the cells' own busbars with this many thin ones."""
+    """Replace the cells' own busbars with this many drawn ones."""
+    even_wires: bool = False
+    """Space them as far from the cell's edge as from each other, so that they mimic gaps."""
     gap: float = 0.01
     centre_gap: float = 0.0
     rim: float = 0.1
@@ -59,15 +62,15 @@ def draw_face(design: Design, wafer_px: int, rng: np.random.Generator) -> Face:
     lefts[design.cols // 2 :] += round(design.centre_gap * wafer_px)
     tops = rim + np.arange(design.rows) * (wafer_px + gap)
 
-    stock = module_cells(design.source)
-    level = float(np.median(_wafer(stock[len(stock) // 2], design.wires)))
+    stock, wiring = module_cells(design.source), (design.wires, design.even_wires)
+    level = float(np.median(_wafer(stock[len(stock) // 2], *wiring)))
     shape = (tops[-1] + wafer_px + rim, lefts[-1] + width + rim)
     pixels = np.full(shape, design.backsheet * level, np.float32)
     cells = np.empty((design.rows, design.cols), object)
     for row, col in np.ndindex(cells.shape):
         wafer, piece = divmod(col, design.cut)
         cell = cells[row, col] = stock[(row * design.cols // design.cut + wafer) % len(stock)]
-        part = np.array_split(_wafer(cell, design.wires), design.cut, axis=1)[piece]
+        part = _piece(_wafer(cell, *wiring), piece, design.cut)
         gain = rng.normal(1, PIECE_GAIN_SPREAD) if design.cut > 1 else 1.0
         if (row, col) in design.dark_cells:
             gain = design.dark_level
@@ -93,15 +96,27 @@ def _dim_backsheet(
     pixels *= np.where(np.outer(*in_cell), 1, gains[np.ix_(*nearest)])
 
 
+def _piece(wafer: np.ndarray, piece: int, cut: int) -> np.ndarray:
+    """A part of a wafer, with a dark border at its cut edges such as ELPV's pictures have."""
+    part = np.array_split(wafer, cut, axis=1)[piece].astype(np.float32)
+    if piece > 0:
+        part[:, : len(CUT_EDGE)] *= CUT_EDGE
+    if piece < cut - 1:
+        part[:, -len(CUT_EDGE) :] *= CUT_EDGE[::-1]
+    return part
+
+
 @lru_cache(maxsize=256)
-def _wafer(cell: ElpvCell, wires: int | None) -> np.ndarray:
+def _wafer(cell: ElpvCell, wires: int | None, even: bool) -> np.ndarray:
     pixels = cell.pixels()
     if wires is None:
         return pixels
     inner = slice(BUSBAR_REMOVAL_PX, -BUSBAR_REMOVAL_PX)
     kernel = np.ones((BUSBAR_REMOVAL_PX, 1), np.uint8)
     pixels[inner] = cv2.morphologyEx(pixels, cv2.MORPH_CLOSE, kernel)[inner]
+    width_px = max(MIN_WIRE_PX, WIRES_TOTAL_PX // wires)
     for wire in range(wires):
-        top = round((wire + 0.5) / wires * CELL_PX - WIRE_WIDTH_PX / 2)
-        pixels[top : top + WIRE_WIDTH_PX] //= 2
+        share = (wire + 1) / (wires + 1) if even else (wire + 0.5) / wires
+        top = round(share * CELL_PX - width_px / 2)
+        pixels[top : top + width_px] //= 2
     return pixels

@@ -81,8 +81,11 @@ def _random_design(draw: _Draw) -> Design:
         source = BACK_CONTACT_MODULE
     elif draw.has("multi-busbar", 0.5 if cut > 1 else 0.15):
         wires = draw.pick([4, 5, 6, 9, 10, 12, 16])
-    # ELPV's pictures bring a dark border of their own; a cut edge has none.
-    gap = draw.between(0.012 if cut > 1 else 0, 0.03)
+    even_wires = source != BACK_CONTACT_MODULE and draw.has("busbars spaced like gaps", 0.1)
+    if even_wires:
+        wires = draw.pick([2, 2, 3, 4])
+    # ELPV's pictures bring a dark border of their own, which adds to this.
+    gap = draw.between(0, 0.03)
     if rows <= 3 and cut == 1:
         gap += draw.amount("wide gaps", 0.5, 0.03, 0.2)
     return Design(
@@ -91,6 +94,7 @@ def _random_design(draw: _Draw) -> Design:
         cols=cols,
         cut=cut,
         wires=wires,
+        even_wires=even_wires,
         gap=gap,
         centre_gap=draw.between(0.03, 0.14) if cut > 1 and draw.rng.random() < 0.8 else 0.0,
         rim=draw.between(0.1, 0.2),

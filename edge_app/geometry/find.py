@@ -1,31 +1,124 @@
-"""Finds the modules in a frame."""
+"""Finds the modules in a frame. docs/geometry.md explains the steps."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
+from edge_app.geometry.arrangement import is_common
+from edge_app.geometry.doubts import MIN_LEAD, NOT_UNDERSTOOD
 from edge_app.geometry.grid import Grid
+from edge_app.geometry.module import module_grid
+from edge_app.geometry.outlines import split_at_dark_bands, split_between_modules, widened
+from edge_app.geometry.plane import Plane
+from edge_app.geometry.profile import measure_profiles
+from edge_app.geometry.pyramid import Pyramid
+from edge_app.geometry.reading import Reading, read_cells
+from edge_app.geometry.regions import MIN_SIDE_PX, Region, lit_regions
+from edge_app.geometry.straighten import straighten
 from edge_app.layout import Layout
+
+# Shares of the frame's brightest light. The second finds dim modules beside bright things.
+LIGHT_SHARES = (0.2, 0.04)
+MAX_WIDENINGS = 2
+MAX_SPLITS = 3
+MAX_PARTS_RETRIED = 8
+# Two grids that share more than this of the smaller one are the same module.
+MAX_OVERLAP = 0.2
 
 
 def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]:
-    """The modules in a frame, in reading order. So far: one square-on module with dark gaps."""
-    small = pixels.astype(np.float32)
-    low, high = np.percentile(small[::4, ::4], [1, 99])
-    if high - low < 10 or cv2.blur(small, (9, 9)).std() < 0.5 * small.std():
+    """The modules in a grey frame, in reading order. A layout also fits an upright module."""
+    if min(pixels.shape) < MIN_SIDE_PX:
         return []
-    lit = small > low + 0.3 * (high - low)
-    xs, ys = (np.flatnonzero(lit.mean(axis) > 0.2)[[0, -1]] + [0, 1] for axis in (0, 1))
-    inside = small[ys[0] : ys[1], xs[0] : xs[1]]
-    height, width = inside.shape
-    if layout is None:
-        profile = inside.mean(axis=0)
-        cols = max(
-            range(2, 25),
-            key=lambda n: n**0.5 * (profile.mean() - profile[np.arange(1, n) * width // n].mean()),
-        )
-        layout = Layout(max(1, round(cols * height / width)), cols)
-    x, y = np.meshgrid(np.linspace(*xs, layout.cols + 1), np.linspace(*ys, layout.rows + 1))
-    nodes = np.stack([x, y], axis=-1).astype(np.float32)
-    return [Grid(np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], 2))]
+    search = _Search(Pyramid(pixels), layout)
+    grids: list[Grid] = []
+    for share in LIGHT_SHARES:
+        for region in lit_regions(search.pyramid, share):
+            if not any(region.contains(grid.corners.mean(axis=0)) for grid in grids):
+                grids += search.in_region(region)
+    return _in_reading_order(_without_repeats(grids))
+
+
+@dataclass(frozen=True)
+class _Search:
+    pyramid: Pyramid
+    layout: Layout | None
+
+    def in_region(self, region: Region) -> list[Grid]:
+        grids = self._modules(region, None, MAX_SPLITS, guessed=False)
+        if not _settled(grids):
+            # Patches that lie near each other need not lie in one plane.
+            for part in region.parts[:MAX_PARTS_RETRIED]:
+                grids += self._modules(part, None, MAX_SPLITS, guessed=True)
+        return grids
+
+    def _modules(
+        self, region: Region, plane: Plane | None, splits_left: int, guessed: bool
+    ) -> list[Grid]:
+        reading = self._read(region, plane)
+        if reading is None:
+            return []
+        grids = []
+        if all(len(runs) == 1 for runs in reading.arrangement.runs):
+            grid = module_grid(reading, self.layout, guessed)
+            grids = [grid] if grid else []
+            arrangement = reading.arrangement
+            plausible = grids and is_common(arrangement.first_counts, arrangement.cuts)
+            if guessed or _settled(grids) or (plausible and min(arrangement.first_counts) > 2):
+                return grids
+            outlines, guessed = split_at_dark_bands(reading), True
+        else:
+            outlines, guessed = split_between_modules(reading), guessed or reading.lead < MIN_LEAD
+        for outline in outlines if splits_left else ():
+            part = Region(outline, region.level, margin=0)
+            grids += self._modules(part, reading.sheet.plane, splits_left - 1, guessed)
+        return grids
+
+    def _read(self, region: Region, plane: Plane | None) -> Reading | None:
+        for widenings_left in range(MAX_WIDENINGS if plane is None else 0, -1, -1):
+            sheet = straighten(self.pyramid, region, plane)
+            if sheet is None:
+                return None
+            profiles = measure_profiles(sheet)
+            wider = widened(sheet, profiles) if widenings_left else None
+            if wider is None:
+                break
+            region, plane = Region(wider, region.level, margin=0), sheet.plane
+        return read_cells(sheet, profiles, self.layout)
+
+
+def _settled(grids: list[Grid]) -> bool:
+    """Whether the cells were understood, even if the frame cuts some off."""
+    return bool(grids) and not any(grid.doubt in NOT_UNDERSTOOD for grid in grids)
+
+
+def _without_repeats(grids: list[Grid]) -> list[Grid]:
+    kept: list[Grid] = []
+    for grid in sorted(grids, key=lambda grid: (not grid.complete, -_area(grid))):
+        if not any(_overlap(grid, other) > MAX_OVERLAP for other in kept):
+            kept.append(grid)
+    return kept
+
+
+def _area(grid: Grid) -> float:
+    return float(cv2.contourArea(grid.corners))
+
+
+def _overlap(first: Grid, second: Grid) -> float:
+    shared = cv2.intersectConvexConvex(first.corners, second.corners)[0]
+    return shared / max(min(_area(first), _area(second)), 1.0)
+
+
+def _in_reading_order(grids: list[Grid]) -> list[Grid]:
+    """Row by row; a row is the modules whose middles lie beside the topmost one left."""
+    left = sorted(grids, key=lambda grid: grid.corners[:, 1].mean())
+    ordered: list[Grid] = []
+    while left:
+        bottom = left[0].corners[2:, 1].mean()
+        row = [left[0], *(grid for grid in left[1:] if grid.corners[:, 1].mean() < bottom)]
+        ordered += sorted(row, key=lambda grid: grid.corners[:, 0].mean())
+        left = left[len(row) :]
+    return ordered

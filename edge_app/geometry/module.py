@@ -1,0 +1,62 @@
+"""Makes the grid of a reading that holds one module."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edge_app.geometry.dark_ends import with_dim_cells, with_unseen_strings
+from edge_app.geometry.doubts import CUT_BY_FRAME, NOT_UNDERSTOOD, first_doubt
+from edge_app.geometry.fit import measure_fit
+from edge_app.geometry.grid import Grid, boxes_to_corners, quarter_turns_to_upright, turn_corners
+from edge_app.geometry.placing import place_cells
+from edge_app.geometry.reading import Reading
+from edge_app.layout import Layout
+
+# Below this fit, what was found is no module at all.
+MIN_MODULE_FIT = 0.25
+MIN_CELLS = 2
+# A cell counts as inside the frame if it sticks out by less than this share of its size.
+OVERHANG = 0.07
+
+
+def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid | None:
+    reading = with_dim_cells(reading, layout)
+    boxes = _boxes(reading)
+    fit = measure_fit(reading.sheet, boxes, [tiling.gap for tiling in reading.tilings])
+    if fit < MIN_MODULE_FIT:
+        return None
+    doubt = first_doubt(reading, fit, layout, guessed)
+    if layout is not None and doubt is not None:
+        boxes = _boxes(with_unseen_strings(reading, layout))
+    corners = reading.sheet.to_frame(boxes_to_corners(*boxes))
+    inside = _inside_frame(corners, reading.sheet.plane.frame_size)
+    if not inside.all():
+        corners = corners[_largest_block(inside)]
+        doubt = doubt if doubt in NOT_UNDERSTOOD else CUT_BY_FRAME
+    if corners.shape[0] * corners.shape[1] < MIN_CELLS:
+        return None
+    corners = turn_corners(corners, quarter_turns_to_upright(corners))
+    return Grid(np.ascontiguousarray(corners, np.float32), round(fit, 3), doubt)
+
+
+def _boxes(reading: Reading) -> list[np.ndarray]:
+    arrangement = reading.arrangement
+    return [place_cells(arrangement.runs[axis][0], arrangement.cuts[axis]) for axis in (0, 1)]
+
+
+def _inside_frame(corners: np.ndarray, frame_size: np.ndarray) -> np.ndarray:
+    drawn_in = corners + 2 * OVERHANG * (corners.mean(axis=2, keepdims=True) - corners)
+    return ((drawn_in >= -0.5) & (drawn_in <= frame_size + 0.5)).all(axis=(2, 3))
+
+
+def _largest_block(inside: np.ndarray) -> tuple[slice, slice]:
+    """The largest rectangle of cells that are all inside. Those inside form a convex shape."""
+    best, block = 0, (slice(0, 0), slice(0, 0))
+    for top in range(len(inside)):
+        columns = np.logical_and.accumulate(inside[top:])
+        areas = columns.sum(axis=1) * np.arange(1, len(columns) + 1)
+        last = int(areas.argmax())
+        if areas[last] > best:
+            kept = np.flatnonzero(columns[last])
+            best, block = areas[last], (slice(top, top + last + 1), slice(kept[0], kept[-1] + 1))
+    return block
