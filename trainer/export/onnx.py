@@ -247,6 +247,9 @@ _TRANSLATIONS: dict[str, Callable[[_Builder, Operation], str]] = {
     "PAD": _pad,
     "QUANTIZE": lambda builder, op: builder.value(op.inputs[0]),
     "RELU": _elementwise("Relu"),
+    "RELU6": lambda builder, op: builder.node(
+        "Clip", builder.value(op.inputs[0]), builder.constant(0), builder.constant(6)
+    ),
     "RESHAPE": lambda builder, op: builder.reshaped(op.inputs[0], op.output.shape),
     "RESIZE_BILINEAR": _resize,
     "RESIZE_NEAREST_NEIGHBOR": _resize,

@@ -89,6 +89,7 @@ CASES = {
         "CONCATENATION", [net.pixels, conv(net, IMAGE)], (1, 12, 12, 6), "Concatenation", axis=-1
     ),
     "tile": lambda net: net.op("TILE", [net.pixels, net.integers([1, 1, 2, 3])], (1, 12, 24, 9)),
+    "relu6": lambda net: net.op("RELU6", [net.pixels], IMAGE),
     "relu": lambda net: net.op("RELU", [net.pixels], IMAGE),
     "bilinear": lambda net: resize(net, "RESIZE_BILINEAR", "ResizeBilinear", halfPixelCenters=True),
     "bilinear, corners": lambda net: resize(
