@@ -1,19 +1,21 @@
 """From a survey through a reviewer's corrections to a labelled set and a model of one's own."""
 
 import json
-import subprocess
-import sys
 
 import cv2
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from edge_app.errors import ConfigError
 from edge_app.report.corrections import make_labelled_set
 from edge_app.report.findings import view_key
 from tests.support.browser import open_browser, open_page
+from tests.support.cells import class_folders
+from tests.support.command import elscan
 from tests.support.frames import drawn_cell_box
 from tests.support.surveys import grainy_module, records_in, rows_in, save_video, survey
+from trainer.cli import app as trainer_app
 
 
 def save(path, record, *cells, version=1):
@@ -23,6 +25,11 @@ def save(path, record, *cells, version=1):
         json.dumps({"format": "elscan-corrections", "version": version, "cells": listed})
     )
     return path
+
+
+def train(*arguments):
+    result = CliRunner().invoke(trainer_app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
 
 
 def likeness(picture, pixels, row, col):
@@ -104,19 +111,18 @@ def test_a_reviewer_makes_the_model_their_own(tmp_path):
             page.click("#viewer-save")
         download.value.save_as(tmp_path / "corrections.json")
 
-    def run(package, *arguments):
-        code = f"from {package}.cli import main; main()"
-        done = subprocess.run(
-            [sys.executable, "-c", code, *arguments], capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    said = run(
-        "edge_app", "report", out, "--corrections", tmp_path / "corrections.json", "--out", labelled
-    )
-    assert "12 defective and 24 sound" in said
-    run("trainer", "finetune", labelled, "--out", tuned, "--epochs", "1")
+    said = elscan("report", out, "--corrections", tmp_path / "corrections.json", "--out", labelled)
+    assert "12 defective and 24 sound" in said.out
+    # A tiny bundle stands in for the shipped one, which takes a minute to convert.
+    base = {
+        "name": "tiny",
+        "data": [{"type": "labelled", "path": str(class_folders(tmp_path / "others"))}],
+        "network": {"backbone": "small-cnn", "size_px": 32},
+        "training": {"phases": [{"epochs": 1}]},
+    }
+    (tmp_path / "base.yaml").write_text(json.dumps(base))
+    train("train", tmp_path / "base.yaml", "--out", tmp_path / "base")
+    train("finetune", labelled, "--base", tmp_path / "base", "--out", tuned, "--epochs", 1)
 
     assert survey(card, out, model={"path": tuned, "backend": "cpu"}).resumed_frames == 0
-    assert records_in(out)[0]["model"]["name"].endswith("-tuned")
+    assert records_in(out)[0]["model"]["name"] == "tiny-tuned"

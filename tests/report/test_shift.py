@@ -4,9 +4,7 @@ from datetime import datetime, timedelta, timezone
 
 import cv2
 import pytest
-from typer.testing import CliRunner
 
-from edge_app.cli import build_app
 from edge_app.errors import ConfigError
 from edge_app.frame import Frame
 from edge_app.inspector import Inspector
@@ -14,12 +12,13 @@ from edge_app.report.findings import view_key
 from edge_app.report.shift import parse_moment
 from edge_app.station.pictures import pictures_of
 from edge_app.station.store import Store
+from tests.support.command import elscan
 from tests.support.reports import made_module, made_record
 from tests.support.surveys import grainy_module, quick_config, rows_in
 
 
 def report(*arguments):
-    return CliRunner().invoke(build_app(("report",)), ["report", *map(str, arguments)])
+    return elscan("report", *arguments)
 
 
 def test_a_shift_is_reported_beside_its_running_station_and_its_cells_can_be_labelled(tmp_path):
@@ -36,7 +35,7 @@ def test_a_shift_is_reported_beside_its_running_station_and_its_cells_can_be_lab
         store.add(made_record("dark", status="rejected", captured_at="2026-06-01T08:00:00Z"))
         store.add(made_record("late", passed, captured_at="2026-06-01T14:00:00Z"))
         span = ["--since", "2026-06-01T08:00+02:00", "--until", "2026-06-01 14:00Z"]
-        assert report(tmp_path / "state", "--out", out, *span).exit_code == 0
+        assert report(tmp_path / "state", "--out", out, *span).status == 0
     assert rows_in(out / "modules.csv", "serial") == [("S1",), ("S2",)]
     assert rows_in(out / "retakes.csv", "source") == [("dark",)]
     assert len(list(out.rglob("*.jpg"))) == 4
@@ -44,15 +43,13 @@ def test_a_shift_is_reported_beside_its_running_station_and_its_cells_can_be_lab
     cell = {"key": view_key(pictured.id, 0), "module": "M00001", "row": 1, "col": 2}
     saved = {"format": "elscan-corrections", "version": 1, "cells": [cell | {"label": "sound"}]}
     (tmp_path / "c.json").write_text(json.dumps(saved))
-    assert (
-        report(out, "--corrections", tmp_path / "c.json", "--out", tmp_path / "set").exit_code == 0
-    )
+    assert report(out, "--corrections", tmp_path / "c.json", "--out", tmp_path / "set").status == 0
     ((name,),) = rows_in(tmp_path / "set/labels.csv", "file")
     assert cv2.imread(str(tmp_path / "set" / name)).shape[0] == pytest.approx(64, abs=3)
 
 
 def test_a_folder_that_is_no_store_is_refused_and_nothing_is_written(tmp_path):
-    assert "not a station's store" in str(report(tmp_path, "--out", tmp_path / "out").exception)
+    assert "not a station's store" in report(tmp_path, "--out", tmp_path / "out").err
     assert list(tmp_path.iterdir()) == []
 
 

@@ -20,4 +20,4 @@ def test_every_module_is_reported_once_at_its_place_from_a_sharp_frame(tmp_path)
 
     truth.video.with_suffix(".SRT").unlink()
     totals = survey(truth.video, tmp_path / "out").totals
-    assert (totals.complete, totals.places) == (6, {"none": 6})
+    assert (totals.complete, set(totals.places)) == (6, {"none"})
