@@ -32,7 +32,7 @@ CRASHES_TO_GIVE_UP = 8
 FORGET_AFTER_S = 90 * 86_400
 LEAST_STRIP_SCALE = 4095
 IDLE_PER_SCAN = 10
-"""Listing a huge folder takes at most a tenth of the time."""
+"""Listing a huge folder with nothing new takes at most a tenth of the time."""
 
 
 class FolderSource(Source):
@@ -67,7 +67,9 @@ class FolderSource(Source):
                 if self._config.line_scan and self._is_waiting(name):
                     break
             yield None
-            self.stop.wait(POLL_S if settled else pause_s)
+            if self._unchanged_since:
+                pause_s = POLL_S if settled else min(pause_s, max(self._config.settle_s, POLL_S))
+            self.stop.wait(pause_s)
 
     def _scan(self) -> list[str]:
         """The names of files with work left that have not changed for the settle time."""
@@ -106,15 +108,17 @@ class FolderSource(Source):
         return name not in self._handed_out and not (known and known.finished)
 
     def _files(self) -> Iterator[tuple[str, str]]:
-        real_folder = self._folder.resolve()
+        # Plain strings, since pathlib would take most of the time in a large folder.
+        start = len(self._folder.as_posix().rstrip("/")) + 1
+        own_pictures = f"{os.path.relpath(self._own_folder / 'pictures', self._folder.resolve())}/"
         for path in find_images([self._folder]):
-            name = path.relative_to(self._folder)
-            if (real_folder / name).is_relative_to(self._own_folder / "pictures"):
+            name = path.as_posix()[start:]
+            if name.startswith(own_pictures):
                 continue
             with contextlib.suppress(OSError):
                 status = path.stat()
                 if stat.S_ISREG(status.st_mode):
-                    yield name.as_posix(), file_stamp(status)
+                    yield name, file_stamp(status)
                 elif stat.S_ISDIR(status.st_mode):
                     self._trouble = f"The folder {path} cannot be listed."
 
