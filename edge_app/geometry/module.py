@@ -40,8 +40,8 @@ def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid 
 
 
 def _boxes(reading: Reading) -> list[np.ndarray]:
-    arrangement = reading.arrangement
-    return [place_cells(arrangement.runs[axis][0], arrangement.cuts[axis]) for axis in (0, 1)]
+    runs, cuts = reading.arrangement.runs, reading.arrangement.cuts
+    return [place_cells(runs[axis][0], cuts[axis], reading.profiles[axis].level) for axis in (0, 1)]
 
 
 def _inside_frame(corners: np.ndarray, frame_size: np.ndarray) -> np.ndarray:
