@@ -223,7 +223,7 @@ class FolderSource(Source):
     def _delete_if_asked(self, mark: Bookmark) -> None:
         if self._config.delete_after and mark.finished and not mark.unreadable:
             try:
-                (self._folder / mark.name).unlink()
+                _delete_for_good(self._folder / mark.name)
                 self._ledger.forget_bookmark(mark.name)
             except (OSError, ElscanError) as error:
                 self._trouble = f"{mark.name} cannot be deleted: {error}."
@@ -245,6 +245,15 @@ def _next_page(pages: Iterator[Frame]) -> tuple[Frame | None, str | None]:
     except Exception as error:
         log.exception("A file could not be decoded.")
         return None, f"The file cannot be decoded: {error!r}."
+
+
+def _delete_for_good(path: Path) -> None:
+    """Else a power cut could bring the file back without its bookmark, for a second record."""
+    path.unlink()
+    folder = os.open(path.parent, os.O_RDONLY)
+    with contextlib.suppress(OSError):  # Some network drives cannot sync a folder.
+        os.fsync(folder)
+    os.close(folder)
 
 
 def _has_stamp(path: Path, stamp: str) -> bool:

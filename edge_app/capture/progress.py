@@ -44,16 +44,15 @@ def file_stamp(status: os.stat_result) -> str:
     return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
 
 
-def file_version(path: Path, status: os.stat_result) -> str:
-    """Stays the same through chmod, a remount, or a copy to a new card that keeps times."""
+def _checksum(path: Path) -> str | None:
     digest = hashlib.blake2b(digest_size=16)
     try:
         with path.open("rb") as file:
             while file.tell() < _HASHED_BYTES and (chunk := file.read(1 << 20)):
                 digest.update(chunk)
     except OSError:
-        return f"{status.st_size}:{status.st_mtime_ns}:unreadable"
-    return f"{status.st_size}:{status.st_mtime_ns}:{digest.hexdigest()}"
+        return None
+    return digest.hexdigest()
 
 
 def resume(known: Bookmark | None, name: str, path: Path, status: os.stat_result) -> Bookmark:
@@ -61,7 +60,9 @@ def resume(known: Bookmark | None, name: str, path: Path, status: os.stat_result
     stamp = file_stamp(status)
     if known and known.stamp == stamp:
         return known
-    version = file_version(path, status)
-    if known and known.version == version:
+    # The version outlasts chmod, a remount, or a copy to a new card that keeps times. A file
+    # that cannot be read just now is known by its size and time alone.
+    outside, checksum = f"{status.st_size}:{status.st_mtime_ns}:", _checksum(path)
+    if known and known.version.startswith(outside + (checksum or "")):
         return replace(known, stamp=stamp)
-    return Bookmark(name, stamp, version)
+    return Bookmark(name, stamp, outside + (checksum or "unreadable"))

@@ -70,6 +70,6 @@ class VideoFile:
             grabbed = [self._capture.grab() for _ in range(self._next_index, index + 1)]
             self._next_index = index + 1
             decoded, pixels = self._capture.retrieve() if grabbed[-1] else (False, None)
-            if decoded:
+            if decoded and pixels is not None:
                 seconds = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
                 yield index, seconds if seconds > 0 else index / self.fps, pixels

@@ -11,7 +11,7 @@ from typing import Any
 
 from edge_app.frame import utc_now
 from edge_app.record import timestamp
-from edge_app.station.mqtt import Connection
+from edge_app.station.connection import Connection
 from edge_app.station.outbox import Outbox
 from edge_app.station.pipeline import Pipeline
 from edge_app.station.store import Store

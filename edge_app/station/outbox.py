@@ -6,7 +6,8 @@ import contextlib
 import logging
 import threading
 
-from edge_app.station.mqtt import WINDOW, Connection, Courier
+from edge_app.station.connection import Connection
+from edge_app.station.courier import WINDOW, Courier
 from edge_app.station.store import Store, StoreError
 from edge_app.station.topics import result_payload, topic
 
@@ -25,6 +26,7 @@ class Outbox:
         self._stopping = False
         self._unmarked: dict[int, str | None] = {}
         self._passed_seq = 0
+        self._trial_seq: int | None = None
         connection.on_connect(self.nudge)
 
     def nudge(self) -> None:
@@ -36,6 +38,7 @@ class Outbox:
         self.nudge()
 
     def run(self) -> None:
+        self._try_one_set_aside()
         while True:
             self._nudged.clear()
             stopping = self._stopping
@@ -47,6 +50,13 @@ class Outbox:
                 if stopping:
                     return
                 self._nudged.wait(LOOK_EVERY_S)
+
+    def _try_one_set_aside(self) -> None:
+        """The cause may have been mended. All at once could hold new records up for hours."""
+        with contextlib.suppress(StoreError):
+            if oldest := next(self._store.set_aside(), None):
+                self._store.resend([oldest.id])
+                self._trial_seq = oldest.seq
 
     def _send_some(self) -> bool:
         batch = self._store.waiting(WINDOW, self._passed_seq)
@@ -71,6 +81,10 @@ class Outbox:
                 in_step = False
             if in_step:
                 self._passed_seq = item.seq
+        if self._trial_seq in self._unmarked:
+            seq, self._trial_seq = self._trial_seq, None
+            if self._unmarked[seq] is None:
+                self._store.resend()
         return True
 
     def _mark(self) -> None:

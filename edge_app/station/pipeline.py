@@ -51,6 +51,7 @@ class Pipeline:
         self._config, self._locate, self._on_stored = config, locate, on_stored
         self._queue: queue.Queue[Shot] = queue.Queue(QUEUE_FRAMES)
         self._displaced = 0
+        self._model_failure: ElscanError | None = None
         self._captured_all = threading.Event()
         self._analysed_all = threading.Event()
         self._capture_beat = self._analysis_beat = time.monotonic()
@@ -95,13 +96,15 @@ class Pipeline:
                     shot = self._queue.get(timeout=POLL_S)
                 except queue.Empty:
                     continue
+                self.keeper.wait_for_room()
                 # Files come again after a restart. A camera's frames do not, so are finished.
                 if self.source.replayable and self.source.stop.is_set():
-                    return
-                self.keeper.wait_for_room()
+                    break
                 self._process(shot)
         finally:
             self._analysed_all.set()
+        if self._model_failure:
+            raise self._model_failure
 
     def _beat(self) -> None:
         self._analysis_beat = time.monotonic()
@@ -143,17 +146,21 @@ class Pipeline:
             return None, shot.error
         if self._locate and frame.position is None:
             frame = replace(frame, position=self._locate(frame.captured_at))
-        try:
-            return self.inspector.inspect(frame), None
-        except ImageError as error:
-            return None, str(error)
-        except Exception:
-            log.exception("%s could not be analysed; trying once more.", shot.source)
-        self._reopen_inspector()
-        try:
-            return self.inspector.inspect(frame), None
-        except Exception as error:
-            return None, f"The frame could not be analysed: {error}"
+        for retrying in (False, True):
+            if retrying:
+                self._reopen_inspector()
+            if self._model_failure:
+                return None, str(self._model_failure)
+            try:
+                inspection = self.inspector.inspect(frame)
+                inspection.record.to_json()  # One that cannot be stored would block all others.
+                return inspection, None
+            except ImageError as error:
+                return None, str(error)
+            except Exception as error:
+                log.exception("%r could not be analysed.", shot.source)
+                reason = f"The frame could not be analysed: {error}"
+        return None, reason
 
     def _reopen_inspector(self) -> None:
         """Tell a bad frame from an accelerator that is gone, which must not use up every file."""
@@ -161,7 +168,10 @@ class Pipeline:
             self.inspector.close()
         try:
             self.inspector = Inspector.open(self._config)
-        except ElscanError as error:
-            raise ElscanError(
-                f"The model stopped working and does not load again. {error}"
-            ) from None
+        except Exception as error:
+            failure = ElscanError(f"The model stopped working and does not load again. {error}")
+            if self.source.replayable:
+                raise failure from None
+            # A camera's frames do not come again: each gets an error record and is kept.
+            self._model_failure = failure
+            self.source.stop.set()

@@ -20,8 +20,9 @@ from edge_app.config.station import is_loopback
 from edge_app.errors import ElscanError
 from edge_app.record import Position, Record
 from edge_app.station.broker import EmbeddedBroker
+from edge_app.station.connection import Connection
 from edge_app.station.health import Health
-from edge_app.station.mqtt import Connection, Message
+from edge_app.station.link import Message
 from edge_app.station.outbox import Outbox
 from edge_app.station.page import Page
 from edge_app.station.pipeline import Pipeline
@@ -218,6 +219,8 @@ class Station:
             known = problems
             analysed_all = self._analysis and not self._analysis.is_alive()
             if analysed_all and not (self._outbox and self.store.waiting(1)):
+                if not self._stop.is_set() and (refusal := self.store.last_refusal()):
+                    self.failure = ElscanError(f"Not all records were delivered. {refusal}.")
                 self.ended.set()
 
 

@@ -66,6 +66,23 @@ def test_a_new_file_under_an_old_name_is_new_even_with_the_same_size_and_time(st
     assert is_quiet(shots) and is_quiet(watch(store))
 
 
+def test_a_finished_file_that_is_unreadable_for_a_while_is_not_repeated(
+    store, tmp_path, monkeypatch
+):
+    def deny(*_):
+        raise PermissionError
+
+    (path := tmp_path / "in/a.png").write_bytes(png())
+    shots = watch(store)
+    commit(store, next_shot(shots))
+    with monkeypatch.context() as patch:
+        patch.setattr(type(path), "open", deny)  # chmod alone does not keep root out.
+        path.chmod(0o000)
+        assert is_quiet(shots)
+    path.chmod(0o600)
+    assert is_quiet(shots)
+
+
 def test_a_file_that_is_open_for_writing_waits(store, tmp_path):
     data = png()
     shots = watch(store)

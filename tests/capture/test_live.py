@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
-from hypothesis import given
-from hypothesis import strategies as st
 
 from edge_app.capture import live
 from edge_app.capture.camera import Exposure
@@ -185,7 +183,7 @@ def test_wrong_commands_are_refused(payload):
         parse_command(payload)
 
 
-@given(st.text(min_size=1, max_size=40).map(str.strip).filter(bool))
+@pytest.mark.parametrize("serial", ["007", "1e5", "null", "模块 №7", 'a"b\\c', "+/#", "a\nb\0c"])
 def test_a_serial_stays_as_it_was_sent(serial):
     assert parse_command(json.dumps({"serial": serial}).encode()) == serial
 

@@ -8,6 +8,7 @@ from edge_app.config.mqtt import MqttConfig
 from edge_app.errors import ConfigError
 from edge_app.record import Record
 from edge_app.station.broker import EmbeddedBroker
+from edge_app.station.link import Link
 from edge_app.station.mqtt import BrokerError, Connection, publish_records
 from tests.support.mosquitto import Authority, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.records import made_record
@@ -111,6 +112,18 @@ def test_status_and_subscriptions_outlast_a_restart_and_a_failing_handler(tmp_pa
             wait_until(lambda: heard == [b"1", b"2"])
             wait_until(lambda: got.payloads("status")[-1:] == [b"online"])
         wait_until(lambda: got.payloads("status")[-1] == b"offline")
+
+
+def test_connecting_goes_on_after_an_unforeseen_error(tmp_path, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(Link, "open", fail)
+    with Mosquitto(tmp_path) as broker, Connection(MqttConfig(url=broker.url)) as connection:
+        with pytest.raises(BrokerError, match="new thread"):
+            connection.require()
+        monkeypatch.undo()
+        assert connection.wait_connected(60)
 
 
 def test_reconnecting_leaks_no_sockets(tmp_path):

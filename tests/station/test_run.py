@@ -57,11 +57,11 @@ def test_a_disk_that_takes_no_more_loses_nothing_and_a_kill_leaves_the_will(tmp_
         with station_process(write_config(tmp_path, mqtt={"url": broker.url})) as process:
             got.wait_for(1, "health")
             unlimited = resource.RLIM_INFINITY
+            resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
             for number in range(20):
                 (tmp_path / f"incoming/{number}.png").write_bytes(png(number))
-            resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
             wait_until(lambda: got.json("health")[-1]["state"] == "disk_full")
-            assert stored_count(tmp_path) < 20
+            assert stored_count(tmp_path) == 0
             resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
             records = got.wait_for(20)
             wait_until(lambda: got.json("health")[-1]["state"] == "ok")

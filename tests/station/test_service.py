@@ -3,6 +3,7 @@
 import socket
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -16,7 +17,7 @@ from edge_app.cli import build_app
 from edge_app.config.load import load_config
 from edge_app.errors import BackendError, ConfigError
 from edge_app.inspector import Inspector
-from edge_app.record import Position
+from edge_app.record import Position, Quality
 from edge_app.station import pipeline, service
 from edge_app.station.health import temperature_c
 from edge_app.station.service import Station
@@ -30,6 +31,7 @@ from tests.support.mosquitto import (
     free_port,
     wait_until,
 )
+from tests.support.records import made_record
 from tests.support.station import png, station_config
 
 VIKY = {"type": "genicam", "producer": str(Path(genicam.__file__).parent / "viky.cti")}
@@ -94,6 +96,17 @@ def test_denied_records_are_set_aside_listed_and_sent_again(tmp_path):
             wait_until(lambda: station.problem is None)
         assert outbox(tmp_path, "list") == "0 set aside, 0 waiting to be sent.\n"
     assert outbox(tmp_path, "resend", "--since", "2001-01-01T00:00Z").startswith("2 ")
+
+
+def test_a_restart_sends_what_was_set_aside_once_the_cause_is_mended(tmp_path):
+    with Store(tmp_path / "state", "station") as store:
+        for name in "abc":
+            store.add(made_record(name))
+        store.settle(dict.fromkeys((1, 2, 3), "refused"))
+    with Mosquitto(tmp_path) as broker, Subscriber(broker) as got:
+        with Station(station_config(tmp_path, mqtt={"url": broker.url})):
+            assert [record["source"] for record in got.wait_for(3)] == list("abc")
+        assert outbox(tmp_path, "list").startswith("0 set aside")
 
 
 def test_sending_goes_on_while_marks_cannot_be_written(tmp_path, monkeypatch):
@@ -179,14 +192,18 @@ def test_stuck_analysis_starves_the_watchdog_and_dropped_frames_are_counted(tmp_
     assert frames_done(station) > pipeline.QUEUE_FRAMES - 1  # Those queued at the stop are kept.
 
 
-def test_an_accelerator_that_is_gone_ends_the_station_and_uses_up_no_file(tmp_path, monkeypatch):
+def unplug_accelerator(patch):
     def fail(*_):
         raise BackendError("The Coral is unplugged.")
 
+    patch.setattr(Inspector, "open", fail)
+    patch.setattr(Inspector, "inspect", fail)
+
+
+def test_an_accelerator_that_is_gone_ends_the_station_and_uses_up_no_file(tmp_path, monkeypatch):
     config = station_config(tmp_path)
     with monkeypatch.context() as patch, Station(config) as station:
-        patch.setattr(Inspector, "inspect", fail)
-        patch.setattr(Inspector, "open", fail)
+        unplug_accelerator(patch)
         drop(tmp_path, "a.png")
         assert station.ended.wait(PATIENCE_S) and "unplugged" in station.problem
         assert not isinstance(station.failure, ConfigError)  # So systemd starts it again.
@@ -194,16 +211,44 @@ def test_an_accelerator_that_is_gone_ends_the_station_and_uses_up_no_file(tmp_pa
         assert wait_until(lambda: station.store.newest(1))[0].status != "error"
 
 
-def test_a_video_ends_the_station_when_all_is_sent(tmp_path):
+def test_a_cameras_frame_is_kept_when_the_accelerator_is_gone(tmp_path, monkeypatch):
+    with Station(station_config(tmp_path, source=VIKY)) as station:
+        unplug_accelerator(monkeypatch)
+        assert station.ended.wait(PATIENCE_S) and "unplugged" in station.problem
+        (record,) = station.store.newest(1)
+        assert "unplugged" in record.reason and "frame" in station.store.pictures(record.id)
+        assert station.health.report()["queue"]["frames"] == 0
+
+
+def test_a_result_that_cannot_be_stored_does_not_block_the_next(tmp_path, monkeypatch):
+    inspect = Inspector.inspect
+
+    def spoil(inspector, frame):
+        found = inspect(inspector, frame)
+        spoilt = replace(found.record, quality=Quality(float("nan"), 0, 0))
+        return replace(found, record=spoilt) if frame.source == "a.png" else found
+
+    monkeypatch.setattr(Inspector, "inspect", spoil)
+    with Station(station_config(tmp_path)) as station:
+        drop(tmp_path, "a.png", "b.png")
+        wait_until(lambda: frames_done(station) == 2)
+        assert [r.source for r in station.store.records() if r.status == "error"] == ["a.png"]
+
+
+@pytest.mark.parametrize("acl", [None, "topic readwrite elscan/+/status"])
+def test_a_video_ends_the_station_which_fails_if_records_were_refused(tmp_path, acl):
     writer = cv2.VideoWriter(str(tmp_path / "a.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 5, (64, 64))
     for seed in range(6):
         writer.write(cv2.imdecode(np.frombuffer(png(seed), np.uint8), cv2.IMREAD_COLOR))
     writer.release()
-    with Mosquitto(tmp_path) as broker, Subscriber(broker) as got:
+    with Mosquitto(tmp_path, acl=acl) as broker, Subscriber(broker) as got:
         source = {"type": "video", "path": "a.avi"}
         with Station(station_config(tmp_path, source=source, mqtt={"url": broker.url})) as station:
-            assert station.ended.wait(PATIENCE_S) and station.failure is None
-        assert len(got.wait_for(6)) == 6
+            assert station.ended.wait(PATIENCE_S)
+        if acl:
+            assert "not authorized" in str(station.failure)
+        else:
+            assert station.failure is None and len(got.wait_for(6)) == 6
 
 
 def test_a_start_that_fails_leaves_nothing_held(tmp_path):
