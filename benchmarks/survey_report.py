@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from playwright.sync_api import CDPSession
 
 from edge_app.report.findings import Finding
 from tests.support.browser import open_browser, open_page
@@ -47,6 +48,12 @@ def findings() -> Iterator[Finding]:
         yield Finding(record, 0, made_place(number % PER_ROW * 1.7, number // PER_ROW * 3.5))
 
 
+def cpu_ms(devtools: CDPSession) -> float:
+    """What the page's process has used so far, on all its threads."""
+    metrics = devtools.send("Performance.getMetrics")["metrics"]
+    return 1000 * next(each["value"] for each in metrics if each["name"] == "ProcessTime")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder to leave the report in")
@@ -57,11 +64,16 @@ def main() -> None:
         url = write_report(out, findings(), pictured=MODULES)
         size_mb = (out / "report.html").stat().st_size / 1e6
         print(f"written in {time.process_time() - started:.0f} CPU s; the page is {size_mb:.1f} MB")
-        with open_page(browser, url) as page:
+        with open_page(browser, "about:blank") as page:
+            devtools = page.context.new_cdp_session(page)
+            devtools.send("Performance.enable")
+            page.goto(url)
             load_ms = page.evaluate("performance.getEntriesByType('navigation')[0].loadEventStart")
-            print(f"{'load':18}{load_ms:6.0f} ms")
+            used_ms = cpu_ms(devtools)
+            print(f"{'':18}{'ms':>8}{'CPU ms':>8}\n{'load':18}{load_ms:8.0f}{used_ms:8.0f}")
             for name, action in ACTIONS.items():
-                print(f"{name:18}{page.evaluate(TIMED % action):6.0f} ms")
+                before_ms, taken_ms = cpu_ms(devtools), page.evaluate(TIMED % action)
+                print(f"{name:18}{taken_ms:8.0f}{cpu_ms(devtools) - before_ms:8.0f}")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -97,16 +98,19 @@ def _add_to_set(
 
 
 def _read_saved(path: Path) -> list[_Cell]:
-    text = read_text(path)
     try:
-        version = _Header.model_validate_json(text).version
+        # Pydantic's own parser refuses a file name that is not valid Unicode.
+        content = json.loads(read_text(path))
+        version = _Header.model_validate(content).version
         if version > VERSION:
             raise ConfigError(f"{path} has version {version}; this elscan reads up to {VERSION}")
-        return _Saved.model_validate_json(text).cells
+        return _Saved.model_validate(content).cells
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
-        raise ConfigError(f"{path} is not corrections saved from a report: {cause}") from None
+    except (ValueError, RecursionError) as error:
+        cause = f"it is not JSON ({error})"
+    raise ConfigError(f"{path} is not corrections saved from a report: {cause}")
 
 
 def _cut(origin: Origin | None, cells: list[_Cell], frames: Path | None) -> list[np.ndarray]:

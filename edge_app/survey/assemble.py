@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -16,9 +17,10 @@ from edge_app.report.origins import Origin, Origins
 from edge_app.report.pictures import has_pictures
 from edge_app.report.writer import ReportWriter
 from edge_app.survey.census import Census
-from edge_app.survey.jobs import Job, Result, Setup, unpack
+from edge_app.survey.jobs import Job, Result, Setup, digest_of, unpack
 from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
+from edge_app.survey.shot import Shot
 from edge_app.survey.tracking import Tracker
 from edge_app.survey.work import PictureJob
 
@@ -40,7 +42,7 @@ class Gaps:
         self._name = job.name
         retake = Retake.of_frame(record)
         if run := self._runs.get(record.status):
-            span = f"{run.source.rpartition(' to #')[0] if run.frames > 1 else run.source}"
+            span = run.source.rpartition(" to #")[0] if run.frames > 1 else run.source
             span += f" to #{record.source.rpartition('#')[2]}"
             retake = replace(run, source=span, frames=run.frames + 1)
         self._runs[record.status] = retake
@@ -59,7 +61,9 @@ class Assembly:
     ) -> None:
         self._setup, self._ledger, self._locator, self._scratch = setup, ledger, locator, scratch
         self._census = Census(scratch)
+        self._copies, self._first_copy = 0, ""
         scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, record)")
+        scratch.execute("CREATE TABLE seen (digest PRIMARY KEY, overlaps_last)")
 
     def follow_modules(self, writer: ReportWriter) -> Iterator[None]:
         """Write the records and track their modules; yields once for each frame."""
@@ -67,13 +71,21 @@ class Assembly:
         for number, (job, result) in enumerate(self._ledger.results()):
             record, shot = self._locator.locate(number, job, result)
             writer.add_record(record)
-            gaps.add(job, record, overlaps_last=shot is not None and tracker.add(shot))
+            gaps.add(job, record, shot is not None and self._follow(tracker, record, result, shot))
             if shot:
                 row = (number, job.key, os.fsencode(job.name), result.index, record.to_json())
                 self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
             yield
         gaps.close()
         tracker.finish()
+
+    def notes(self) -> list[str]:
+        if not self._copies:
+            return []
+        return [
+            f"Exact copies of other frames add no modules. There are {self._copies}, "
+            f"the first being {self._first_copy}."
+        ]
 
     def count_modules(self) -> int:
         return self._census.settle()
@@ -100,6 +112,19 @@ class Assembly:
             record = self._frame(entry.frame)[2]
             place = self._locator.place(entry.ground_m, record.position)
             yield Finding(record, entry.index, place, entry.views)
+
+    def _follow(self, tracker: Tracker, record: Record, result: Result, shot: Shot) -> bool:
+        """Track a frame, unless it is a copy; returns whether it overlaps the last one."""
+        marks = hashlib.sha256(result.marks).hexdigest()
+        digest = digest_of(marks, record.position, shot.clock_s, result.video_time_s)
+        query = "SELECT overlaps_last FROM seen WHERE digest = ?"
+        if original := self._scratch.execute(query, (digest,)).fetchone():
+            self._copies += 1
+            self._first_copy = self._first_copy or record.source
+            return bool(original[0])
+        overlaps_last = tracker.add(shot)
+        self._scratch.execute("INSERT INTO seen VALUES (?, ?)", (digest, overlaps_last))
+        return overlaps_last
 
     def _frame(self, number: int) -> tuple[str, Result, Record]:
         query = "SELECT key, name, page, record FROM frames WHERE number = ?"

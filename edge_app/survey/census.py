@@ -18,6 +18,7 @@ GPS_DRIFT_M_PER_S = 0.02
 MAX_GPS_DRIFT_M = 2.5
 SEARCH_M = 6.0
 PART_WITHIN = 0.7
+CELL_SIZE_SLACK = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +141,17 @@ def _fit(known: Entry, new: Entry) -> float:
     likeness = Fingerprint(known.patches).turned(quarters).best_likeness(Fingerprint(new.patches))
     is_in_place = apart_m < PLAIN_MISS * width_m if new.complete else shared > PART_WITHIN
     is_recognised = likeness.is_same and not likeness.has_changed_cell
-    if likeness.is_other or not (is_in_place or is_recognised):
+    # Where the frame's edge or blur gave a part cells of another size, its grain says nothing.
+    known_cell_m, new_cell_m = (np.sort(_cell_size_m(entry)) for entry in (known, new))
+    can_differ = new.complete or np.allclose(new_cell_m, known_cell_m, rtol=CELL_SIZE_SLACK)
+    if (likeness.is_other and can_differ) or not (is_in_place or is_recognised):
         return 0
     return likeness.is_same + known.complete + 1 / (1 + apart_m)
+
+
+def _cell_size_m(entry: Entry) -> np.ndarray:
+    assert entry.ground_m is not None
+    return sides_of(entry.ground_m)[:2] / entry.patches.shape[:2]
 
 
 def _joined(known: Entry, new: Entry) -> Entry:

@@ -105,6 +105,6 @@ def _taken_at(tags: Tags) -> datetime | None:
             text[:19].replace("-", ":") + (zone[0] if zone else "Z"), "%Y:%m:%d %H:%M:%S%z"
         )
         moment += timedelta(seconds=float(f"0.{fraction[0]}") if fraction else 0)
-        return moment.astimezone(timezone.utc) if moment.year >= 1970 else None
+        return moment.astimezone(timezone.utc) if 1970 <= moment.year < 2100 else None
     except (ValueError, OverflowError):
         return None

@@ -78,8 +78,9 @@ def _unix_time_s(row: Row) -> float:
             if YEAR_2001_S <= time_s < 5 * YEAR_2001_S:
                 return time_s
     # With dots the day always comes first; with slashes it may not, so those are refused.
-    alone, dated = (_DOTTED.sub(r"\3-\2-\1", each) for each in (text, f"{row['date']} {text}"))
-    match = _YEAR_FIRST.fullmatch(alone) or _YEAR_FIRST.fullmatch(dated)
+    if re.match(r"\d\d?:", text):  # the time of day alone
+        text = f"{row['date']} {text}".strip()
+    match = _YEAR_FIRST.fullmatch(_DOTTED.sub(r"\3-\2-\1", text))
     if not match:
         raise row.error(
             f"the time {text!r} is neither year first with seconds, "

@@ -12,7 +12,8 @@ from edge_app.record import Position
 EQUATOR_RADIUS_M = 6_378_137.0
 ECCENTRICITY_SQUARED = 0.006_694_38
 FULL_FRAME_DIAGONAL_MM = 43.27
-MIN_HEIGHT_M = 0.5
+# No cell can be made out from higher up; such a height is in another unit, or above the sea.
+MIN_HEIGHT_M, MAX_HEIGHT_M = 0.5, 150
 # Towards the horizon, a degree of error in the pitch moves a point by several modules.
 MIN_DEPRESSION_DEG = 15
 
@@ -78,12 +79,12 @@ def ground_homography(
 ) -> np.ndarray | None:
     """From pixels to metres east and north, for a pinhole camera that is not rolled.
 
-    None where the camera is too low, or part of the frame looks too near the horizon.
+    None where the camera is too low or high, or part of the frame looks too near the horizon.
     """
     width, height = size_px
     focal_px = width / 2 / math.tan(math.radians(view_deg) / 2)
-    top_edge_pitch_deg = pitch_deg + math.degrees(math.atan(height / 2 / focal_px))
-    if height_m < MIN_HEIGHT_M or top_edge_pitch_deg > -MIN_DEPRESSION_DEG:
+    off_vertical_deg = abs(pitch_deg + 90) + math.degrees(math.atan(height / 2 / focal_px))
+    if not MIN_HEIGHT_M <= height_m <= MAX_HEIGHT_M or off_vertical_deg > 90 - MIN_DEPRESSION_DEG:
         return None
     heading, pitch = math.radians(heading_deg), math.radians(pitch_deg)
     right = np.array([math.cos(heading), -math.sin(heading), 0])

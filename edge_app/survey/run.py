@@ -25,12 +25,13 @@ from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
 from edge_app.survey.plan import CRASHED, find_files, plan_jobs
 from edge_app.survey.pool import Pool
-from edge_app.survey.work import draw_job, inspect_job
+from edge_app.survey.work import PictureJob, draw_job, inspect_job
 
 NO_GROUND = (
     "Some modules are placed where the camera was. Their own place needs the height, the heading "
     "and the field of view."
 )
+NO_PICTURES = "{} of the modules have no pictures, since their frames could not be read again."
 
 
 @dataclass(frozen=True)
@@ -66,18 +67,15 @@ def run_survey(
             for _ in assembly.follow_modules(writer):
                 progress.advance(task)
             count = assembly.count_modules()
-            task = progress.add_task("Drawing modules", total=count)
             jobs = assembly.picture_jobs(folder, origins)
-            for job, pictures in pool.run(partial(draw_job, setup), jobs):
-                for key, views in (pictures or {}).items():
-                    save_pictures(folder, key, views)
-                progress.advance(task, len(job.modules))
-            progress.update(task, completed=count)
+            undrawn = _draw(setup, folder, jobs, pool, progress, count)
             task = progress.add_task("Writing the report", total=count)
             for finding in assembly.findings():
                 writer.add_finding(finding)
                 progress.advance(task)
-            notes = tuple(locator.notes())
+            notes = (*locator.notes(), *assembly.notes())
+            if undrawn:
+                notes += (NO_PICTURES.format(undrawn),)
             writer.publish(Heading(config.survey.title or path.name, "survey", config, notes))
         ledger.forget_unplanned()
     hints = (NO_GROUND,) if writer.totals.places["camera"] else ()
@@ -98,6 +96,26 @@ def _inspect(setup: Setup, ledger: Ledger, pool: Pool, progress: Progress, pendi
         if results is None:
             raise ConfigError("workers end while they open the model; try `elscan doctor`")
         ledger.save(job, results)
+
+
+def _draw(
+    setup: Setup,
+    folder: ReportFolder,
+    jobs: Iterator[PictureJob],
+    pool: Pool,
+    progress: Progress,
+    count: int,
+) -> int:
+    """Returns how many modules are left without pictures."""
+    task = progress.add_task("Drawing modules", total=count)
+    undrawn = 0
+    for job, pictures in pool.run(partial(draw_job, setup), jobs):
+        for key, views in (pictures or {}).items():
+            save_pictures(folder, key, views)
+        undrawn += 0 if pictures else len(job.modules)
+        progress.advance(task, len(job.modules))
+    progress.update(task, completed=count)
+    return undrawn
 
 
 @contextmanager

@@ -18,7 +18,7 @@ SENSOR_ASPECT = 4 / 3
 _NUMBER = r"([-+]?\d+(?:\.\d+)?)"
 _CUE_START = re.compile(r"^\s*(\d{1,3}):(\d\d):(\d\d)[,.](\d{1,3})\s*-->.*$", re.MULTILINE)
 _CLOCK = re.compile(
-    r"(\d{4})[-./](\d\d?)[-./](\d\d?)[ T]+(\d\d?):(\d\d):(\d\d)(?:[,.](\d{1,6}))?",
+    r"(20\d\d)[-./](\d\d?)[-./](\d\d?)[ T]+(\d\d?):(\d\d):(\d\d)(?:[,.](\d{1,6}))?",
 )
 _NAMED_VALUE = re.compile(rf"([a-z_.]+)\s*[:= ]\s*{_NUMBER}")
 _TUPLE = re.compile(rf"(?:gps|rtk)\s*\(\s*{_NUMBER}\s*,\s*{_NUMBER}\s*(?:,\s*{_NUMBER}(m?))?")
@@ -76,7 +76,7 @@ def _started_at(body: str, seconds: float) -> datetime | None:
     try:
         moment = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
         return moment + timedelta(seconds=float(f"0.{clock[7] or 0}") - seconds)
-    except (ValueError, OverflowError):
+    except ValueError:
         return None
 
 

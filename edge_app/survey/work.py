@@ -64,12 +64,15 @@ def inspect_job(setup: Setup, job: Job) -> list[Result]:
 def draw_job(setup: Setup, job: PictureJob) -> dict[str, dict[str, bytes]]:
     """The pictures of some modules of one frame, by key; none if it can no longer be read."""
     corrections = _open(setup)[1]
-    marks, masks = unpack(job.marks), unpack(job.masks)
     try:
         frame = next(recorded_frames(setup.root / job.name, [job.index]))[2]
-        pixels = corrections.apply(frame).pixels
-    except (ElscanError, StopIteration):
+        return _draw(job, corrections.apply(frame).pixels)
+    except Exception:  # the results stand without pictures, and the caller counts the loss
         return {}
+
+
+def _draw(job: PictureJob, pixels: np.ndarray) -> dict[str, dict[str, bytes]]:
+    marks, masks = unpack(job.marks), unpack(job.masks)
     pictures = {}
     for key, (number, module) in job.modules.items():
         grid = Grid(marks[f"corners-{number}"])

@@ -19,7 +19,7 @@ from trainer.cli import app as trainer_app
 
 
 def save(path, record, *cells, version=1):
-    module = {"key": view_key(record["id"], 0), "module": "M00001"}
+    module = {"key": view_key(record["id"], 0), "module": "M00001", "source": "S\udcfcd.png"}
     listed = [module | {"row": row, "col": col, "label": label} for row, col, label in cells]
     path.write_text(
         json.dumps({"format": "elscan-corrections", "version": version, "cells": listed})
@@ -87,6 +87,8 @@ def test_what_cannot_be_cut_is_named(tmp_path, surveyed):
         problems(surveyed[0], (1, 1, "broken"))
     with pytest.raises(ConfigError, match="has version 2"):
         make_labelled_set(out, [save(path, surveyed[0], version=2)], labelled)
+    with pytest.raises(ConfigError, match="it is not JSON"):
+        make_labelled_set(out, [out / "modules.csv"], labelled)
 
 
 def test_a_reviewer_makes_the_model_their_own(tmp_path):

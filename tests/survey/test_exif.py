@@ -38,8 +38,9 @@ def test_djis_xmp_gives_the_gimbals_attitude(tmp_path, longitude, roll, heading)
     assert read_metadata(path, 1.5).position == Position(48.1, 11.5, 530, 9.5, heading, -90)
 
 
-def test_empty_and_damaged_tags_give_nothing(tmp_path):
-    path = save_still(tmp_path / "a.jpg", PIXELS, taken="0000:00:00 00:00:00", at=(0, 0))
+@pytest.mark.parametrize("taken", ["0000:00:00 00:00:00", "9999:12:31 23:59:59"])
+def test_empty_and_damaged_tags_give_nothing(tmp_path, taken):
+    path = save_still(tmp_path / "a.jpg", PIXELS, taken=taken, at=(0, 0))
     assert read_metadata(path, 1.5) == Metadata()
     path.write_bytes(path.read_bytes()[:50])
     assert read_metadata(path, 1.5) == Metadata()

@@ -44,3 +44,8 @@ def test_logs_as_tools_export_them(tmp_path, text):
 def test_what_could_be_misread_is_refused(tmp_path, row, cause):
     with pytest.raises(TableError, match=cause):
         read(tmp_path, f"time,latitude,longitude\n{row}")
+
+
+def test_a_wrong_date_in_a_column_of_its_own_is_named(tmp_path):
+    with pytest.raises(TableError, match="line 2: the time '01/06/2026 22:15:00' is neither"):
+        read(tmp_path, "date,time,lat,lon\n01/06/2026,22:15:00,48,11")

@@ -34,8 +34,9 @@ def test_pixels_land_where_geometry_says(pixel, heading_deg, pitch_deg, east_nor
     assert on_ground(pixel, heading_deg, pitch_deg) == pytest.approx(east_north_m, abs=1e-6)
 
 
-def test_a_view_of_the_horizon_places_nothing():
-    assert on_ground((500, 250), 0, pitch_deg=-20) is None
+@pytest.mark.parametrize(("height_m", "pitch_deg"), [(10, -20), (10, -160), (0, -90), (9500, -90)])
+def test_a_view_of_the_horizon_or_an_absurd_height_places_nothing(height_m, pitch_deg):
+    assert ground_homography((1000, 500), 90, np.zeros(2), height_m, 0, pitch_deg) is None
 
 
 def test_degrees_have_their_wgs84_lengths():

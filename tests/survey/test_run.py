@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import shutil
@@ -98,6 +99,44 @@ def test_only_what_changed_is_done_again(tmp_path):
     assert redone(model={"path": bundle}, grading={"lowest_pass": "A"}) == ["0.png", "2.png"]
 
 
+def test_copies_add_no_modules_but_a_twin_elsewhere_does(tmp_path):
+    card = tmp_path / "card"
+    save_card(card / "a", 2)
+    save_video(card / "a/v.mp4", [np.roll(grainy_module(7), n, 1) for n in range(2)])
+    shutil.copytree(card / "a", card / "backup")
+    for number in range(2):
+        save_still(card / f"twins/{number}.png", grainy_module(0), at=(48 + number / 1000, 11))
+    outcome = survey(card, tmp_path / "out")
+    assert (outcome.totals.frames["ok"], outcome.totals.complete) == (10, 5)
+    assert "There are 4, the first being backup/0.png" in outcome.notes[0]
+
+
+def test_unrelated_real_stills_stay_apart(tmp_path, reference_data):
+    card = tmp_path / "card"
+    card.mkdir()
+    for pattern in ("mini-2x2-*", "poly-6x10-*"):
+        for path in (reference_data / "frames").glob(pattern):
+            shutil.copy(path, card)
+    survey(card, tmp_path / "out")
+    found = [record["source"] for record in records_in(tmp_path / "out") for _ in record["modules"]]
+    assert len(set(found)) == 4
+    assert [source for (source,) in rows_in(tmp_path / "out/modules.csv", "source")] == found
+
+
+def test_a_frame_that_goes_before_it_is_drawn_keeps_its_result(tmp_path):
+    paths = save_card(tmp_path / "card", 2)
+
+    class FailingCard(InlinePool):
+        def run(self, work, jobs):
+            for job, result in super().run(work, jobs):
+                paths[0].write_bytes(b"")
+                yield job, result
+
+    outcome = survey(tmp_path / "card", tmp_path / "out", FailingCard())
+    assert outcome.totals.complete == 2
+    assert outcome.notes[0].startswith("1 of the modules have no pictures")
+
+
 def test_a_module_is_placed_on_the_ground_or_else_at_the_camera(tmp_path):
     off_centre = np.pad(grainy_module(0), ((0, 0), (256, 0)), constant_values=8)
     pose = {"RelativeAltitude": 5, "GimbalYawDegree": 90, "GimbalPitchDegree": -90}
@@ -160,10 +199,12 @@ def test_a_file_that_kills_its_worker_gets_an_error_record(tmp_path):
 
 
 def test_any_file_name_is_taken(tmp_path):
-    name = os.fsdecode(b"S\xfcd #1.png")
+    name = os.fsdecode(b'=S\xfcd #1,\n"<!--.png')
     (tmp_path / name).write_bytes(cv2.imencode(".png", grainy_module(0))[1].tobytes())
     assert survey(tmp_path, tmp_path / "out").totals.complete == 1
     assert records_in(tmp_path / "out")[0]["source"] == name
+    with (tmp_path / "out/modules.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert [row["source"] for row in csv.DictReader(file)] == ["'=S\\udcfcd #1,\n\"<!--.png"]
 
 
 def test_wrong_calls_are_refused(tmp_path):

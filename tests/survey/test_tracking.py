@@ -200,6 +200,14 @@ def test_a_second_pass_the_other_way_adds_nothing(row, drift_m):
     assert found(there + back) == ALL_ONCE
 
 
+def test_a_part_with_cells_of_a_wrong_size_does_not_count_against_its_module():
+    whole = shot(0, DISTINCT[:1], -2, gps_error_m=0, at_s=1000)
+    again = shot(1, DISTINCT[:1], -2, "b.mp4", gps_error_m=0, at_s=1300)
+    coarse = Fingerprint(module(99)[:2, :3])
+    part = replace(again.sightings[0], complete=False, fingerprint=coarse)
+    assert found([whole, replace(again, sightings=(part,))]) == [(0, True)]
+
+
 def test_a_part_is_not_hidden_by_a_neighbour_that_gps_puts_in_its_place():
     whole = shot(0, DISTINCT[:1], -2, gps_error_m=0, at_s=1000)
     part = shot(1, DISTINCT[1:2], 3, "b.mp4", gps_error_m=0, at_s=1300)
