@@ -15,6 +15,8 @@ CONTRAST_FLOOR = 0.01
 STEP_FLOOR = 0.004
 STEP_WINDOW_PX = 5
 MAX_EXTRA_UNCOVERED = 0.2
+# Neighbours whose log brightness differs by more than this are a lit row and a dark one.
+DARK_ROW_STEP = 1.0
 
 
 class Cues(NamedTuple):
@@ -47,7 +49,7 @@ class Cues(NamedTuple):
     count: float
     """Log of the number of cells."""
     single: float
-    """1 when there is no gap at all."""
+    """1 when there is no gap between two lit cells."""
 
 
 class CueReader:
@@ -73,13 +75,15 @@ class CueReader:
         width, count = tiling.width, len(tiling.cells)
         # Both edges of a gap count, but the fainter says more: the other may be a mere step.
         sides = np.stack([tiling.contrast[:-1, 1], tiling.contrast[1:, 0]])
-        if count == 1:
+        telling = self._between_like_rows(tiling, width)
+        sides = sides[:, telling]
+        if not telling.any():
             sides = np.full((2, 1), min(0.5 * self._best_contrast, tiling.contrast.min()))
         depths = np.sort(np.minimum(0.7 * sides.min(axis=0) + 0.3 * sides.max(axis=0), 0.7))
         log_depths = np.log(depths + CONTRAST_FLOOR)
         unlike, lopsided = self._likeness(tiling, width, median(depths))
         inner_line, parting_line = self._inner_lines(tiling, width, median(depths))
-        steps, parting_steps = self._steps(tiling, width)
+        steps, parting_steps = self._steps(tiling, width, telling)
         return Cues(
             uncovered=self._uncovered(tiling, width) ** 0.5,
             faint_gaps=float(log_depths[: 1 + len(depths) // 3].mean()),
@@ -94,8 +98,14 @@ class CueReader:
             ragged=_raggedness(tiling, width),
             dim_ends=self._dim_ends(tiling, width),
             count=float(np.log(count)),
-            single=float(count == 1),
+            single=float(not telling.any()),
         )
+
+    def _between_like_rows(self, tiling: Tiling, width: float) -> np.ndarray:
+        """The gaps that tell. A dark substring's edge is there whatever the cells' size."""
+        places = tiling.cells.mean(axis=1)[:, None] + width * np.array([-0.3, -0.1, 0.1, 0.3])
+        levels = np.interp(places, self._pixels, self._profile.level).mean(axis=1)
+        return np.abs(np.diff(levels)) < DARK_ROW_STEP
 
     def _uncovered(self, tiling: Tiling, width: float) -> float:
         bounds = np.r_[0, tiling.cells.ravel(), len(self._pixels)]
@@ -111,7 +121,7 @@ class CueReader:
         outer, inner = np.interp(places, self._pixels, self._profile.level).T
         return float(np.clip(inner - outer - 0.25, 0, 0.7).sum())
 
-    def _steps(self, tiling: Tiling, width: float) -> tuple[float, float]:
+    def _steps(self, tiling: Tiling, width: float, telling: np.ndarray) -> tuple[float, float]:
         count = len(tiling.cells)
         partings = (tiling.cells[:, 0] + width * np.array([[1 / 2], [1 / 3], [2 / 3]])).ravel()
         stops = np.concatenate([partings - 1.5, tiling.cells[:-1, 1]])
@@ -126,7 +136,7 @@ class CueReader:
         logs = np.log(usual + STEP_FLOOR)
         half, third, two_thirds = logs[: 3 * count].reshape(3, count).mean(axis=1).tolist()
         at_partings = max(half, min(third, two_thirds))
-        at_gaps = float(logs[3 * count :].mean()) if count > 1 else at_partings
+        at_gaps = float(logs[3 * count :][telling].mean()) if telling.any() else at_partings
         return at_gaps, float(np.exp(min(at_partings - at_gaps, 0)))
 
     def _likeness(self, tiling: Tiling, width: float, depth: float) -> tuple[float, float]:

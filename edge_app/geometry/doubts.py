@@ -48,7 +48,9 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
     ):
         return POOR_FIT
     min_lead = MIN_LEAD if expected else MIN_LEAD_IF_UNCOMMON
-    if (reading.lead < min_lead and not as_given) or (guessed and not expected):
+    # Any four cells of a larger module look like a mini-module.
+    may_be_piece = guessed and not as_given and (not expected or min(counts) <= 2)
+    if (reading.lead < min_lead and not as_given) or may_be_piece:
         return AMBIGUOUS
     for axis, end in product((0, 1), (0, -1)):
         if doubt := _doubt_of_end(reading, axis, end, expected):
@@ -109,7 +111,9 @@ def _doubt_of_layout(reading: Reading, counts: tuple[int, int]) -> str | None:
         return TOO_MANY
     short, long = in_wafers(counts, cuts)
     if max(cuts) > 1 and counts[cuts.index(1)] == 6 and 4.5 <= short <= long <= 6.5:
-        return MAY_BE_HALF
+        # A frame that is cropped to the module and squeezed shows such cells too.
+        if any(room_beyond(reading, 1 - cuts.index(1), end, AMPLE_MARGIN_CELLS) for end in (0, -1)):
+            return MAY_BE_HALF
     if short == 4 and long in LENGTHS_OF_SIX_STRINGS and 4 in counts:
         if any(room_beyond(reading, counts.index(4), end, 1.9) for end in (0, -1)):
             return MAY_LACK_SUBSTRING

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from edge_app.geometry.arrangement import is_common
-from edge_app.geometry.doubts import MIN_LEAD, NOT_UNDERSTOOD
+from edge_app.geometry.border import inside_white_border
+from edge_app.geometry.doubts import GOES_ON, MIN_LEAD, NOT_UNDERSTOOD
 from edge_app.geometry.grid import Grid
 from edge_app.geometry.module import module_grid
 from edge_app.geometry.outlines import split_at_dark_bands, split_between_modules, widened
@@ -27,19 +28,31 @@ MAX_SPLITS = 3
 MAX_PARTS_RETRIED = 8
 # Two grids that share more than this of the smaller one are the same module.
 MAX_OVERLAP = 0.2
+# Two grids nearer than this share of a cell have no room for their rims.
+MIN_CLEARANCE = 0.1
+# A smaller neighbour, as a share of a grid's area, is a reflection or a label.
+MIN_PIECE = 0.2
 
 
 def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]:
     """The modules in a grey frame, in reading order. A layout also fits an upright module."""
     if min(pixels.shape) < MIN_SIDE_PX:
         return []
+    rows, cols = inside_white_border(pixels)
+    origin = np.array([cols.start, rows.start], np.float32)
+    grids = _without_repeats(_candidates(pixels[rows, cols], layout))
+    grids = [_doubted_if_touching(grid, grids) for grid in grids]
+    return _in_reading_order([replace(g, cell_corners=g.cell_corners + origin) for g in grids])
+
+
+def _candidates(pixels: np.ndarray, layout: Layout | None) -> list[Grid]:
     search = _Search(Pyramid(pixels), layout)
     grids: list[Grid] = []
     for share in LIGHT_SHARES:
         for region in lit_regions(search.pyramid, share):
             if not any(region.contains(grid.corners.mean(axis=0)) for grid in grids):
                 grids += search.in_region(region)
-    return _in_reading_order(_without_repeats(grids))
+    return grids
 
 
 @dataclass(frozen=True)
@@ -101,6 +114,18 @@ def _without_repeats(grids: list[Grid]) -> list[Grid]:
         if not any(_overlap(grid, other) > MAX_OVERLAP for other in kept):
             kept.append(grid)
     return kept
+
+
+def _doubted_if_touching(grid: Grid, grids: list[Grid]) -> Grid:
+    """A grid that touches an incomplete one may be a piece of the same module."""
+    corner_cells = grid.cell_corners[[0, 0, -1, -1], [0, -1, -1, 0]]
+    grown = grid.corners + 2 * MIN_CLEARANCE * (grid.corners - corner_cells.mean(axis=1))
+    touches = any(
+        cv2.intersectConvexConvex(grown, other.corners)[0] > 0
+        for other in grids
+        if not other.complete and _area(other) > MIN_PIECE * _area(grid)
+    )
+    return replace(grid, doubt=GOES_ON) if grid.complete and touches else grid
 
 
 def _area(grid: Grid) -> float:

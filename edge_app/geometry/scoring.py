@@ -10,8 +10,10 @@ from edge_app.geometry.tiling import Tiling
 # Long side over short side: whole, half-cut and third-cut cells.
 CELL_ASPECTS = np.array([1, 2, 3])
 ASPECT_SPREAD = 0.15
+# The stretch assumes a typical lens, so this share of it is unknown.
+STRETCH_DOUBT = 0.6
 
-# Fitted to composed scenes by benchmarks/geometry_weights.py.
+# Fitted to composed scenes; benchmarks/geometry.py scores other seeds.
 AXIS_WEIGHTS = Cues(
     uncovered=-8.8,
     faint_gaps=2.0,
@@ -42,13 +44,14 @@ def pair_cues(cues: list[list[Cues]], tilings: list[list[Tiling]], stretch: floa
     widths = [[tiling.size for tiling in each] for each in tilings]
     log_aspect = np.log(stretch * np.divide.outer(*widths))
     misses = np.abs(np.abs(log_aspect)[..., None] - np.log(CELL_ASPECTS))
+    spread = ASPECT_SPREAD + STRETCH_DOUBT * abs(np.log(stretch))
     kind = misses.argmin(axis=-1)
     line = Cues._fields.index("inner_line")
     line_across, line_down = across[..., line], down[..., line]
     # Busbars run one way only, and cells are cut across them.
     line_along_cut = np.where(log_aspect < 0, line_across, line_down) * (kind > 0)
     together = [
-        np.log1p((misses.min(axis=-1) / ASPECT_SPREAD) ** 2),
+        np.log1p((misses.min(axis=-1) / spread) ** 2),
         kind == 1,
         kind == 2,
         np.minimum(line_across, line_down),
