@@ -22,6 +22,8 @@ COMMON_CUT_LAYOUTS = frozenset((5, length) for length in range(8, 13))
 MAX_STRINGS, MAX_WAFERS_PER_STRING = 8, 14
 UNCOMMON_COST, IMPOSSIBLE_COST, CUT_CROSSWISE_COST = 1.5, 6.0, 3.0
 NOT_AS_GIVEN_COST = 3.5
+# A centre gap is the mark of cut cells.
+UNCUT_CENTRE_GAP_COST = 1.5
 # In wafers: the extra width of a seam that costs 1 to keep inside a module.
 CENTRE_GAP_SCALE, SEAM_SCALE = 0.17, 0.09
 MIN_SEAM_WAFERS, MIN_SEAM_PX = 0.04, 1.5
@@ -96,13 +98,15 @@ def is_possible(counts: tuple[int, int], cuts: tuple[int, int]) -> bool:
     short, long = in_wafers(counts, cuts)
     # Up to six strings, a module may be as long as a half-cut one has cells.
     longest = MAX_WAFERS_PER_STRING if short > 6 or max(cuts) > 1 else 24
-    return is_common(counts, cuts) or (short <= MAX_STRINGS and long <= longest)
+    if min(counts) > MAX_STRINGS:
+        return False
+    return is_common(counts, cuts) or long <= longest
 
 
 def _layout_cost(counts: tuple[int, int], cuts: tuple[int, int], layout: Layout | None) -> float:
     short, long = in_wafers(counts, cuts)
     cost = 0.0 if is_common(counts, cuts) else UNCOMMON_COST
-    if short > MAX_STRINGS or (long > MAX_WAFERS_PER_STRING and cost):
+    if min(counts) > MAX_STRINGS or (long > MAX_WAFERS_PER_STRING and cost):
         cost = IMPOSSIBLE_COST
     # Cells are cut along the strings, which run the module's long way.
     if max(cuts) > 1 and counts[cuts.index(1)] > 1.2 * short:
@@ -146,10 +150,13 @@ def _grouping(
         run = Run(tiling.cells[first:end], places[first:end] - places[first])
         runs.append(run)
         for gap in first + np.flatnonzero(seams[first : end - 1]):
-            central = cut > 1 and 2 * (places[gap] - places[first] + 1) == run.count
+            central = 2 * (places[gap] - places[first] + 1) == run.count
             if holes[gap]:
                 cost += SUBSTRING_COST if holes[gap] in (2, 4) and cut == 1 else OTHER_HOLE_COST
+            elif central and cut > 1:
+                cost += (seams[gap] / CENTRE_GAP_SCALE) ** 2
             else:
-                cost += (seams[gap] / (CENTRE_GAP_SCALE if central else SEAM_SCALE)) ** 2
+                cost += (seams[gap] / SEAM_SCALE) ** 2
+                cost += UNCUT_CENTRE_GAP_COST * (central and run.count > MAX_STRINGS)
     cost += PARTING_COST * float(np.maximum(1 - seams[parting] / RIMS_WAFERS, 0).sum())
     return runs, cost / len(runs)

@@ -18,6 +18,32 @@ SUBSTRING_ROWS = (2, 4)
 MIN_TRACE = 0.06
 # Log contrast of the step down to a dark row. Vignetting has no such step.
 MIN_STEP = 0.35
+# A row counts if this share of its cells are at least this bright, beside the row before it.
+MIN_LIT_SHARE, MIN_LIT_LEVEL = 0.15, 0.45
+
+
+def with_patchy_rows(reading: Reading) -> Reading:
+    """Add end rows in which some cells are lit and the rest dark, as degradation leaves them."""
+    for axis, end in product((0, 1), (0, -1)):
+        cells = _next_cells(reading, axis, end, 1)
+        if _weakest_trace(reading, axis, cells) > MIN_TRACE:
+            last = reading.arrangement.runs[axis][0].cells[end]
+            usual = np.median(_dimmest_parts(reading, axis, last))
+            lit = _dimmest_parts(reading, axis, cells[0]) > MIN_LIT_LEVEL * usual
+            if lit.mean() >= MIN_LIT_SHARE and lit.sum() > 1:
+                reading = _extended(reading, axis, end, 1)
+    return reading
+
+
+def _dimmest_parts(reading: Reading, axis: int, span: np.ndarray) -> np.ndarray:
+    """Of each cell of a row. What lies beyond a module's rim has a dark part, the rim."""
+    light = reading.sheet.along(axis)[0]
+    along = span[0] + np.ptp(span) * np.linspace(0.06, 0.9, 12)
+    others = reading.arrangement.runs[1 - axis][0].cells
+    across = others[:, :1] + np.diff(others) * np.linspace(0.15, 0.85, 8)
+    rows = np.clip(across.astype(int), 0, light.shape[0] - 1)
+    samples = light[rows][..., np.clip(along.astype(int), 0, light.shape[1] - 1)]
+    return samples.mean(axis=1).min(axis=1)
 
 
 def with_dim_cells(reading: Reading, layout: Layout | None) -> Reading:

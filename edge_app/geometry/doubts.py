@@ -13,6 +13,8 @@ from edge_app.layout import Layout
 MIN_FIT = 0.45
 MIN_LEAD, MIN_LEAD_IF_UNCOMMON = 1.0, 1.5
 MAX_UNCOVERED, MAX_RAGGED = 0.45, 0.25
+# Log of the log contrast. A mini-module's gaps are far clearer.
+FAINT_GAPS = -2.0
 # Log contrast below which an outline is a fade into darkness and no edge.
 MIN_OUTLINE_CONTRAST = 0.1
 # In wafers beyond the last gap: where a further cell would show, and where it would after a
@@ -50,7 +52,7 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
     min_lead = MIN_LEAD if expected else MIN_LEAD_IF_UNCOMMON
     # Any four cells of a larger module look like a mini-module.
     may_be_piece = guessed and not as_given and (not expected or min(counts) <= 2)
-    if (reading.lead < min_lead and not as_given) or may_be_piece:
+    if may_be_piece or (not as_given and (reading.lead < min_lead or _hides_cells(reading))):
         return AMBIGUOUS
     for axis, end in product((0, 1), (0, -1)):
         if doubt := _doubt_of_end(reading, axis, end, expected):
@@ -61,6 +63,13 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
         short, long = sorted(counts)
         return f"The picture shows {short}x{long} cells, but the layout given is {layout}."
     return None if as_given else _doubt_of_layout(reading, counts)
+
+
+def _hides_cells(reading: Reading) -> bool:
+    """Whether the few large cells of a reading may be whole modules, or blocks of cells."""
+    return max(reading.arrangement.first_counts) <= 3 and any(
+        cues.gaps < FAINT_GAPS and cues.inner_line > 0.5 for cues in reading.cues
+    )
 
 
 def room_beyond(reading: Reading, axis: int, end: int, cells: float) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge_app.geometry.dark_ends import with_dim_cells, with_unseen_strings
+from edge_app.geometry.dark_ends import with_dim_cells, with_patchy_rows, with_unseen_strings
 from edge_app.geometry.doubts import CUT_BY_FRAME, NOT_UNDERSTOOD, first_doubt
 from edge_app.geometry.fit import measure_fit
 from edge_app.geometry.grid import Grid, boxes_to_corners, quarter_turns_to_upright, turn_corners
@@ -20,7 +20,7 @@ OVERHANG = 0.07
 
 
 def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid | None:
-    reading = with_dim_cells(reading, layout)
+    reading = with_dim_cells(with_patchy_rows(reading), layout)
     boxes = _boxes(reading)
     fit = measure_fit(reading.sheet, boxes, [tiling.gap for tiling in reading.tilings])
     if fit < MIN_MODULE_FIT:
