@@ -1,7 +1,10 @@
 # Each target installs what it needs into .venv first.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# The pinned versions need Python 3.11; on 3.10, pip chooses.
+PINS := $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info >= (3, 11)))')
+INSTALL := $(BIN)/python -m pip install --quiet $(PINS)
+PYTEST_ARGS ?= --numprocesses 2 --dist loadfile
 ALL_EXTRAS := demo,raw,genicam,gpio,mavlink,cluster,onnx,train,test
 
 .PHONY: demo test lint bench test-old-numpy system-packages
@@ -27,7 +30,7 @@ test-old-numpy: system-packages
 	scripts/test-old-numpy.sh $(PYTHON)
 
 system-packages:
-	scripts/system-packages.sh mosquitto chromium systemd openssl git
+	scripts/system-packages.sh mosquitto chromium systemd openssl git gcc libc6-dev shellcheck
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/system-packages.sh python3-venv

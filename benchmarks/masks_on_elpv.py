@@ -15,7 +15,7 @@ import numpy as np
 from edge_app.demo.elpv import load_cells
 from edge_app.tables import read_table
 from trainer.evaluation.device import judge_cells
-from trainer.evaluation.metrics import binary_scores
+from trainer.metrics.cells import binary_scores
 
 
 def main(table: Path) -> None:

@@ -104,7 +104,7 @@ def _first_record(path: Path) -> tuple[float, float]:
     """Milliseconds from starting `elscan inspect` to its first line, and its peak memory in MB."""
     # The peak that wait4 reports would start from this process's own.
     report_peak = "print([n.split()[1] for n in open('/proc/self/status') if 'VmHWM' in n][0])"
-    program = f"import atexit; atexit.register(lambda: {report_peak}); from edge_app.cli import main; main()"
+    program = f"import atexit, edge_app.cli as c; atexit.register(lambda: {report_peak}); c.main()"
     call = [sys.executable, "-c", program, "inspect", "--json", str(path)]
     start = time.perf_counter()
     with subprocess.Popen(call, stdout=subprocess.PIPE) as process:

@@ -16,9 +16,9 @@ from edge_app.record import MASK_CLASSES
 from trainer.data import elpv
 from trainer.data.masks import MaskedPicture, credit_for, load_masked
 from trainer.evaluation.device import draw_masks
-from trainer.evaluation.mask_scores import class_scores, pixel_confusion
 from trainer.export.bundle import export_network, update_bundle, with_credits
 from trainer.export.tflite import CALIBRATION_PICTURES
+from trainer.metrics.masks import class_scores, pixel_confusion
 from trainer.recipe import SegmenterRecipe
 from trainer.training.loop import fit
 from trainer.training.segmenter import SegmenterTask, segmenter_input, segmenter_spec

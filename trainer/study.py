@@ -23,7 +23,7 @@ from sklearn.svm import SVC
 from edge_app.errors import ConfigError
 from trainer.data.load import load_dataset
 from trainer.data.samples import Sample
-from trainer.evaluation.metrics import multiclass_scores
+from trainer.metrics.cells import multiclass_scores
 from trainer.recipe import NetworkRecipe, StudyRecipe
 from trainer.training.forest import defect_class, new_forest, sample_features
 

@@ -8,6 +8,6 @@ training:
   loss: soft
   augment: strong
   phases:
-    - {epochs: 6, learning_rate: 5.0e-4, size_px: 128}
-    - {epochs: 8, learning_rate: 4.0e-4}
+    - {epochs: 5, learning_rate: 5.0e-4, size_px: 128}
+    - {epochs: 10, learning_rate: 4.0e-4}
 forest: {trees: 50, depth: 6}

@@ -7,4 +7,4 @@ training:
   batch: 8
   steps_per_epoch: 200
   phases:
-    - {epochs: 18, learning_rate: 1.5e-3}
+    - {epochs: 28, learning_rate: 1.5e-3}

@@ -7,7 +7,7 @@ modules. Each way of reading the seams has a cost, in log odds, and so has each 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -146,7 +146,7 @@ def _grouping(
     places = np.concatenate([[0], np.cumsum(1 + holes)])
     bounds = [0, *(np.flatnonzero(parting) + 1).tolist(), len(places)]
     runs, cost = [], 0.0
-    for first, end in zip(bounds[:-1], bounds[1:], strict=True):
+    for first, end in pairwise(bounds):
         run = Run(tiling.cells[first:end], places[first:end] - places[first])
         runs.append(run)
         for gap in first + np.flatnonzero(seams[first : end - 1]):

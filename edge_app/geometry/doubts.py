@@ -119,11 +119,15 @@ def _doubt_of_layout(reading: Reading, counts: tuple[int, int]) -> str | None:
     if not is_possible(counts, cuts):
         return TOO_MANY
     short, long = in_wafers(counts, cuts)
-    if max(cuts) > 1 and counts[cuts.index(1)] == 6 and 4.5 <= short <= long <= 6.5:
-        # A frame that is cropped to the module and squeezed shows such cells too.
-        if any(room_beyond(reading, 1 - cuts.index(1), end, AMPLE_MARGIN_CELLS) for end in (0, -1)):
-            return MAY_BE_HALF
-    if short == 4 and long in LENGTHS_OF_SIX_STRINGS and 4 in counts:
-        if any(room_beyond(reading, counts.index(4), end, 1.9) for end in (0, -1)):
-            return MAY_LACK_SUBSTRING
+    like_half = max(cuts) > 1 and counts[cuts.index(1)] == 6 and 4.5 <= short <= long <= 6.5
+    # A frame that is cropped to the module and squeezed shows such cells too.
+    if like_half and _has_room(reading, 1 - cuts.index(1), AMPLE_MARGIN_CELLS):
+        return MAY_BE_HALF
+    like_four_of_six = short == 4 and long in LENGTHS_OF_SIX_STRINGS and 4 in counts
+    if like_four_of_six and _has_room(reading, counts.index(4), 1.9):
+        return MAY_LACK_SUBSTRING
     return None
+
+
+def _has_room(reading: Reading, axis: int, cells: float) -> bool:
+    return any(room_beyond(reading, axis, end, cells) for end in (0, -1))

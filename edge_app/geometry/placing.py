@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from edge_app.geometry.arrangement import Run
@@ -37,7 +39,7 @@ def place_cells(run: Run, cut: int, level: np.ndarray) -> np.ndarray:
     pitch = _pitch(middles, usual, fallback=width + gap)
     inset = _spare_gap(level, middles[usual], gap, true_gap, cut * width, cut) / 2
     bounds = [0, *(np.flatnonzero(~usual) + 1).tolist(), len(starts)]
-    for first, end in zip(bounds[:-1], bounds[1:], strict=True):
+    for first, end in pairwise(bounds):
         if end - first > 1:
             lines = _even_out(middles[first : end - 1], pitch)
             slots[first + 1 : end, 0] = slots[first : end - 1, 1] = lines

@@ -87,7 +87,7 @@ def _mean(sheet: Sheet, axis: int, weight: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _cellness(light: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's cellness and trace: how much it shows of the upright lines that most rows share."""
+    """Each row's cellness and trace: how far it shows the upright lines that most rows share."""
     bands, slopes, known = band_slopes(light, seen, BAND_PX)
     np.clip(slopes, -FULL_SLOPE, FULL_SLOPE, out=slopes)
     brightness = bands.sum(axis=1) / (seen[::BAND_PX][: len(bands)].sum(axis=1) + 1)

@@ -17,7 +17,7 @@ LEAST_RESOLUTION_PX = 110
 
 def showing_weights(pictures: list[MaskedPicture]) -> np.ndarray:
     """How often to show each picture: those with rare defects more."""
-    bonus = {CRACK: 1.0, INACTIVE: 2.0, FINGER: 0.5, CORROSION: 1.0}
+    bonus = {CRACK: 1.0, INACTIVE: 2.0, FINGER: 0.5, CORROSION: 3.0}
     weights = np.array(
         [p.repeat * (1 + sum(b for c, b in bonus.items() if (p.mask == c).any())) for p in pictures]
     )

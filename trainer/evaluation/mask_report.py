@@ -16,8 +16,8 @@ from edge_app.record import MASK_CLASSES
 from edge_app.report.overlay import DEFECT_COLOURS, MASK_BGR
 from trainer.data.masks import MaskedPicture
 from trainer.evaluation.device import draw_masks
-from trainer.evaluation.mask_scores import class_scores, pixel_confusion
 from trainer.evaluation.plots import picture_url
+from trainer.metrics.masks import class_scores, pixel_confusion
 
 EXAMPLES = 10
 

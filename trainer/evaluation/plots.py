@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn import metrics
 
-from trainer.evaluation.metrics import calibration_bins
 from trainer.evaluation.results import Result
+from trainer.metrics.cells import calibration_bins
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 

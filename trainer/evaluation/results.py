@@ -14,7 +14,7 @@ from edge_app.inference.judge import calibrated
 from edge_app.record import SEVERITIES
 from trainer.data.samples import Sample
 from trainer.evaluation.device import judge_cells
-from trainer.evaluation.metrics import binary_scores, multiclass_scores
+from trainer.metrics.cells import binary_scores, multiclass_scores
 from trainer.recipe import NetworkRecipe
 
 

@@ -21,7 +21,7 @@ from edge_app.record import MASK_CLASSES
 from trainer.data import crops
 from trainer.data.masks import MaskedPicture
 from trainer.data.samples import read_cell
-from trainer.evaluation.mask_scores import MEAN_IOU_CLASSES, class_scores, pixel_confusion
+from trainer.metrics.masks import MEAN_IOU_CLASSES, class_scores, pixel_confusion
 from trainer.networks.segmenter import build_segmenter
 from trainer.networks.weights import load_weights
 from trainer.recipe import MeanTeacherRecipe, Phase, SegmenterNetwork, SegmenterRecipe

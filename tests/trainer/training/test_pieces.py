@@ -6,8 +6,8 @@ from scipy.special import expit
 from edge_app.inference.forest import Forest
 from tests.support.cells import class_folders
 from trainer.data.load import load_dataset
-from trainer.evaluation.mask_scores import class_scores, pixel_confusion
-from trainer.evaluation.metrics import binary_scores, multiclass_scores
+from trainer.metrics.cells import binary_scores, multiclass_scores
+from trainer.metrics.masks import class_scores, pixel_confusion
 from trainer.recipe import ForestRecipe, MeanTeacherRecipe, Recipe, ThresholdRecipe
 from trainer.training.classifier import ClassifierTask
 from trainer.training.decision import calibration, decide

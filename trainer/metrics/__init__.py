@@ -1,0 +1,1 @@
+"""Scores of verdicts and masks against their labels."""
