@@ -73,9 +73,14 @@ def main() -> None:
                 folder = (options.keep or Path(scratch)) / f"{name}-{seed}"
                 truth = compose_flight(folder, replace(FLIGHTS[name], seed=seed))
                 run_survey(truth.video, folder / "report", config, pool)
+                result = score(folder / "report", truth)
+                srt = truth.video.with_suffix(".SRT")
+                srt.rename(srt.with_suffix(".txt"))
+                blind = run_survey(truth.video, folder / "report", config, pool).totals
                 print(
                     f"{name}, seed {seed}: {len(truth.centres_m)} modules, {truth.frame_count} "
-                    f"frames, {len(truth.blurred)} blurred: {score(folder / 'report', truth)}",
+                    f"frames, {len(truth.blurred)} blurred: {result}; "
+                    f"without the SRT, {blind.complete} whole and {blind.incomplete} parts",
                     flush=True,
                 )
 

@@ -18,7 +18,8 @@ from edge_app.survey.shot import Shot, Sighting, outline_of, overlap
 
 SAME_PLACE_OVERLAP = 0.5
 PIECE_OVERLAP = 0.7
-GLITCH_OVERLAP = 0.3
+GLIMPSE_OVERLAP = 0.3
+GLIMPSE_VIEWS = 2
 MAX_FRAMES_UNSEEN = 8
 BLURRED_BELOW = 0.6
 
@@ -36,6 +37,7 @@ class Track:
         self.views = 0
         self.frames_unseen = 0
         self.was_recognised = False
+        self.lay_on_another = False
         self.reference = sighting
         """The latest view of the trusted kind, moved to where it lies in the latest frame."""
         self._votes: Counter[Kind] = Counter()
@@ -74,6 +76,10 @@ class Track:
             return True, max(credible)[1]
         return max(self._votes, key=lambda kind: kind[1])
 
+    @property
+    def is_glimpse(self) -> bool:
+        return self.views <= GLIMPSE_VIEWS and not self.kind[0]
+
     def best(self) -> tuple[Shot, Sighting]:
         return self._sharpest[self.kind]
 
@@ -102,9 +108,8 @@ class Track:
             is_lesser = other_complete or cells <= other_cells
         # One frame in the midst of the other's, whose motion could only be guessed at.
         is_glitch = other.first_frame < self.first_frame == self.last_frame < other.last_frame
-        if not is_lesser or other.overlap(self.reference) < (
-            GLITCH_OVERLAP if is_glitch else PIECE_OVERLAP
-        ):
+        least_overlap = GLIMPSE_OVERLAP if is_glitch else PIECE_OVERLAP
+        if not is_lesser or other.overlap(self.reference) < least_overlap:
             return False
         is_within = other.first_frame <= self.first_frame and self.last_frame <= other.last_frame
         if is_within or (not complete and self.views == 1):
@@ -138,6 +143,8 @@ class Tracker:
         if step and (motion or step.is_continuous):
             self._move(step, motion)
             self._join(step, motion)
+            if step.is_continuous:
+                self._mark_misreadings()
         else:
             self.finish()
             self._tracks = [Track(shot, sighting) for sighting in shot.sightings]
@@ -150,8 +157,17 @@ class Tracker:
     def _end(self, tracks: list[Track]) -> None:
         for track in sorted(tracks, key=lambda track: track.kind):  # pieces before their wholes
             self._tracks.remove(track)
-            if not any(map(track.is_piece_of, self._tracks)):
+            is_misreading = track.is_glimpse and track.lay_on_another
+            if not (is_misreading or any(map(track.is_piece_of, self._tracks))):
                 self._on_finished(track)
+
+    def _mark_misreadings(self) -> None:
+        """A wrong grid may span two modules or lie askew, and so outlast what it is a piece of."""
+        followed = [track for track in self._tracks if track.views > GLIMPSE_VIEWS]
+        for track in self._tracks:
+            if track.is_glimpse and not track.lay_on_another:
+                shares = (other.overlap(track.reference) for other in followed)
+                track.lay_on_another = any(share >= GLIMPSE_OVERLAP for share in shares)
 
     def _move(self, step: Step, motion: Motion | None) -> None:
         matrix = motion.matrix if motion else step.expected

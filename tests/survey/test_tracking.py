@@ -127,6 +127,17 @@ def test_a_frame_with_wrong_grids_adds_no_module(complete, bad_frame):
     assert entry.patches.shape[:2] == (ROWS, COLS)
 
 
+def test_a_wrong_grid_across_two_modules_adds_no_part():
+    shots = along(DISTINCT, 1.5)
+    first, *_ = shots[10].sightings
+    starts = np.stack(np.meshgrid([1, 6], 1 + np.arange(ROWS)), axis=-1)
+    corners = (starts[:, :, None] + SQUARE * (5, 1)) * CELL_PX
+    grain = Fingerprint(module(99)[:, :2])
+    wide = replace(first, complete=False, cell_corners=corners, fingerprint=grain)
+    shots[10] = replace(shots[10], sightings=(wide,))
+    assert found(shots) == ALL_ONCE
+
+
 def test_a_cut_module_that_once_seems_whole_is_still_a_part():
     shots = [shot(number, DISTINCT[:1], left) for number, left in enumerate([-9, -8, -7])]
     shots[0] = replace(shots[0], sightings=(replace(shots[0].sightings[0], complete=True),))
