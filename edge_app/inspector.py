@@ -20,6 +20,7 @@ from edge_app.imaging.calibration import Corrections
 from edge_app.imaging.quality import measure_quality, unfit_reason
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.judge import Judge, Verdict
+from edge_app.inference.masks import mask_size_px
 from edge_app.inference.select import open_backend
 from edge_app.inspection import Inspection, ModulePixels
 from edge_app.layout import parse_layout
@@ -153,7 +154,9 @@ class Inspector:
         ]
         if chosen:
             only_chosen = Grid(grid.cell_corners.reshape(1, -1, 4, 2)[:, chosen])
-            cut = cut_cells(frame.pixels, only_chosen, spec.size_px)
+            is_fast = self.config.model.profile == "fast"
+            size_px = spec.size_px if is_fast else mask_size_px(spec, min(grid.cell_size_px))
+            cut = cut_cells(frame.pixels, only_chosen, size_px)
             drawn = self._judge.segment([to_grey(cell, least_white) for cell in cut])
             masks.update(zip(chosen, map(drop_specks, drawn), strict=True))
         return masks

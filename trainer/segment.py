@@ -10,8 +10,8 @@ import numpy as np
 
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cpu import load_tflite
-from edge_app.inference.judge import mask_from_logits
 from edge_app.inference.manifest import SegmenterSpec
+from edge_app.inference.masks import mask_from_logits
 from edge_app.record import MASK_CLASSES
 from trainer.data import elpv
 from trainer.data.masks import MaskedPicture, credit_for, load_masked

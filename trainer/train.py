@@ -8,6 +8,7 @@ from typing import Any
 
 import keras
 import numpy as np
+from sklearn.metrics import roc_auc_score
 
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
@@ -27,6 +28,8 @@ from trainer.training.forest import train_forests
 from trainer.training.loop import fit
 
 log = logging.getLogger(__name__)
+
+LEAST_USEFUL_AUC = 0.7
 
 
 def train(recipe: Recipe, out: Path, dataset: Dataset | None = None, fast: bool = False) -> Bundle:
@@ -101,6 +104,12 @@ def _export(
     network = load_tflite(files[spec.tflite])
     logits = np.array([network(picture)[0] for picture in _inputs(val, recipe)])
     labels = np.array([sample.defective for sample in val])
+    if (auc := roc_auc_score(labels, logits)) < LEAST_USEFUL_AUC:
+        log.warning(
+            "This model hardly tells the validation cells apart (AUC %.2f). Check the labels, "
+            "add cells or train for longer before you rely on it.",
+            auc,
+        )
     scale, offset = calibration(logits, labels)
     spec = spec.model_copy(update={"logit_scale": scale, "logit_offset": offset})
     probabilities = np.array([calibrated(float(logit), spec) for logit in logits])

@@ -7,4 +7,5 @@ training:
   batch: 8
   steps_per_epoch: 200
   phases:
-    - {epochs: 28, learning_rate: 1.5e-3}
+    - {epochs: 17, learning_rate: 1.5e-3}
+    - {epochs: 8, learning_rate: 6.0e-4, trains: all}

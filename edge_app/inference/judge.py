@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-import cv2
 import numpy as np
 
 from edge_app.encoding import statistics
@@ -18,7 +17,8 @@ from edge_app.encoding.colour import cut_size_px, encode
 from edge_app.inference.backend import Backend, Network
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.forest import Forest
-from edge_app.inference.manifest import ClassifierSpec, NetworkSpec, SegmenterSpec
+from edge_app.inference.manifest import ClassifierSpec, NetworkSpec
+from edge_app.inference.masks import cell_logits, mask_from_logits
 from edge_app.record import FOREST_CLASSES, SEVERITIES
 
 Result = TypeVar("Result")
@@ -70,12 +70,12 @@ class Judge:
         return list(map(self._verdict, logits, by_forest, classes))
 
     def segment(self, greys: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Square masks of MASK_CLASSES, at the segmenter's size."""
+        """Square masks of MASK_CLASSES, of cells that were cut at `mask_size_px`."""
         return self._map(self._mask, greys)
 
     def segment_logits(self, grey: np.ndarray) -> np.ndarray:
         assert self._segment and self.segmenter
-        return self._segment(encode(grey, self.segmenter.encoding, self.segmenter.size_px))
+        return cell_logits(self._segment, self.segmenter, grey)
 
     def close(self) -> None:
         self._pool.shutdown()
@@ -95,7 +95,7 @@ class Judge:
 
     def _mask(self, grey: np.ndarray) -> np.ndarray:
         assert self.segmenter
-        return mask_from_logits(self.segment_logits(grey), self.segmenter)
+        return mask_from_logits(self.segment_logits(grey), self.segmenter, len(grey))
 
     def _verdict(
         self, logits: list[float] | None, by_forest: float, forest_class: str | None
@@ -144,18 +144,3 @@ def _severity(logits: list[float], defective: bool) -> str:
     """The likeliest level among those that do not contradict the verdict."""
     levels = range(1, len(SEVERITIES)) if defective else range(len(SEVERITIES) - 1)
     return SEVERITIES[max(levels, key=lambda level: logits[1 + level])]
-
-
-def mask_from_logits(logits: np.ndarray, spec: SegmenterSpec) -> np.ndarray:
-    """Each pixel's likeliest class. Enlarging logits, not the mask, keeps thin cracks smooth."""
-    size = (spec.size_px, spec.size_px)
-    mask = np.zeros(size, np.uint8)
-    best = np.zeros(size, np.float32)
-    offsets = spec.logit_offsets or (0.0,) * logits.shape[-1]
-    for index in range(1, logits.shape[-1]):
-        lead = logits[..., index] - logits[..., 0] + np.float32(offsets[index] - offsets[0])
-        if lead.max() > 0:
-            lead = cv2.resize(lead, size)
-            mask[lead > best] = index
-            np.maximum(best, lead, out=best)
-    return mask

@@ -34,7 +34,7 @@ def class_folders(root, count=20):
 def mask_folders(root, count=6):
     for number, part in enumerate(("train", "val", "test")):
         for index in range(count):
-            cell, mask = drawn_cell(100 * number + index, index % 2)
+            cell, mask = drawn_cell(100 * (number + 1) + index, index % 2)
             save(root / part / "images" / f"{index}.png", cell)
             save(root / part / "masks" / f"{index}.png", mask)
     return root

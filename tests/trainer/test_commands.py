@@ -38,14 +38,14 @@ def work(tmp_path_factory):
     classifier = recipe(
         work / "classifier.yaml",
         data=[{"type": "labelled", "path": "cells"}, {"type": "masks", "path": "masks"}],
-        network={"backbone": "small-cnn", "size_px": 32, "encoding": "four-colour"},
+        network={"backbone": "small-cnn", "size_px": 32, "encoding": "grey"},
         training={
             "loss": "focal",
             "class_weights": True,
             "augment": "turns",
             "batch": 8,
             "keep": "best",
-            "phases": [{"epochs": 8, "learning_rate": 3e-3, "schedule": "plateau"}],
+            "phases": [{"epochs": 12, "learning_rate": 3e-3, "schedule": "plateau"}],
         },
     )
     run("train", classifier, "--out", work / "bundle")

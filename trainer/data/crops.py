@@ -30,12 +30,14 @@ def weak_view(
     """A turned window of about a cell: its grey, its mask, and a cell's side in its pixels."""
     full = np.array(picture.mask.shape)
     cell = full * picture.cell_share
-    framing = rng.choice(["cell", "anywhere", "wide"], p=[0.42, 0.33, 0.25])
+    framing = rng.choice(["cell", "anywhere", "close", "wide"], p=[0.4, 0.4, 0.15, 0.05])
     if framing == "wide":
         window = full * rng.uniform(0.85, 1.0)
+    elif framing == "close":  # as the device's tiles show a large cell
+        window = cell * rng.uniform(0.5, 0.7)
     else:
         window = np.minimum(cell * rng.uniform(0.85, 1.12), full)
-    if framing != "wide" and rng.random() < 0.15:
+    if framing in ("cell", "anywhere") and rng.random() < 0.15:
         window[rng.integers(2)] /= 2  # half-cut cells are stretched to a square
     room = full - window
     if framing == "cell":

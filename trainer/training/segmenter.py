@@ -15,8 +15,8 @@ from edge_app.encoding.colour import Encoding, encode
 from edge_app.encoding.grey import lone_grey, resize
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
-from edge_app.inference.judge import mask_from_logits
 from edge_app.inference.manifest import SegmenterSpec
+from edge_app.inference.masks import mask_from_logits
 from edge_app.record import MASK_CLASSES
 from trainer.data import crops
 from trainer.data.masks import MaskedPicture

@@ -44,7 +44,7 @@ def trains_and_exports(model, size):
     assert np.any(gradients[0])
     logits = load_tflite(to_int8(model, list(pictures)))(pictures[0])
     expected = model(pictures[:1].astype("float32")).numpy()[0]
-    assert logits == pytest.approx(expected, abs=0.05 + 0.25 * np.abs(expected).max())
+    assert logits == pytest.approx(expected, abs=0.05 + 0.25 * float(np.abs(expected).max()))
 
 
 @pytest.mark.parametrize(
