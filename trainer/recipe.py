@@ -41,6 +41,9 @@ class MaskData(Section):
     )
     licence: str | None = None
     repeat: int = Field(1, ge=1, le=100, description="Showings of each picture per epoch.")
+    windows: int = Field(
+        0, ge=0, le=100, description="More training cells from what surrounds E-SCDD's named one."
+    )
 
 
 class LabelledData(Section):

@@ -1,9 +1,9 @@
-# The fast profile's classifier. For elscan-train train --fast, after default.yaml.
+# The fast profile's classifier. For elscan-train train --fast, after refine.yaml.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}
   - {type: escdd, path: ../../data/escdd, repeat: 2}
-network: {backbone: efficientnet-lite0, size_px: 128, start_from: ../../runs/default}
+network: {backbone: efficientnet-lite0, size_px: 128, start_from: ../../runs/shipped}
 training:
   phases:
     - {epochs: 8, learning_rate: 4.0e-4, trains: all}

@@ -72,9 +72,9 @@ def draw_crack(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Gener
     size = np.array(picture.shape[::-1])
     line = np.zeros(picture.shape, np.uint8)
     for _ in range(rng.integers(1, 4)):
-        path = _wander(np.zeros(2), _slant(rng), cell_px * rng.uniform(0.25, 0.9), rng)
+        path = _wander(np.zeros(2), _slant(rng), cell_px * 0.9 * 0.13 ** rng.random(), rng)
         points = [
-            np.rint(path - path[len(path) // 2] + rng.uniform(0.2, 0.8, 2) * size).astype(int)
+            np.rint(path - path[len(path) // 2] + rng.uniform(0.1, 0.9, 2) * size).astype(int)
         ]
         thickness = max(1, round(cell_px * rng.uniform(0.003, 0.01)))
         cv2.polylines(line, points, False, 255, thickness, cv2.LINE_AA)

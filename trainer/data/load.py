@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from trainer.data.elpv import load_elpv
 from trainer.data.labelled import read_labelled
-from trainer.data.masks import CORROSION, CRACK, INACTIVE, credit_for, load_masked
+from trainer.data.masks import CORROSION, CRACK, INACTIVE, MaskedPicture, credit_for, load_masked
 from trainer.data.samples import Dataset, Sample
 from trainer.data.splitting import refuse_copies_across_parts, split
 from trainer.recipe import Data, ElpvData, LabelledData, MaskData
@@ -29,7 +30,7 @@ def load_dataset(sources: Sequence[Data], seed: int = 0) -> Dataset:
             own = read_labelled(source)
             loaded.append(Dataset(split(own.samples, seed), own.credits))
         else:
-            loaded.append(_middle_cells(source, without_elpv=has_elpv))
+            loaded.append(_masked_cells(source, without_elpv=has_elpv))
     samples = [sample for dataset in loaded for sample in dataset.samples]
     refuse_copies_across_parts(samples)
     return Dataset(samples, [credit for dataset in loaded for credit in dataset.credits])
@@ -46,25 +47,38 @@ def mask_target(mask: np.ndarray) -> float:
     return float(max(damage, 0.5 * min(1.0, shares[CORROSION] / CORRODED_SHARE)))
 
 
-def _middle_cells(data: MaskData, without_elpv: bool) -> Dataset:
+def _masked_cells(data: MaskData, without_elpv: bool) -> Dataset:
     samples = []
     for picture in load_masked(data):
         # E-SCDD holds copies of ELPV cells, which would cross the parts of a cell split.
         if without_elpv and data.type == "escdd" and picture.name.startswith(ELPV_COPY_PREFIX):
             continue
-        mask = picture.mask[picture.middle]
-        samples.append(
-            Sample(
-                name=picture.name,
-                pixels=picture.pixels[picture.middle],
-                defective=is_damaged(mask),
-                target=mask_target(mask),
-                module=picture.module,
-                source=picture.source,
-                part=picture.part,
-                kind=picture.source,
-                mask=mask,
-                repeat=picture.repeat,
-            )
-        )
+        samples.append(_sample(picture, picture.middle, picture.repeat))
+        if picture.part == "train" and picture.cell_share < 1:
+            samples += [_sample(picture, box, 1) for box in windows(picture, data.windows)]
     return Dataset(samples, [credit_for(data)])
+
+
+def windows(picture: MaskedPicture, count: int) -> list[tuple[slice, slice]]:
+    """Boxes of a cell's size. Damage is rare, so a picture that has any gives twice as many."""
+    rng = np.random.default_rng(zlib.crc32(picture.mask.tobytes()))
+    height, width = picture.mask[picture.middle].shape
+    count *= 2 if is_damaged(picture.mask) else 1
+    corners = rng.integers(np.subtract(picture.mask.shape, (height, width)) + 1, size=(count, 2))
+    return [(slice(top, top + height), slice(left, left + width)) for top, left in corners]
+
+
+def _sample(picture: MaskedPicture, box: tuple[slice, slice], repeat: int) -> Sample:
+    mask = picture.mask[box]
+    return Sample(
+        name=picture.name,
+        pixels=picture.pixels[box],
+        defective=is_damaged(mask),
+        target=mask_target(mask),
+        module=picture.module,
+        source=picture.source,
+        part=picture.part,
+        kind=picture.source,
+        mask=mask,
+        repeat=repeat,
+    )
