@@ -18,7 +18,7 @@ from edge_app.survey.run import run_survey
 from tests.support.browser import open_browser, open_page
 
 FLIGHT = Flight(
-    cell_px=150, view=(1.5, 1.4), frames_per_module=3, gps_noise_m=0.02, blurred_share=0
+    cell_px=150, view=(1.7, 1.5), frames_per_module=3, gps_noise_m=0.02, blurred_share=0
 )
 JPEG_QUALITY = 82
 SHEET = """<body style="margin: 0; background: #f4f6f9; font: 19px sans-serif; color: #5b6778">
