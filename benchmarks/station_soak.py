@@ -1,7 +1,7 @@
-"""A real station against a real Mosquitto: `python -m benchmarks.station_soak crashes|memory|disk`.
+"""A real station against a real Mosquitto: `python -m benchmarks.station_soak RUN`.
 
-Frames are single drawn cells, judged by the shipped model. Linux only; `disk` mounts a tmpfs,
-so needs root.
+Frames are drawn modules of 2x2 cells, judged by the shipped model. Linux only; `disk` mounts a
+tmpfs, so needs root.
 """
 
 from __future__ import annotations
@@ -12,13 +12,16 @@ import re
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tests.support.mosquitto import Mosquitto, Subscriber, wait_until
-from tests.support.soak import soak, stored_count
-from tests.support.station import png, station_process, write_config
+from tests.support.soak import feed, soak, stored_count, write_module_config
+from tests.support.station import station_process
 
+ALLOWED_GROWTH_MB = 5
 BATCH = 500
 PATIENCE_S = 1800
 
@@ -26,16 +29,17 @@ PATIENCE_S = 1800
 def crashes(folder: Path) -> dict[str, Any]:
     result = soak(folder, frames=1000, kills=20, restarts=5, outage_s=180)
     exact = result["arrived"] == result["stored"] == 1000
-    return result | {"met": exact and not result["under_two_ids"] and not result["errors"]}
+    return result | {"met": exact and not result["under_two_ids"] and not result["not_judged"]}
 
 
-def memory(folder: Path, frames: int = 5000, allowed_growth_mb: float = 5) -> dict[str, Any]:
+def memory(folder: Path, frames: int = 5000, *, delete_after: bool = False) -> dict[str, Any]:
     """Every frame's pictures are kept under a small quota, so pruning runs too."""
     samples = {}
     with Mosquitto(folder) as broker, Subscriber(broker, "elscan/+/result") as got:
         storage = {"keep_pictures": "all", "pictures_mb": 5, "records_mb": 1}
         page = {"enabled": True, "port": 0}
-        config = write_config(folder, mqtt={"url": broker.url}, storage=storage, page=page)
+        source = {"delete_after": delete_after}
+        config = write_module_config(folder, broker, source=source, storage=storage, page=page)
         with station_process(config) as process:
             for done in range(BATCH, frames + 1, BATCH):
                 feed(folder, range(done - BATCH, done))
@@ -46,7 +50,7 @@ def memory(folder: Path, frames: int = 5000, allowed_growth_mb: float = 5) -> di
                     "open_files": len(list(Path(f"/proc/{process.pid}/fd").iterdir())),
                 }
     growth_mb = round(samples[frames]["rss_mb"] - samples[BATCH]["rss_mb"], 1)
-    return {"after_frames": samples, "growth_mb": growth_mb, "met": growth_mb < allowed_growth_mb}
+    return {"after_frames": samples, "growth_mb": growth_mb, "met": growth_mb < ALLOWED_GROWTH_MB}
 
 
 def disk(folder: Path, frames: int = 100) -> dict[str, Any]:
@@ -56,7 +60,7 @@ def disk(folder: Path, frames: int = 100) -> dict[str, Any]:
     try:
         with Mosquitto(folder) as broker, Subscriber(broker) as got:
             # No reserve, so that the writes themselves fail.
-            config = write_config(folder, mqtt={"url": broker.url}, storage={"min_free_mb": 0})
+            config = write_module_config(folder, broker, storage={"min_free_mb": 0})
             with station_process(config):
                 feed(folder, range(frames // 2))
                 got.wait_for(5)
@@ -74,13 +78,13 @@ def disk(folder: Path, frames: int = 100) -> dict[str, Any]:
     return result | {"frames": frames, "met": result["ids"] == frames}
 
 
-def feed(folder: Path, numbers: range) -> None:
-    for number in numbers:
-        (folder / f"incoming/{number}.png").write_bytes(png(number))
-
-
 def main() -> None:
-    runs = {"crashes": crashes, "memory": memory, "disk": disk}
+    runs: dict[str, Callable[[Path], dict[str, Any]]] = {
+        "crashes": crashes,
+        "memory": memory,
+        "memory-deleting": partial(memory, delete_after=True),
+        "disk": disk,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", choices=runs)
     with tempfile.TemporaryDirectory() as folder:

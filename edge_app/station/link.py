@@ -61,7 +61,8 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=config.ca_file)
     except OSError as error:
-        raise ConfigError(f"The CA file {config.ca_file} cannot be read: {error}.") from None
+        cause = error.strerror or error
+        raise ConfigError(f"The CA file {config.ca_file} cannot be read: {cause}.") from None
     if config.cert_file:
         try:
             # An empty password keeps OpenSSL from prompting for an encrypted key's.

@@ -47,9 +47,9 @@ def test_five_lines_make_a_station_that_tells_systemd_and_stops_cleanly(tmp_path
 
 
 def test_every_frame_arrives_under_one_id_through_kills_and_outages(tmp_path):
-    result = soak(tmp_path, frames=60, kills=3, restarts=1, outage_s=0)
-    assert (result["arrived"], result["stored"]) == (60, 60)
-    assert (result["under_two_ids"], result["errors"]) == (0, 0)
+    result = soak(tmp_path, frames=40, kills=3, restarts=1, outage_s=0)
+    assert (result["arrived"], result["stored"]) == (40, 40)
+    assert (result["under_two_ids"], result["not_judged"]) == (0, 0)
 
 
 def test_a_disk_that_takes_no_more_loses_nothing_and_a_kill_leaves_the_will(tmp_path):

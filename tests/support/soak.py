@@ -12,6 +12,16 @@ AHEAD = 15
 """Files beyond the next event, so that it strikes a station that is at work."""
 
 
+def write_module_config(folder, broker, **sections):
+    return write_config(folder, module={"single_cell": False}, mqtt={"url": broker.url}, **sections)
+
+
+def feed(folder, numbers):
+    """Drawn modules of 2x2 cells, each with noise of its own."""
+    for number in numbers:
+        (folder / f"incoming/{number}.png").write_bytes(png(number, rows=2, cols=2))
+
+
 def stored_count(folder):
     if not Store.exists(folder / "state"):
         return 0
@@ -30,13 +40,13 @@ def soak(folder, frames, kills, restarts, outage_s, seed=0):
     events = iter(sorted([*events, (down, "down"), (up, "up"), (frames, "end")]))
     written, event, kills_at_work = 0, None, 0
     with Mosquitto(folder) as broker, Subscriber(broker, "elscan/+/result") as got:
-        config = write_config(folder, mqtt={"url": broker.url})
+        config = write_module_config(folder, broker)
         while event != "end":
             with station_process(config) as process:
                 for at, event in events:
-                    while written < min(at + AHEAD, frames):
-                        (folder / f"incoming/{written}.png").write_bytes(png(written))
-                        written += 1
+                    wanted = min(at + AHEAD, frames)
+                    feed(folder, range(written, wanted))
+                    written = wanted
                     goal = max(at, min(stored_count(folder) + (event == "kill"), written))
                     wait_until(lambda n=goal: stored_count(folder) >= n, "records", 10 * PATIENCE_S)
                     assert process.poll() is None, (folder / "station.log").read_text()
@@ -66,7 +76,7 @@ def soak(folder, frames, kills, restarts, outage_s, seed=0):
         "arrived": len(ids),
         "stored": stored_count(folder),
         "under_two_ids": sum(len(found) > 1 for found in ids.values()),
-        "errors": sum(message["status"] == "error" for message in messages),
+        "not_judged": sum(message["status"] != "ok" for message in messages),
         "repeated_messages": len(messages) - len(ids),
         "kills_with_files_waiting": kills_at_work,
         "outage_s": round(outage_s),
