@@ -43,6 +43,7 @@ DEFAULT_LIMITS: dict[str, dict[str, float]] = {
         "dark_substrings": 0,
         "dark_cells": 0,
         "defective_share": 0.1,
+        "review_share": 0.35,
         "inactive_share": 0.1,
         "brightness_mismatch": 0.25,
     },

@@ -21,6 +21,8 @@ MIN_OUTLINE_CONTRAST = 0.1
 # centre gap.
 NEXT_CELL_WAFERS, AFTER_CENTRE_GAP_WAFERS = 0.1, 0.3
 NO_MARGIN_CELLS, AMPLE_MARGIN_CELLS = 0.04, 0.3
+# In log brightness, beside the last cell. Backsheet is dimmer.
+SLIVER_DIMMING = 0.7
 # Four strings this long, in wafers, are far more often six with a dark substring.
 LENGTHS_OF_SIX_STRINGS = (10, 11, 12, 13)
 
@@ -106,10 +108,21 @@ def _doubt_of_end(reading: Reading, axis: int, end: int, expected: bool) -> str 
 
 def _ends_at_frame(reading: Reading, axis: int, end: int, expected: bool) -> bool:
     """A frame that was cropped to its modules lacks a margin on more sides than one."""
-    if room_beyond(reading, axis, end, NO_MARGIN_CELLS):
+    if room_beyond(reading, axis, end, NO_MARGIN_CELLS) and not _has_lit_sliver(reading, axis, end):
         return False
     cropped = not all(room_beyond(reading, 1 - axis, side, NO_MARGIN_CELLS) for side in (0, -1))
     return not (cropped and expected) and room_beyond(reading, axis, -1 - end, AMPLE_MARGIN_CELLS)
+
+
+def _has_lit_sliver(reading: Reading, axis: int, end: int) -> bool:
+    """Whether the little that the frame shows beyond one end may be the start of a cell."""
+    if room_beyond(reading, axis, end, AMPLE_MARGIN_CELLS):
+        return False
+    profile, tiling = reading.profiles[axis], reading.tilings[axis]
+    seen = np.flatnonzero(profile.seen > 0.5)
+    last = profile.level[seen[-3:] if end else seen[:3]].max()
+    inside = np.median(profile.level[slice(*tiling.cells[end].astype(int))])
+    return bool(last > inside - SLIVER_DIMMING)
 
 
 def _doubt_of_layout(reading: Reading, counts: tuple[int, int]) -> str | None:

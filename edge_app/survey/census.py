@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import pickle
+import io
+import json
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -38,6 +39,27 @@ class Entry:
     heading_deg: float
     patches: np.ndarray
 
+    def to_bytes(self) -> bytes:
+        """A line of JSON, then the patches."""
+        ground_m = None if self.ground_m is None else self.ground_m.tolist()
+        fields = vars(self) | {"ground_m": ground_m, "patches": None}
+        buffer = io.BytesIO()
+        buffer.write(json.dumps(fields, default=np.generic.item).encode() + b"\n")
+        np.save(buffer, self.patches)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Entry:
+        buffer = io.BytesIO(content)
+        fields = json.loads(buffer.readline())
+        fields.update(
+            first_seen=tuple(fields["first_seen"]),
+            passes=tuple(map(tuple, fields["passes"])),
+            ground_m=fields["ground_m"] and np.array(fields["ground_m"]),
+            patches=np.load(buffer, allow_pickle=False),
+        )
+        return cls(**fields)
+
 
 class Census:
     """Held in a scratch database, since a plant may have more modules than fit in memory."""
@@ -70,14 +92,14 @@ class Census:
             shot.heading_deg or 0.0,
             best.fingerprint.patches,
         )
-        self._db.execute("INSERT INTO tracks VALUES (?, ?)", (entry.complete, pickle.dumps(entry)))
+        self._db.execute("INSERT INTO tracks VALUES (?, ?)", (entry.complete, entry.to_bytes()))
 
     def settle(self) -> int:
         """Join what belongs together, and count the modules."""
         for complete in (True, False):  # so that a part finds its module, whichever came first
             query = "SELECT entry FROM tracks WHERE complete = ? ORDER BY rowid"
             for (blob,) in self._db.execute(query, (complete,)):
-                self._place(pickle.loads(blob))
+                self._place(Entry.from_bytes(blob))
         return self._db.execute("SELECT count(*) FROM modules").fetchone()[0]
 
     def in_order_seen(self) -> Iterator[Entry]:
@@ -88,7 +110,7 @@ class Census:
 
     def _entries(self, order: str) -> Iterator[Entry]:
         for (blob,) in self._db.execute(f"SELECT entry FROM modules ORDER BY {order}"):
-            yield pickle.loads(blob)
+            yield Entry.from_bytes(blob)
 
     def _place(self, entry: Entry) -> None:
         number, best_fit = None, 0.0
@@ -99,7 +121,7 @@ class Census:
         strip, north = _spot(joined) or (None, None)
         self._db.execute(
             "INSERT OR REPLACE INTO modules VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (number, *joined.first_seen, joined.frame, strip, north, pickle.dumps(joined)),
+            (number, *joined.first_seen, joined.frame, strip, north, joined.to_bytes()),
         )
 
     def _near(self, entry: Entry) -> list[tuple[int, Entry]]:
@@ -110,7 +132,7 @@ class Census:
             "SELECT id, entry FROM modules WHERE strip IN (?, ?, ?) AND north BETWEEN ? AND ?",
             (strip - 1, strip, strip + 1, north - SEARCH_M, north + SEARCH_M),
         )
-        return [(number, pickle.loads(blob)) for number, blob in rows]
+        return [(number, Entry.from_bytes(blob)) for number, blob in rows]
 
 
 def _spot(entry: Entry) -> tuple[int, float] | None:

@@ -77,8 +77,9 @@ def test_the_gap_between_cut_cells_is_left_out_of_them():
 
 
 @pytest.mark.parametrize("side", range(4))
-def test_a_module_that_the_frame_cuts_is_not_complete(side):
-    margins = tuple(-0.5 if index == side else 0.5 for index in range(4))
+@pytest.mark.parametrize("cells_lost", [0.5, 0.85, 0.92, 1.0])
+def test_a_module_that_the_frame_cuts_is_not_complete(side, cells_lost):
+    margins = tuple(-cells_lost if index == side else 0.5 for index in range(4))
     (grid,) = find_modules(compose([[Design()]], replace(NEAR, margins=margins)).pixels)
     assert not grid.complete
 

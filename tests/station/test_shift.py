@@ -9,8 +9,8 @@ from edge_app.errors import ConfigError
 from edge_app.frame import Frame
 from edge_app.inspector import Inspector
 from edge_app.report.findings import view_key
-from edge_app.report.shift import parse_moment
 from edge_app.station.pictures import pictures_of
+from edge_app.station.shift import parse_moment
 from edge_app.station.store import Store
 from tests.support.command import elscan
 from tests.support.reports import made_module, made_record
