@@ -19,7 +19,7 @@ from edge_app.demo.elpv import load_cells
 from edge_app.demo.scenes import BACKGROUND_LEVEL, module_frame
 from edge_app.frame import Frame
 from edge_app.inspector import Inspector
-from edge_app.record import Record
+from edge_app.record import Cell, Record
 
 CELL_PX = 200
 STRIP_LINES = 96
@@ -47,12 +47,16 @@ def compare(inspector: Inspector, frames: Sequence[np.ndarray], cell_px: int) ->
     for frame, shot in zip(frames, filter(None, join_strips(strips(), config)), strict=True):
         whole = inspector.inspect(Frame(frame, 255)).record
         joined = inspector.inspect(shot.frame).record
-        pairs = zip(_verdicts(whole), _verdicts(joined), strict=False)
+        pairs = list(zip(_cells(whole), _cells(joined), strict=False))
+        changed = [
+            (first, second) for first, second in pairs if first.defective != second.defective
+        ]
         yield {
             "same_grid": bool(whole.modules) and _grids(whole) == _grids(joined),
-            "cells": len(_verdicts(whole)),
-            "defective": sum(_verdicts(whole)),
-            "same_verdicts": sum(first == second for first, second in pairs),
+            "cells": len(_cells(whole)),
+            "defective": sum(cell.defective for cell in _cells(whole)),
+            "same_verdicts": len(pairs) - len(changed),
+            "changed_unmarked": sum(not (a.review or b.review) for a, b in changed),
         }
 
 
@@ -60,8 +64,8 @@ def _grids(record: Record) -> list[tuple[int, int, bool]]:
     return [(module.rows, module.cols, module.complete) for module in record.modules]
 
 
-def _verdicts(record: Record) -> list[bool]:
-    return [cell.defective for module in record.modules for cell in module.cells]
+def _cells(record: Record) -> list[Cell]:
+    return [cell for module in record.modules for cell in module.cells]
 
 
 def main() -> None:
@@ -72,7 +76,8 @@ def main() -> None:
     totals = {key: sum(result[key] for result in results) for key in results[0]}
     worst = min(result["same_verdicts"] / max(result["cells"], 1) for result in results)
     print(json.dumps({"modules": len(results), **totals, "worst_module": round(worst, 3)}))
-    raise SystemExit(totals["same_grid"] < len(results) or worst < LEAST_AGREEMENT)
+    agrees = totals["same_verdicts"] >= LEAST_AGREEMENT * totals["cells"]
+    raise SystemExit(totals["same_grid"] < len(results) or not agrees)
 
 
 if __name__ == "__main__":

@@ -108,6 +108,8 @@ class Inspector:
         least_white = self._least_white(frame, cut[~dark] if dark.any() else cut)
         verdicts = self._judge.judge([to_grey(cell, least_white) for cell in cut])
         verdicts = [_as_dark(v) if d else v for v, d in zip(verdicts, dark, strict=True)]
+        if self._judge.screens:
+            self._settle_doubts(frame, grid, verdicts, least_white)
         watch.lap("classify")
         masks = self._masks(frame, grid, verdicts, dark, least_white)
         watch.lap("segment")
@@ -134,6 +136,15 @@ class Inspector:
             return frame.full_scale / MAX_GAIN_ALONE
         return white_level(lit[:, ::16, ::16].reshape(len(lit), -1)) / MAX_GAIN_IN_MODULE
 
+    def _settle_doubts(
+        self, frame: Frame, grid: Grid, verdicts: list[Verdict], least_white: float
+    ) -> None:
+        doubtful = [index for index, verdict in enumerate(verdicts) if verdict.review]
+        greys = _greys(frame, grid, doubtful, self._judge.full_size_px, least_white)
+        opinions = self._judge.second_opinion(greys, [verdicts[index] for index in doubtful])
+        for index, opinion in zip(doubtful, opinions, strict=True):
+            verdicts[index] = opinion
+
     def _masks(
         self,
         frame: Frame,
@@ -152,19 +163,23 @@ class Inspector:
             for index, verdict in enumerate(verdicts)
             if index not in masks and (which == "all" or verdict.defective or verdict.review)
         ]
-        if chosen:
-            only_chosen = Grid(grid.cell_corners.reshape(1, -1, 4, 2)[:, chosen])
-            is_fast = self.config.model.profile == "fast"
-            size_px = spec.size_px if is_fast else mask_size_px(spec, min(grid.cell_size_px))
-            cut = cut_cells(frame.pixels, only_chosen, size_px)
-            drawn = self._judge.segment([to_grey(cell, least_white) for cell in cut])
-            masks.update(zip(chosen, map(drop_specks, drawn), strict=True))
-        return masks
+        is_fast = self.config.model.profile == "fast"
+        size_px = spec.size_px if is_fast else mask_size_px(spec, min(grid.cell_size_px))
+        drawn = self._judge.segment(_greys(frame, grid, chosen, size_px, least_white))
+        return masks | dict(zip(chosen, map(drop_specks, drawn), strict=True))
 
     def _to_input(self, corners: np.ndarray) -> list[Corners]:
         points = self._corrections.to_input(corners.reshape(-1, 2))
         quads = np.rint(points).astype(int).reshape(-1, 4, 2).tolist()
         return [tuple(map(tuple, quad)) for quad in quads]
+
+
+def _greys(
+    frame: Frame, grid: Grid, chosen: list[int], size_px: int, least_white: float
+) -> list[np.ndarray]:
+    """Some of a module's cells, cut again at another size."""
+    only_chosen = Grid(grid.cell_corners.reshape(1, -1, 4, 2)[:, chosen])
+    return [to_grey(cell, least_white) for cell in cut_cells(frame.pixels, only_chosen, size_px)]
 
 
 def _as_dark(verdict: Verdict) -> Verdict:

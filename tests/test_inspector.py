@@ -52,6 +52,15 @@ def test_verdicts_hold_when_cells_are_turned_or_exposed_otherwise(change):
     assert np.mean([a.defective == b.defective for a, b in pairs]) >= 0.9
 
 
+def test_the_fast_profile_leaves_doubtful_cells_to_the_default_classifier():
+    pictures = [cell.pixels() for cell in HELD_OUT[::9]]
+    pairs = list(zip(judged(pictures, profile="fast"), judged(pictures), strict=True))
+    doubtful = [(fast, full) for fast, full in pairs if fast.review]
+    assert doubtful
+    assert all(fast.probability == full.probability for fast, full in doubtful)
+    assert sum(fast.probability != full.probability for fast, full in pairs) > len(pairs) / 2
+
+
 def test_a_dark_cell_is_a_defect_and_wholly_inactive():
     frame = drawn_module(3, 4)
     frame[drawn_cell_box(1, 2)] = 8

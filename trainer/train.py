@@ -60,8 +60,8 @@ def _scores(out: Path, dataset: Dataset, role: str) -> dict[str, Any]:
     parts = {part: dataset.part(part) for part in ("val", "test") if dataset.part(part)}
     results = {role: [judge_samples(p, out, cells, profile=profile) for p, cells in parts.items()]}
     last = list(parts)[-1]
-    results[role].append(judge_in_float(f"{last}, float", Bundle.load(out, profile), parts[last]))
     if role == "classifier":
+        results[role].append(judge_in_float(f"{last}, float", Bundle.load(out), parts[last]))
         results["forest"] = [judge_samples(last, out, parts[last], backend="forest")]
     return {key: {r.name: r.scores_by("source") for r in own} for key, own in results.items()}
 

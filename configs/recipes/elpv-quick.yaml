@@ -6,4 +6,4 @@ data:
 network: {backbone: efficientnet-lite0, size_px: 224, encoding: detail}
 training:
   phases:
-    - {epochs: 6, learning_rate: 3.0e-4}
+    - {epochs: 10, learning_rate: 4.0e-4}

@@ -2,8 +2,8 @@
 name: elscan-lite0
 data:
   - {type: elpv, split: module}
-  - {type: escdd, path: ../../data/escdd, repeat: 2}
+  - {type: escdd, path: ../../data/escdd, repeat: 2, windows: 1}
 network: {backbone: efficientnet-lite0, size_px: 128, start_from: ../../runs/shipped}
 training:
   phases:
-    - {epochs: 8, learning_rate: 4.0e-4, trains: all}
+    - {epochs: 6, learning_rate: 4.0e-4, trains: all}

@@ -9,3 +9,4 @@ training:
   phases:
     - {epochs: 17, learning_rate: 1.5e-3}
     - {epochs: 8, learning_rate: 6.0e-4, trains: all}
+    - {epochs: 7, learning_rate: 5.0e-4}

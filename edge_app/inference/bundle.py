@@ -45,6 +45,11 @@ class Bundle:
         fast = self.manifest.fast_classifier
         return fast if fast and self.profile == "fast" else self.manifest.classifier
 
+    @property
+    def classifiers(self) -> list[ClassifierSpec]:
+        """Those that the profile runs: the fast one leaves its doubtful cells to the default."""
+        return [self.classifier] + [self.manifest.classifier] * (self.profile == "fast")
+
     def read(self, name: str) -> bytes:
         """One of the bundle's files, verified."""
         content = _read(self.folder, name)

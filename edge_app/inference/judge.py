@@ -46,7 +46,11 @@ class Judge:
         self.backend_name = backend.name if backend else "forest"
         self.backend_note = backend.note if backend else "The forest judges alone, as asked."
         self.segmenter = bundle.manifest.segmenter if backend else None
+        self._full = bundle.manifest.classifier
         self._classify = self._load(backend, bundle.classifier)
+        self.screens = backend is not None and bundle.profile == "fast"
+        """Whether doubtful verdicts want a `second_opinion`."""
+        self._classify_fully = self._load(backend, self._full) if self.screens else None
         self._segment = self._load(backend, self.segmenter)
         forest = bundle.manifest.forest
         self._forest = self._load_forest(forest.file)
@@ -58,6 +62,10 @@ class Judge:
     def cut_size_px(self) -> int:
         return cut_size_px(self.bundle.classifier.encoding, self.bundle.classifier.size_px)
 
+    @property
+    def full_size_px(self) -> int:
+        return cut_size_px(self._full.encoding, self._full.size_px)
+
     def judge(self, greys: Sequence[np.ndarray]) -> list[Verdict]:
         if not len(greys):
             return []
@@ -67,7 +75,20 @@ class Judge:
         classes: list[str | None] = [None] * len(greys)
         if self._class_forest:
             classes = [FOREST_CLASSES[i] for i in self._class_forest.predict(features).argmax(1)]
-        return list(map(self._verdict, logits, by_forest, classes))
+        spec = self.bundle.classifier
+        return [self._verdict(*each, spec) for each in zip(logits, by_forest, classes, strict=True)]
+
+    def second_opinion(
+        self, greys: Sequence[np.ndarray], screened: Sequence[Verdict]
+    ) -> list[Verdict]:
+        """The default classifier's verdicts, on cells cut at `full_size_px`."""
+        network, spec = self._classify_fully, self._full
+        assert network
+        logits = self._map(lambda grey: network(encode(grey, spec.encoding, spec.size_px)), greys)
+        return [
+            self._verdict(own.tolist(), first.forest_probability, first.forest_class, spec)
+            for own, first in zip(logits, screened, strict=True)
+        ]
 
     def segment(self, greys: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Square masks of MASK_CLASSES, of cells that were cut at `mask_size_px`."""
@@ -98,9 +119,12 @@ class Judge:
         return mask_from_logits(self.segment_logits(grey), self.segmenter, len(grey))
 
     def _verdict(
-        self, logits: list[float] | None, by_forest: float, forest_class: str | None
+        self,
+        logits: list[float] | None,
+        by_forest: float,
+        forest_class: str | None,
+        spec: ClassifierSpec,
     ) -> Verdict:
-        spec = self.bundle.classifier
         decision = spec.decision if logits else self.bundle.manifest.forest.decision
         probability = round(calibrated(logits[0], spec) if logits else by_forest, 4)
         defective = probability >= decision.threshold

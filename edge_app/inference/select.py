@@ -59,7 +59,8 @@ def _open_accelerator(name: str, config: ModelConfig, bundle: Bundle) -> Backend
 
         backend = JetsonBackend(config.cache)
     # Loaded now, and kept by the backend, so that a failure cannot wait for the first frame.
-    backend.load(bundle, bundle.classifier)
+    for spec in bundle.classifiers:
+        backend.load(bundle, spec)
     if bundle.manifest.segmenter and config.segment != "none":
         backend.load(bundle, bundle.manifest.segmenter)
     return backend

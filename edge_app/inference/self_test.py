@@ -22,7 +22,7 @@ def self_test(bundle: Bundle) -> None:
     backend, cells = CpuBackend(), _drawn_cells()
     with closing(Judge(bundle, backend, threads=1)) as judge:
         judge.judge(cells[:1])
-    for spec in filter(None, (bundle.classifier, bundle.manifest.segmenter)):
+    for spec in filter(None, (*bundle.classifiers, bundle.manifest.segmenter)):
         network = backend.load(bundle, spec)
         logits = np.array([network(encode(cell, spec.encoding, spec.size_px)) for cell in cells])
         if not np.isfinite(logits).all() or (logits == logits[0]).all():

@@ -94,7 +94,8 @@ def test_strips_in_a_folder_give_each_module_once_through_restarts(tmp_path):
 
 
 def test_strips_get_the_grid_and_verdicts_of_the_whole_frame(tmp_path):
-    frame = np.ascontiguousarray(np.rot90(module_frame(2, cell_px=128)))
+    frames = [np.ascontiguousarray(np.rot90(module_frame(n, cell_px=128))) for n in (2, 7, 27)]
     with Inspector.open(station_config(tmp_path, module={"single_cell": False})) as inspector:
-        (result,) = compare(inspector, [frame], cell_px=128)
-    assert result["same_grid"] and result["same_verdicts"] >= 0.95 * result["cells"] > 0
+        results = list(compare(inspector, frames, cell_px=128))
+    assert all(result["same_grid"] and not result["changed_unmarked"] for result in results)
+    assert sum(result["same_verdicts"] for result in results) >= 0.95 * 180

@@ -47,6 +47,7 @@ def work(tmp_path_factory):
             "keep": "best",
             "phases": [{"epochs": 12, "learning_rate": 3e-3, "schedule": "plateau"}],
         },
+        threshold={"rule": "accuracy"},
     )
     run("train", classifier, "--out", work / "bundle")
     return work
@@ -82,6 +83,7 @@ def test_segment_finetune_and_reports(work):
     )
     scores = json.loads(run("segment", segmenter, "--out", work / "bundle"))
     assert scores["test"]["cells turned"]["cells"] == 6
+    assert "| segmenter, test, cells turned | 6 |" in (work / "bundle/CARD.md").read_text()
 
     tuned = work / "tuned"
     said = run("finetune", work / "cells", "--base", work / "bundle", "--out", tuned, "--epochs", 1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +15,8 @@ from trainer.data.masks import CORROSION, CRACK, FINGER, INACTIVE, MaskedPicture
 from trainer.data.samples import turn
 
 LEAST_RESOLUTION_PX = 110
+PADDING_GREY = 255
+DEAD_CELL_CHANCE = 0.08
 
 
 def showing_weights(pictures: list[MaskedPicture]) -> np.ndarray:
@@ -22,6 +26,22 @@ def showing_weights(pictures: list[MaskedPicture]) -> np.ndarray:
         [p.repeat * (1 + sum(b for c, b in bonus.items() if (p.mask == c).any())) for p in pictures]
     )
     return weights / weights.sum()
+
+
+def with_dead_cell(picture: MaskedPicture, rng: Generator) -> MaskedPicture:
+    """The named cell or a neighbour emits next to nothing, which few labelled pictures show."""
+    steps = rng.integers(-1, 2, 2) if picture.cell_share < 1 else np.zeros(2, int)
+    dead = np.zeros(picture.mask.shape, bool)
+    (top, bottom), (left, right) = (
+        np.maximum(np.array([span.start, span.stop]) + step * (span.stop - span.start), 0)
+        for span, step in zip(picture.middle, steps, strict=True)
+    )
+    dead[top:bottom, left:right] = True
+    dead &= picture.pixels < PADDING_GREY
+    # Seen alone, a merely dim cell is brightened until it looks sound.
+    gain = rng.uniform(0, 0.35 if steps.any() else 0.04)
+    pixels = np.where(dead, picture.pixels * gain, picture.pixels).astype(np.uint8)
+    return replace(picture, pixels=pixels, mask=np.where(dead, np.uint8(INACTIVE), picture.mask))
 
 
 def weak_view(

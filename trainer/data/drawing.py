@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from trainer.data.masks import CRACK, INACTIVE
 
-INACTIVE_DEPTH = 0.55
+INACTIVE_DEPTH = 0.4
 """A piece that has lost more of its light than this is labelled inactive."""
 
 
@@ -110,7 +110,7 @@ def draw_cut_strip(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: G
     strip, crack = np.zeros((2, height, width), np.uint8)
     cv2.fillPoly(strip, [outline], 255, cv2.LINE_AA)
     cv2.polylines(crack, [edge], False, 255, max(1, round(cell_px * 0.011)))
-    depth = rng.uniform(0.3, 0.95)
+    depth = rng.uniform(0.25, 0.95)
     streaks = cv2.resize(rng.random((1, 40), np.float32) ** 4, (width, 1))
     _darken(picture, strip, depth * (1 - rng.uniform(0, 0.5) * streaks), rng.uniform(0.5, 1.5))
     mask[crack > 0] = CRACK

@@ -37,7 +37,7 @@ def model_card(manifest: Manifest) -> str:
 
 
 def _score_rows(scores: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-    if any(name in scores for name in HEADLINE_SCORES):
+    if isinstance(scores.get("cells"), int):
         values = (scores.get(name) for name in HEADLINE_SCORES)
         texts = [
             "" if v is None else f"{v:.3f}" if isinstance(v, float) else str(v) for v in values

@@ -100,8 +100,11 @@ class SegmenterTask:
 
     def _labelled(self, picture: MaskedPicture, rng: np.random.Generator) -> tuple[Any, Any]:
         size = self.recipe.network.size_px
+        draws = self.recipe.training.drawn_defects
+        if draws and rng.random() < crops.DEAD_CELL_CHANCE:
+            picture = crops.with_dead_cell(picture, rng)
         grey, mask, cell_px = crops.weak_view(picture, size, rng)
-        if self.recipe.training.drawn_defects:
+        if draws:
             grey, mask = crops.with_drawings(grey, mask, cell_px, rng)
         if rng.random() < 0.6:
             grey = crops.strong_view(grey, rng)
