@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import os
 import zipfile
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,8 +19,6 @@ from edge_app.inference.forest import Forest
 from edge_app.inference.manifest import ClassifierSpec, NetworkSpec
 from edge_app.inference.masks import cell_logits, mask_from_logits
 from edge_app.record import FOREST_CLASSES, SEVERITIES
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,7 @@ class Judge:
         forest = bundle.manifest.forest
         self._forest = self._load_forest(forest.file)
         self._class_forest = self._load_forest(forest.class_file) if forest.class_file else None
-        self._threads = threads or usable_cores()
-        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="judge")
+        self._pool = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="judge")
 
     @property
     def cut_size_px(self) -> int:
@@ -69,30 +65,33 @@ class Judge:
     def judge(self, greys: Sequence[np.ndarray]) -> list[Verdict]:
         if not len(greys):
             return []
-        logits, histograms = zip(*self._map(self._look, greys), strict=True)
-        features = statistics.features(np.array(histograms), self.bundle.manifest.forest.features)
+        spec = self.bundle.classifier
+        pending = self._start(self._classify, spec, greys) if self._classify else []
+        histograms = np.array([statistics.histogram(grey) for grey in greys])
+        features = statistics.features(histograms, self.bundle.manifest.forest.features)
         by_forest = self._forest.predict(features)[:, 1].tolist()
         classes: list[str | None] = [None] * len(greys)
         if self._class_forest:
             classes = [FOREST_CLASSES[i] for i in self._class_forest.predict(features).argmax(1)]
-        spec = self.bundle.classifier
+        logits = [each.result().tolist() for each in pending] or [None] * len(greys)
         return [self._verdict(*each, spec) for each in zip(logits, by_forest, classes, strict=True)]
 
     def second_opinion(
         self, greys: Sequence[np.ndarray], screened: Sequence[Verdict]
     ) -> list[Verdict]:
         """The default classifier's verdicts, on cells cut at `full_size_px`."""
-        network, spec = self._classify_fully, self._full
-        assert network
-        logits = self._map(lambda grey: network(encode(grey, spec.encoding, spec.size_px)), greys)
+        assert self._classify_fully
+        spec = self._full
         return [
-            self._verdict(own.tolist(), first.forest_probability, first.forest_class, spec)
-            for own, first in zip(logits, screened, strict=True)
+            self._verdict(own.result().tolist(), first.forest_probability, first.forest_class, spec)
+            for own, first in zip(
+                self._start(self._classify_fully, spec, greys), screened, strict=True
+            )
         ]
 
     def segment(self, greys: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Square masks of MASK_CLASSES, of cells that were cut at `mask_size_px`."""
-        return self._map(self._mask, greys)
+        return list(self._pool.map(self._mask, greys))
 
     def segment_logits(self, grey: np.ndarray) -> np.ndarray:
         assert self._segment and self.segmenter
@@ -101,18 +100,11 @@ class Judge:
     def close(self) -> None:
         self._pool.shutdown()
 
-    def _map(
-        self, work: Callable[[np.ndarray], Result], greys: Sequence[np.ndarray]
-    ) -> list[Result]:
-        if self._threads == 1 or len(greys) == 1:
-            return [work(grey) for grey in greys]
-        return list(self._pool.map(work, greys))
-
-    def _look(self, grey: np.ndarray) -> tuple[list[float] | None, np.ndarray]:
-        spec, logits = self.bundle.classifier, None
-        if self._classify:
-            logits = self._classify(encode(grey, spec.encoding, spec.size_px)).tolist()
-        return logits, statistics.histogram(grey)
+    def _start(
+        self, network: Network, spec: NetworkSpec, greys: Sequence[np.ndarray]
+    ) -> list[Future[np.ndarray]]:
+        # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
+        return [self._pool.submit(network, encode(g, spec.encoding, spec.size_px)) for g in greys]
 
     def _mask(self, grey: np.ndarray) -> np.ndarray:
         assert self.segmenter
