@@ -27,22 +27,27 @@ Backbone = Literal[
 class ElpvData(Section):
     type: Literal["elpv"]
     split: Literal["module", "cell"] = "module"
-    split_seed: int = Field(0, ge=0, description="Which of the cell splits.")
-    defective_from: float = Field(1.0, gt=0, le=1, description="Of the raters' probability.")
+    split_seed: int = Field(default=0, ge=0, description="Which of the cell splits.")
+    defective_from: float = Field(
+        default=1.0, gt=0, le=1, description="Of the raters' probability."
+    )
     cell_type: Literal["all", "mono", "poly"] = "all"
-    limit: int | None = Field(None, ge=8, description="Cells per part, for a quick trial.")
+    limit: int | None = Field(default=None, ge=8, description="Cells per part, for a quick trial.")
 
 
 class MaskData(Section):
     type: Literal["escdd", "ucf-el", "masks"]
     path: FilePath
     class_map: dict[str, tuple[int, ...]] | None = Field(
-        None, description="Mask values for crack, inactive, finger, corrosion and ignore."
+        default=None, description="Mask values for crack, inactive, finger, corrosion and ignore."
     )
     licence: str | None = None
-    repeat: int = Field(1, ge=1, le=100, description="Showings of each picture per epoch.")
+    repeat: int = Field(default=1, ge=1, le=100, description="Showings of each picture per epoch.")
     windows: int = Field(
-        0, ge=0, le=100, description="More training cells from what surrounds E-SCDD's named one."
+        default=0,
+        ge=0,
+        le=100,
+        description="More training cells from what surrounds E-SCDD's named one.",
     )
 
 
@@ -50,7 +55,7 @@ class LabelledData(Section):
     type: Literal["labelled"]
     path: FilePath = Field(description="A folder per class, or a CSV file.")
     licence: str = "the owner's"
-    repeat: int = Field(1, ge=1, le=100, description="Showings of each cell per epoch.")
+    repeat: int = Field(default=1, ge=1, le=100, description="Showings of each cell per epoch.")
 
 
 Data = Annotated[ElpvData | MaskData | LabelledData, Field(discriminator="type")]
@@ -60,18 +65,24 @@ class Architecture(Section):
     """All that is needed to build a classifier again; the manifest keeps it."""
 
     backbone: Backbone = "efficientnet-lite0"
-    fuse_with: Backbone | None = Field(None, description="A second backbone to pair with.")
-    head_units: int = Field(0, ge=0, description="Width of a hidden dense layer; 0 for none.")
-    dropout: float = Field(0.2, ge=0, lt=1)
+    fuse_with: Backbone | None = Field(default=None, description="A second backbone to pair with.")
+    head_units: int = Field(
+        default=0, ge=0, description="Width of a hidden dense layer; 0 for none."
+    )
+    dropout: float = Field(default=0.2, ge=0, lt=1)
 
 
 class NetworkRecipe(Architecture):
-    size_px: int = Field(224, ge=32, le=1024)
+    size_px: int = Field(default=224, ge=32, le=1024)
     encoding: Encoding = "detail"
     weights: Literal["imagenet", "random"] = "imagenet"
-    weights_file: FilePath | None = Field(None, description="The backbone's ImageNet weights.")
+    weights_file: FilePath | None = Field(
+        default=None, description="The backbone's ImageNet weights."
+    )
     fuse_weights_file: FilePath | None = None
-    start_from: FilePath | None = Field(None, description="A bundle to go on training from.")
+    start_from: FilePath | None = Field(
+        default=None, description="A bundle to go on training from."
+    )
 
     @property
     def architecture(self) -> Architecture:
@@ -80,27 +91,30 @@ class NetworkRecipe(Architecture):
 
 class Phase(Section):
     epochs: int = Field(ge=1)
-    learning_rate: float = Field(3e-4, gt=0)
+    learning_rate: float = Field(default=3e-4, gt=0)
     optimizer: Literal["adam", "sgd"] = "adam"
-    weight_decay: float = Field(0.0, ge=0)
+    weight_decay: float = Field(default=0.0, ge=0)
     schedule: Literal["cosine", "plateau", "constant"] = "cosine"
     trains: Literal["head", "quick", "all"] = Field(
-        "quick", description="quick leaves out the layers that cost a processor most."
+        default="quick", description="quick leaves out the layers that cost a processor most."
     )
-    size_px: int | None = Field(None, ge=32, description="Smaller pictures for early phases.")
+    size_px: int | None = Field(
+        default=None, ge=32, description="Smaller pictures for early phases."
+    )
 
 
 class Schedule(Section):
-    phases: tuple[Phase, ...] = Field((Phase(epochs=8),), min_length=1)
-    batch: int = Field(16, ge=1)
+    phases: tuple[Phase, ...] = Field(default=(Phase(epochs=8),), min_length=1)
+    batch: int = Field(default=16, ge=1)
     keep: Literal["average", "best", "last"] = Field(
-        "average", description="A moving average of the weights, or the best or last epoch's."
+        default="average",
+        description="A moving average of the weights, or the best or last epoch's.",
     )
 
 
 class TrainingRecipe(Schedule):
     loss: Literal["soft", "focal", "cross-entropy"] = Field(
-        "soft", description="soft takes the raters' doubt as the target."
+        default="soft", description="soft takes the raters' doubt as the target."
     )
     class_weights: bool = False
     augment: Literal["none", "turns", "turns-blur-contrast", "strong"] = "strong"
@@ -108,22 +122,22 @@ class TrainingRecipe(Schedule):
 
 class ThresholdRecipe(Section):
     rule: Literal["even", "accuracy", "recall"] = Field(
-        "even", description="even is a calibrated probability of one half."
+        default="even", description="even is a calibrated probability of one half."
     )
-    recall: float = Field(0.95, gt=0, le=1, description="For the rule recall.")
+    recall: float = Field(default=0.95, gt=0, le=1, description="For the rule recall.")
 
 
 class ForestRecipe(Section):
     features: FeatureSet = "v1"
-    trees: int = Field(10, ge=1, le=1000)
-    depth: int = Field(5, ge=1, le=32)
-    samples_to_split: int = Field(25, ge=2)
+    trees: int = Field(default=10, ge=1, le=1000)
+    depth: int = Field(default=5, ge=1, le=32)
+    samples_to_split: int = Field(default=25, ge=2)
 
 
 class BaseRecipe(Section):
     version: Literal[1] = 1
     name: str = Field(min_length=1, max_length=80)
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
 
 
 class Recipe(BaseRecipe):
@@ -139,18 +153,18 @@ class StudyRecipe(BaseRecipe):
 
     data: tuple[Data, ...] = Field(min_length=1)
     features: FeatureSet | tuple[Backbone, ...] = Field(
-        "v1", description="Histogram statistics, or one or two frozen backbones."
+        default="v1", description="Histogram statistics, or one or two frozen backbones."
     )
     weights_files: dict[Backbone, FilePath] = Field(default_factory=dict)
-    size_px: int = Field(224, ge=32, le=1024)
+    size_px: int = Field(default=224, ge=32, le=1024)
     classes: Literal["defective", "severity", "defect-class"] = "defective"
     models: tuple[Literal["forest", "svm", "knn", "logistic", "dense"], ...] = Field(min_length=1)
     forest: ForestRecipe = Field(default_factory=ForestRecipe)
     grid_search: bool = False
     undersample: bool = False
     cell_types_apart: bool = False
-    test_share: float = Field(0.2, gt=0, lt=1)
-    repeats: int = Field(10, ge=1, le=1000)
+    test_share: float = Field(default=0.2, gt=0, lt=1)
+    repeats: int = Field(default=10, ge=1, le=1000)
 
 
 class DataRecipe(BaseRecipe):
@@ -162,26 +176,34 @@ class DataRecipe(BaseRecipe):
 
 class SegmenterNetwork(Section):
     form: Literal["lite0", "deeplabv3plus"] = "lite0"
-    size_px: int = Field(256, ge=64, le=1024, multiple_of=32)
+    size_px: int = Field(default=256, ge=64, le=1024, multiple_of=32)
     weights: Literal["imagenet", "random"] = "imagenet"
     weights_file: FilePath | None = None
-    start_from: FilePath | None = Field(None, description="A bundle to go on training from.")
+    start_from: FilePath | None = Field(
+        default=None, description="A bundle to go on training from."
+    )
 
 
 class MeanTeacherRecipe(Section):
     loss: Literal["semi-cross-entropy", "mean-squared-error"] = "semi-cross-entropy"
-    weight: float = Field(1.5, ge=0)
-    positive_threshold: float = Field(0.6, ge=0, le=1)
-    negative_threshold: float = Field(0.0, ge=0, le=1)
-    unlabelled: tuple[FilePath, ...] = Field((), description="Folders of cells without masks.")
-    unlabelled_elpv: bool = Field(False, description="Add the cells of ELPV's training modules.")
+    weight: float = Field(default=1.5, ge=0)
+    positive_threshold: float = Field(default=0.6, ge=0, le=1)
+    negative_threshold: float = Field(default=0.0, ge=0, le=1)
+    unlabelled: tuple[FilePath, ...] = Field(
+        default=(), description="Folders of cells without masks."
+    )
+    unlabelled_elpv: bool = Field(
+        default=False, description="Add the cells of ELPV's training modules."
+    )
 
 
 class SegmenterTraining(Schedule):
-    steps_per_epoch: int = Field(100, ge=1)
-    label_share: float = Field(1.0, gt=0, le=1, description="The rest count as unlabelled.")
-    dice_weight: float = Field(1.0, ge=0)
-    drawn_defects: bool = Field(True, description="Draw cracks and dark fragments into cells.")
+    steps_per_epoch: int = Field(default=100, ge=1)
+    label_share: float = Field(default=1.0, gt=0, le=1, description="The rest count as unlabelled.")
+    dice_weight: float = Field(default=1.0, ge=0)
+    drawn_defects: bool = Field(
+        default=True, description="Draw cracks and dark fragments into cells."
+    )
     mean_teacher: MeanTeacherRecipe | None = None
 
 

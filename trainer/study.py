@@ -64,16 +64,16 @@ def frozen_features(pictures: Sequence[np.ndarray], recipe: StudyRecipe) -> np.n
     from trainer.networks.classifier import pooled_features
     from trainer.training.classifier import float_logits, network_input
 
-    if not 1 <= len(recipe.features) <= 2:
+    if isinstance(recipe.features, str) or not 1 <= len(recipe.features) <= 2:
         raise ConfigError("features takes v1, v2, or a list of one or two backbones.")
-    first, second, *_ = [*recipe.features, None]
+    first, second = recipe.features[0], (*recipe.features, None)[1]
     network = NetworkRecipe.model_validate(
         {
             "backbone": first,
             "fuse_with": second,
             "encoding": "grey",
-            "weights_file": recipe.weights_files.get(first),  # type: ignore[arg-type]
-            "fuse_weights_file": recipe.weights_files.get(second),  # type: ignore[arg-type]
+            "weights_file": recipe.weights_files.get(first),
+            "fuse_weights_file": second and recipe.weights_files.get(second),
         }
     )
     log.info("Computing the features of %d cells.", len(pictures))

@@ -33,6 +33,8 @@ def read_tree(path: str | Path) -> Node:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read ({error.strerror})") from None
+    if not data.strip():  # as a power cut leaves it; the defaults would grade by other rules
+        raise ConfigError(f"{path}: the file is empty")
     return parse_yaml(data, str(path))
 
 

@@ -103,7 +103,8 @@ def _random_design(draw: _Draw) -> Design:
 
 
 def _with_faults(design: Design, draw: _Draw) -> Design:
-    dark, level = [], draw.pick([0.0, draw.between(0, 0.2)])
+    dark: list[tuple[int, int]] = []
+    level = draw.pick([0.0, draw.between(0, 0.2)])
     if design.rows > 2 and draw.has("dark cells", 0.25):
         count = draw.rng.integers(1, 2 + design.rows * design.cols // 12)
         rows, cols = (draw.rng.integers(n, size=count).tolist() for n in (design.rows, design.cols))
@@ -119,7 +120,7 @@ def _with_faults(design: Design, draw: _Draw) -> Design:
 
 
 def _random_camera(draw: _Draw, design: Design, is_rack: bool) -> Camera:
-    rotation = draw.pick([0, 0, 90])
+    rotation = draw.pick([0.0, 0.0, 90.0])
     margins = [draw.between(0.2, 1.5) for _ in range(4)]
     if draw.has("no margin", 0.1):
         tilt, margins = 0.0, [0.0] * 4

@@ -34,7 +34,7 @@ class Stop:
 
 STOPS = (
     Stop("square-on", 27, Camera(CELL_PX)),
-    Stop("tilted", 17, Camera(CELL_PX, tilt_deg=20, rotation_deg=4, vignetting=0.3)),
+    Stop("tilted", 32, Camera(CELL_PX, tilt_deg=20, rotation_deg=4, vignetting=0.3)),
     Stop("dark-substring", 42, Camera(CELL_PX, rotation_deg=-2), dark_rows=(2, 3)),
 )
 

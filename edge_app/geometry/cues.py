@@ -46,7 +46,7 @@ class Cues(NamedTuple):
     """The share of gaps, all but one, that are unlike the usual gap."""
     dim_ends: float
     """How much darker the end cells' outer parts are than their inner ones, as backsheet is."""
-    count: float
+    log_count: float
     """Log of the number of cells."""
     single: float
     """1 when there is no gap between two lit cells."""
@@ -97,7 +97,7 @@ class CueReader:
             uneven=_unevenness(tiling, width),
             ragged=_raggedness(tiling, width),
             dim_ends=self._dim_ends(tiling, width),
-            count=float(np.log(count)),
+            log_count=float(np.log(count)),
             single=float(not telling.any()),
         )
 
@@ -177,7 +177,7 @@ class CueReader:
 
 
 def _raggedness(tiling: Tiling, width: float) -> float:
-    odd = np.count_nonzero(np.abs(tiling.gaps - tiling.gap) > 0.04 * width + 2)
+    odd = int(np.count_nonzero(np.abs(tiling.gaps - tiling.gap) > 0.04 * width + 2))
     return max(0, odd - 1) / len(tiling.cells)
 
 

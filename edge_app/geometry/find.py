@@ -91,16 +91,15 @@ class _Search:
         return grids
 
     def _read(self, region: Region, plane: Plane | None) -> Reading | None:
-        for widenings_left in range(MAX_WIDENINGS if plane is None else 0, -1, -1):
-            sheet = straighten(self.pyramid, region, plane)
-            if sheet is None:
-                return None
+        widenings_left = MAX_WIDENINGS if plane is None else 0
+        while sheet := straighten(self.pyramid, region, plane):
             profiles = measure_profiles(sheet)
             wider = widened(sheet, profiles) if widenings_left else None
             if wider is None:
-                break
+                return read_cells(sheet, profiles, self.layout)
             region, plane = Region(wider, region.level, margin=0), sheet.plane
-        return read_cells(sheet, profiles, self.layout)
+            widenings_left -= 1
+        return None
 
 
 def _settled(grids: list[Grid]) -> bool:

@@ -57,8 +57,7 @@ class Plane:
         axes = np.linalg.inv(np.stack([np.cos(angles), np.sin(angles)]))
         flat = points @ axes / self.radius_px
         flat /= np.maximum(1 - flat @ perspective, MIN_DIVISOR)[..., None]
-        origin = np.array(self._undistort(*self.origin, self.parameters))
-        ideal = flat * (self.radius_px / self._half_diagonal) + origin
+        ideal = flat * (self.radius_px / self._half_diagonal) + self._ideal_origin
         squared = ideal[..., 0] ** 2 + ideal[..., 1] ** 2
         bent = ideal * (2 / (1 + np.sqrt(np.maximum(1 - 4 * bend * squared, 0))))[..., None]
         return (bent + shift) * self._half_diagonal + self.frame_size / 2
@@ -68,8 +67,7 @@ class Plane:
         angles, perspective = self.parameters[:2], self.parameters[2:4]
         axes = np.linalg.inv(np.stack([np.cos(angles), np.sin(angles)]))
         depths = axes @ perspective * self._half_diagonal / self.radius_px
-        sight = np.array(self._undistort(*self.origin, self.parameters))
-        steps = np.c_[axes - depths[:, None] * sight, depths * FOCAL_LENGTH]
+        steps = np.c_[axes - depths[:, None] * self._ideal_origin, depths * FOCAL_LENGTH]
         u_length, v_length = np.linalg.norm(steps, axis=1)
         return float(u_length / v_length)
 
@@ -77,7 +75,8 @@ class Plane:
         """One robust Gauss-Newton step towards the plane in which the segments are straight."""
         count = len(self.parameters)
         trials = self.parameters + np.r_[np.zeros((1, count)), np.eye(count) * DERIVATIVE_STEP]
-        u, v = self._flatten(*np.moveaxis(segments.ends, -1, 0), trials.T[:, :, None, None])
+        x, y = np.moveaxis(segments.ends, -1, 0)
+        u, v = self._flatten(x, y, trials.T[:, :, None, None])
         du, dv = u[:, 1] - u[:, 0], v[:, 1] - v[:, 0]
         across, along = np.where(segments.constant_axis == 0, (du, dv), (dv, du))
         # As slopes, so that shrinking the plane gains nothing.
@@ -97,6 +96,10 @@ class Plane:
     @property
     def _half_diagonal(self) -> float:
         return float(np.hypot(*self.frame_size)) / 2
+
+    @property
+    def _ideal_origin(self) -> np.ndarray:
+        return np.array(self._undistort(self.origin[0], self.origin[1], self.parameters))
 
     def _undistort(
         self, x: np.ndarray, y: np.ndarray, parameters: np.ndarray

@@ -27,7 +27,7 @@ AXIS_WEIGHTS = Cues(
     uneven=-4.1,
     ragged=-10.7,
     dim_ends=-4.0,
-    count=2.0,
+    log_count=2.0,
     single=-2.0,
 )
 PAIR_WEIGHTS = (-3.1, -1.1, -2.2, -3.3, -3.1, 1.0)

@@ -158,6 +158,11 @@ def test_no_error_repeats_a_secret(load, content):
     assert "hunter2" not in str(caught.value)
 
 
+def test_an_empty_file_does_not_stand_for_the_defaults(load):
+    with pytest.raises(ConfigError, match="the file is empty"):
+        load("\n")
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(ConfigError, match=r"none\.yaml: cannot be read \(No such file"):
         load_config(tmp_path / "none.yaml")

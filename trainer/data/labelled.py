@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -73,15 +74,19 @@ def _table_entries(table: Path) -> Iterator[Entry]:
 
 
 def _as_on_disk(folder: Path, name: str) -> Path:
-    """A list typed on Windows need not have the files' letter case."""
+    """Windows lists names in any letter case, and macOS writes accents as separate marks."""
     path = folder
     for step in Path(name).parts:
         with contextlib.suppress(OSError):
             if not (path / step).exists():
-                alike = [p.name for p in path.iterdir() if p.name.casefold() == step.casefold()]
+                alike = [p.name for p in path.iterdir() if _folded(p.name) == _folded(step)]
                 step = alike[0] if len(alike) == 1 else step
         path /= step
     return path
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _folder_entries(root: Path) -> Iterator[Entry]:

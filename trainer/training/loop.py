@@ -60,7 +60,7 @@ class Progress:
 def fingerprint(recipe_json: str, arrays: list[np.ndarray]) -> str:
     digest = hashlib.sha256(recipe_json.encode())
     for array in arrays:
-        digest.update(np.ascontiguousarray(array))
+        digest.update(array.tobytes())
     return digest.hexdigest()
 
 

@@ -54,6 +54,11 @@ def test_a_table_as_spreadsheets_save_it_reads_the_same(table, change, encoding)
     assert outline(load(table(change=change, encoding=encoding).parent)) == clean
 
 
+def test_accents_written_as_separate_marks_find_their_files(table):
+    clean = outline(load(table()))
+    assert outline(load(table(change=lambda text: text.replace("ä", "a\u0308")))) == clean
+
+
 def test_a_folder_for_each_class(tmp_path):
     samples = load(class_folders(tmp_path))
     assert [s.defective for s in samples] == ["defective" in s.name[-20:] for s in samples]
