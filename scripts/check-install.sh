@@ -12,6 +12,7 @@ from tests.support.frames import drawn_module
 cv2.imwrite(sys.argv[1], drawn_module())' "$scratch/frame.png"
 .venv/bin/python -m venv "$scratch/plain"
 cd "$scratch"
+empty_mb=$(du -sm plain | cut -f1)
 
 for source in ./*.whl "git+file://$checkout"; do
     plain/bin/pip install --quiet --constraint "$checkout/constraints.txt" "$source"
@@ -20,6 +21,7 @@ for source in ./*.whl "git+file://$checkout"; do
         echo "The plain install must not bring the training stack." >&2
         exit 1
     fi
-    echo "elscan inspect works from $source; the environment takes $(du -sm plain | cut -f1) MB."
+    added_mb=$(($(du -sm plain | cut -f1) - empty_mb))
+    echo "elscan inspect works from $source; it adds $added_mb MB to an empty $empty_mb MB."
     plain/bin/pip uninstall --quiet --yes elscan
 done

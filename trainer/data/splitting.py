@@ -49,7 +49,7 @@ def _by_picture(samples: list[Sample]) -> list[list[Sample]]:
     for total, members in alike.items():
         for sample in members:
             poses = (turn(sample.pixels, pose) for pose in range(8 if len(members) > 1 else 0))
-            digest = min((hashlib.sha1(pixels).digest() for pixels in poses), default=b"")
+            digest = min((hashlib.sha1(pixels.tobytes()).digest() for pixels in poses), default=b"")
             groups[total, digest].append(sample)
     return list(groups.values())
 
@@ -83,7 +83,7 @@ def _draw(samples: list[Sample], held_out: tuple[str, ...], seed: int) -> list[S
     """The best of many draws: each part has both labels, and as near its share as can be."""
     _, group = np.unique([s.module or f"/{s.name}" for s in samples], return_inverse=True)
     counts = np.zeros((group.max(initial=0) + 1, 2))
-    np.add.at(counts, (group, [int(sample.defective) for sample in samples]), 1)
+    np.add.at(counts, (group, np.array([sample.defective for sample in samples], int)), 1)
     names = ("train", *held_out)
     shares = np.array([1 - HELD_OUT_SHARE * len(held_out), *[HELD_OUT_SHARE] * len(held_out)])
     held = np.repeat(np.arange(1, len(names)), max(1, round(HELD_OUT_SHARE * len(counts))))
