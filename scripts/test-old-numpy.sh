@@ -4,10 +4,12 @@
 set -eu
 venv=.venv-old-numpy
 "${1:-python3}" -m venv "$venv"
-"$venv/bin/pip" install --quiet --editable '.[demo,gpio,genicam]' pytest pytest-xdist hypothesis playwright \
+"$venv/bin/pip" install --quiet --editable '.[demo,gpio,genicam]' \
+    pytest pytest-xdist hypothesis playwright \
     'numpy==1.24.4' 'opencv-python-headless==4.6.0.66' 'tflite-runtime==2.14.0'
 "$venv/bin/pip" uninstall --quiet --yes ai-edge-litert
-PATH="$PWD/$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile \
+# On x86-64 this runtime takes 35 times as long for a cell, so tests of many cells are left out.
+PATH="$PWD/$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile -m 'not many_cells' \
     tests/test_api.py tests/test_inspector.py tests/encoding tests/imaging tests/geometry \
     tests/grading tests/config tests/capture tests/inference/test_bundle.py \
     tests/inference/test_masks.py tests/station --ignore tests/station/test_remote.py

@@ -26,6 +26,7 @@ def segmented(path, *flags):
     return [cell for module in record["modules"] for cell in module["cells"]]
 
 
+@pytest.mark.many_cells
 @pytest.mark.parametrize(
     ("options", "role"),
     [
@@ -43,6 +44,7 @@ def test_the_card_states_the_accuracy_that_the_device_reaches(options, role):
     assert {cell.severity for cell in cells} <= ({None} if role == "forest" else set(SEVERITIES))
 
 
+@pytest.mark.many_cells
 @pytest.mark.parametrize(
     "change", [np.rot90, np.fliplr, lambda p: p // 2, lambda p: p.astype(np.uint16) * 16]
 )
@@ -52,6 +54,7 @@ def test_verdicts_hold_when_cells_are_turned_or_exposed_otherwise(change):
     assert np.mean([a.defective == b.defective for a, b in pairs]) >= 0.9
 
 
+@pytest.mark.many_cells
 def test_the_fast_profile_leaves_doubtful_cells_to_the_default_classifier():
     pictures = [cell.pixels() for cell in HELD_OUT[::9]]
     pairs = list(zip(judged(pictures, profile="fast"), judged(pictures), strict=True))
@@ -71,6 +74,7 @@ def test_a_dark_cell_is_a_defect_and_wholly_inactive():
     assert not module.passed
 
 
+@pytest.mark.many_cells
 def test_masks_are_drawn_for_flagged_and_doubtful_cells_unless_asked_otherwise(tmp_path):
     for cell in HELD_OUT[::30]:
         save(tmp_path / cell.path.name, cell.pixels())
@@ -86,6 +90,7 @@ def test_masks_are_drawn_for_flagged_and_doubtful_cells_unless_asked_otherwise(t
     assert not any(cell["defects"] for cell in cells("--segment", "none"))
 
 
+@pytest.mark.many_cells
 @pytest.mark.parametrize(("name", "cracked"), [("cracked", 4), ("intact", 0)])
 def test_cracks_in_the_real_mini_modules(reference_data, name, cracked):
     cells = segmented(reference_data / f"frames/mini-2x2-{name}.jpg", "--segment", "all")
@@ -93,6 +98,7 @@ def test_cracks_in_the_real_mini_modules(reference_data, name, cracked):
     assert sum("crack" in cell["defects"]["kinds"] for cell in cells) == cracked
 
 
+@pytest.mark.many_cells
 def test_real_black_fragments_are_inactive(reference_data):
     cells = segmented(reference_data / "frames/two-modules.tif")
     assert sum(cell["defects"]["inactive_share"] > 0.1 for cell in cells if cell["defects"]) >= 20

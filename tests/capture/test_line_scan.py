@@ -93,6 +93,7 @@ def test_strips_in_a_folder_give_each_module_once_through_restarts(tmp_path):
     assert lengths == [80, 65, 90]
 
 
+@pytest.mark.many_cells
 def test_strips_get_the_grid_and_verdicts_of_the_whole_frame(tmp_path):
     frames = [np.ascontiguousarray(np.rot90(module_frame(n, cell_px=128))) for n in (2, 7, 27)]
     with Inspector.open(station_config(tmp_path, module={"single_cell": False})) as inspector:
