@@ -4,7 +4,7 @@
 set -eu
 venv=.venv-old-numpy
 "${1:-python3}" -m venv "$venv"
-"$venv/bin/pip" install --quiet --editable '.[demo,gpio,genicam]' \
+"$venv/bin/pip" install --quiet --editable '.[demo,gpio,genicam,raw,mavlink]' \
     pytest pytest-xdist hypothesis playwright \
     'numpy==1.24.4' 'opencv-python-headless==4.6.0.66' 'tflite-runtime==2.14.0'
 "$venv/bin/pip" uninstall --quiet --yes ai-edge-litert

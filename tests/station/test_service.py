@@ -87,7 +87,8 @@ def test_denied_records_are_set_aside_listed_and_sent_again(tmp_path):
             wait_until(lambda: station.store.outbox_counts() == (0, 2))
             wait_until(lambda: "set_aside" in [told["state"] for told in got.json("health")])
             listing = outbox(tmp_path, "list")
-            assert "not authorized" in station.problem and listing.count("line-1/result") == 2
+            wait_until(lambda: "not authorized" in station.problem)
+            assert listing.count("line-1/result") == 2
             broker.acl = "topic readwrite elscan/#"
             broker.restart()
             with Subscriber(broker) as got:
