@@ -5,8 +5,8 @@ data:
 network: {form: lite0, size_px: 192}
 training:
   batch: 8
-  steps_per_epoch: 400
+  steps_per_epoch: 500
   label_share: 0.2
   drawn_defects: false
   phases:
-    - {epochs: 2, learning_rate: 1.5e-3}
+    - {epochs: 1, learning_rate: 1.5e-3}

@@ -5,9 +5,9 @@ data:
 network: {form: lite0, size_px: 192}
 training:
   batch: 8
-  steps_per_epoch: 400
+  steps_per_epoch: 500
   label_share: 0.2
   mean_teacher: {weight: 1.5, positive_threshold: 0.6, negative_threshold: 0}
   drawn_defects: false
   phases:
-    - {epochs: 2, learning_rate: 1.5e-3}
+    - {epochs: 1, learning_rate: 1.5e-3}

@@ -45,9 +45,8 @@ def work(tmp_path_factory):
             "augment": "turns",
             "batch": 8,
             "keep": "best",
-            "phases": [{"epochs": 12, "learning_rate": 3e-3, "schedule": "plateau"}],
+            "phases": [{"epochs": 14, "learning_rate": 3e-3, "schedule": "plateau"}],
         },
-        threshold={"rule": "accuracy"},
     )
     run("train", classifier, "--out", work / "bundle")
     return work
@@ -56,7 +55,8 @@ def work(tmp_path_factory):
 def test_a_trained_bundle_judges_new_cells_and_is_free_of_elpv(work):
     cells = [drawn_cell(900 + n, cracked=n % 2)[0] for n in range(6)]
     records = edge_app.inspect_all(cells, single_cell=True, model=work / "bundle")
-    assert [record.modules[0].cells[0].defective for record in records] == [False, True] * 3
+    judged = [record.modules[0].cells[0] for record in records]
+    assert [(cell.defective, cell.review) for cell in judged] == [(False, False), (True, False)] * 3
     manifest = Bundle.load(work / "bundle").manifest
     assert "ELPV" not in manifest.licence
     assert manifest.scores["classifier"]["test"]["own cells"]["auc"] == 1

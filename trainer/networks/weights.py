@@ -14,7 +14,8 @@ from edge_app.inference.manifest import NetworkSpec
 from trainer.networks.backbones import INPUT_SCALING
 from trainer.networks.classifier import HEAD_PREFIX
 
-EARLY_LAYERS = ("stem", "block1", "block2", "conv1", "conv2")
+EARLY_LAYERS = ("stem", "block1", "block2", "conv1_", "conv2_")
+"""Keras calls an unnamed convolution conv2d, so ResNet's stages need their underscore."""
 
 
 def weights_to_bytes(model: keras.Model) -> bytes:

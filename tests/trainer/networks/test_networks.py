@@ -53,14 +53,24 @@ def trains_and_exports(model, size):
         {"backbone": "efficientnet-b0"},
         {"backbone": "efficientnet-b3"},
         {"backbone": "vgg-19"},
-        {"backbone": "vgg-16", "fuse_with": "small-cnn"},
-        {"backbone": "inception-v3", "fuse_with": "resnet-50", "head_units": 64},
+        {"backbone": "vgg-16"},
+        {"backbone": "inception-v3", "fuse_with": "small-cnn", "head_units": 64},
     ],
     ids=lambda network: network["backbone"],
 )
 def test_each_published_network_trains_and_exports(network):
     size = 75 if network["backbone"] == "inception-v3" else 32
     trains_and_exports(build_classifier(NetworkRecipe(weights="random", **network)), size)
+
+
+def test_quick_training_freezes_the_first_stages_and_nothing_that_starts_at_random():
+    segmenter = build_segmenter(SegmenterNetwork(size_px=64, weights="random"))
+    trained = {id(variable) for variable in choose_trained(segmenter, "quick")}
+    decoder = [layer for layer in segmenter.layers if not isinstance(layer, keras.Model)]
+    assert all(id(weight) in trained for layer in decoder for weight in layer.weights)
+    assert id(segmenter.get_layer("lite0").get_layer("stem").kernel) not in trained
+    small = build_classifier(NetworkRecipe(backbone="small-cnn"))
+    assert len(choose_trained(small, "quick")) == len(small.weights)
 
 
 def test_deeplab_trains_and_exports():
