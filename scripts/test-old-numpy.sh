@@ -9,7 +9,10 @@ venv=.venv-old-numpy
     'numpy==1.24.4' 'opencv-python-headless==4.6.0.66' 'tflite-runtime==2.14.0'
 "$venv/bin/pip" uninstall --quiet --yes ai-edge-litert
 # On x86-64 this runtime takes 35 times as long for a cell, so tests of many cells are left out.
-PATH="$PWD/$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile -m 'not many_cells' \
+# The rawpy that goes with NumPy 1.24 tells no size before it has unpacked the file.
+PATH="$PWD/$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile \
+    -m 'not many_cells' \
+    --deselect 'tests/imaging/test_decode.py::test_too_large_is_told_from_the_header[bayer.dng]' \
     tests/test_api.py tests/test_inspector.py tests/encoding tests/imaging tests/geometry \
     tests/grading tests/config tests/capture tests/inference/test_bundle.py \
     tests/inference/test_masks.py tests/station --ignore tests/station/test_remote.py
