@@ -53,8 +53,8 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
         return POOR_FIT
     min_lead = MIN_LEAD if expected else MIN_LEAD_IF_UNCOMMON
     # Any four cells of a larger module look like a mini-module.
-    may_be_piece = guessed and not as_given and (not expected or min(counts) <= 2)
-    if may_be_piece or (not as_given and (reading.lead < min_lead or _hides_cells(reading))):
+    may_be_piece = guessed and (not expected or min(counts) <= 2)
+    if not as_given and (may_be_piece or reading.lead < min_lead or _hides_cells(reading)):
         return AMBIGUOUS
     for axis, end in product((0, 1), (0, -1)):
         if doubt := _doubt_of_end(reading, axis, end, expected):
