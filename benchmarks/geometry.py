@@ -7,9 +7,9 @@ from collections import Counter
 
 import numpy as np
 
-from edge_app.demo.hardships import random_plan, random_scene
-from edge_app.demo.judging import judge
 from edge_app.geometry.find import find_modules
+from edge_app.simulation.hardships import random_plan, random_scene
+from edge_app.simulation.judging import judge
 
 
 def main() -> None:

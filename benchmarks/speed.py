@@ -20,11 +20,11 @@ import cv2
 import numpy as np
 
 from edge_app.config.load import settings_from
-from edge_app.demo.scenes import module_frame
+from edge_app.diagnostics.timing import FLOOR_CELLS, floor_ms, median_ms, stages_ms, whole_job_ms
 from edge_app.imaging.decode import read_frames
 from edge_app.inference.bundle import Bundle
-from edge_app.inspector import Inspector
-from edge_app.timing import FLOOR_CELLS, floor_ms, median_ms, stages_ms, whole_job_ms
+from edge_app.inspection.inspector import Inspector
+from edge_app.simulation.scenes import module_frame
 
 REPEATS = 5
 RUN_FRAMES = 30

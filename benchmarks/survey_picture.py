@@ -12,7 +12,7 @@ from pathlib import Path
 
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
-from edge_app.demo.flight import CREDIT, Flight, compose_flight
+from edge_app.simulation.flight import CREDIT, Flight, compose_flight
 from edge_app.survey.pool import LocalPool
 from edge_app.survey.run import run_survey
 from tests.support.browser import open_browser, open_page

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from edge_app.imaging.read_ahead import Reading
-    from edge_app.inspector import Inspector
+    from edge_app.inspection.inspector import Inspector
 
     Picture = np.ndarray | os.PathLike[str] | str
 
@@ -47,7 +47,7 @@ def inspect_all(
     import numpy as np
 
     from edge_app.config.load import settings_from
-    from edge_app.inspector import Inspector
+    from edge_app.inspection.inspector import Inspector
 
     settings = settings_from(
         Path(config) if config else None,
@@ -60,7 +60,7 @@ def inspect_all(
 
 
 def _records(inspector: Inspector, pictures: Iterable[Picture]) -> Iterator[Record]:
-    from edge_app.batch import inspect_readings
+    from edge_app.inspection.batch import inspect_readings
 
     with inspector:
         for picture in pictures:

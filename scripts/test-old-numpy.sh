@@ -13,6 +13,7 @@ venv=.venv-old-numpy
 PATH="$PWD/$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile \
     -m 'not many_cells' \
     --deselect 'tests/imaging/test_decode.py::test_too_large_is_told_from_the_header[bayer.dng]' \
-    tests/test_api.py tests/test_inspector.py tests/encoding tests/imaging tests/geometry \
+    tests/test_api.py tests/inspection tests/encoding tests/imaging tests/geometry \
     tests/grading tests/config tests/capture tests/inference/test_bundle.py \
-    tests/inference/test_masks.py tests/station --ignore tests/station/test_remote.py
+    tests/inference/test_masks.py tests/mqtt tests/store tests/station \
+    --ignore tests/station/test_remote.py

@@ -29,11 +29,11 @@ def bench(
     config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
 ) -> None:
     """Time each stage and the whole job on this device. Stop other work first."""
-    from edge_app import timing
     from edge_app.config.load import settings_from
+    from edge_app.diagnostics import timing
     from edge_app.imaging.decode import read_frames
     from edge_app.inference.bundle import Bundle
-    from edge_app.inspector import Inspector
+    from edge_app.inspection.inspector import Inspector
 
     settings = settings_from(
         config,
@@ -61,7 +61,7 @@ def bench(
 def _composed_frame(folder: Path) -> Path:
     import cv2
 
-    from edge_app.demo.scenes import module_frame
+    from edge_app.simulation.scenes import module_frame
 
     path = folder / "composed.jpg"
     path.write_bytes(cv2.imencode(".jpg", module_frame(DEMO_MODULE, DEMO_CELL_PX))[1].tobytes())

@@ -17,7 +17,7 @@ def demo(
     from edge_app.cli.inspect_files import inspect_files
     from edge_app.config.load import load_config, with_overrides
     from edge_app.demo.tour import next_received, subscription, write_frames
-    from edge_app.station.broker import EmbeddedBroker
+    from edge_app.mqtt.broker import EmbeddedBroker
 
     typer.echo(
         "These frames are composed, not photographed: real cells of ELPV's test modules\n"

@@ -40,7 +40,7 @@ def report(
     from edge_app.config.load import load_config
     from edge_app.report.page import Heading
     from edge_app.report.summary import summary
-    from edge_app.station.shift import parse_moment, report_store
+    from edge_app.store.report import parse_moment, report_store
 
     start, end = (parse_moment(text) if text else None for text in (since, until))
     settings = load_config(config.absolute()) if config else None

@@ -1,1 +1,1 @@
-"""Frames composed from ELPV cells, and the demo that inspects them."""
+"""What `elscan demo` shows."""

@@ -11,13 +11,13 @@ from pathlib import Path
 import cv2
 
 from edge_app.config.mqtt import MqttConfig
-from edge_app.demo.camera import Camera
-from edge_app.demo.elpv import module_layout
-from edge_app.demo.faces import Design
-from edge_app.demo.scenes import compose
 from edge_app.errors import ConfigError, ElscanError
+from edge_app.mqtt.publish import Connection, Message
 from edge_app.record import Record
-from edge_app.station.mqtt import Connection, Message
+from edge_app.simulation.camera import Camera
+from edge_app.simulation.elpv import module_layout
+from edge_app.simulation.faces import Design
+from edge_app.simulation.scenes import compose
 
 PATIENCE_S = 60.0
 CELL_PX = 240

@@ -14,8 +14,8 @@ from edge_app.config.mqtt import MqttConfig
 from edge_app.config.pushed import DeviceState, Push, read_push
 from edge_app.errors import ConfigError
 from edge_app.fleet.plan import Target
-from edge_app.station.mqtt import BrokerError, Connection, Message, Receipt
-from edge_app.station.topics import OFFLINE, ONLINE, topic
+from edge_app.mqtt.publish import BrokerError, Connection, Message, Receipt
+from edge_app.mqtt.topics import OFFLINE, ONLINE, topic
 
 ANSWER_TIMEOUT_S = 30
 SILENCE_S = 5.0

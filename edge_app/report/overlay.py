@@ -10,7 +10,7 @@ import numpy as np
 
 from edge_app.encoding.colour import false_colour
 from edge_app.imaging.sensor import sample
-from edge_app.inspection import Inspection, ModulePixels
+from edge_app.inspection.result import Inspection, ModulePixels
 from edge_app.record import MASK_CLASSES, Module
 from edge_app.report.terminal import verdict
 

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from edge_app.errors import ConfigError, ElscanError
-from edge_app.inspection import Inspection
+from edge_app.inspection.result import Inspection
 from edge_app.report.overlay import draw_overlay, module_mask, module_views
 
 VIEW_CELL_PX = 200

@@ -1,1 +1,1 @@
-"""The service loop, the store, MQTT and health."""
+"""The service: its loops, its health and pushed settings."""

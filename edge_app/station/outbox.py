@@ -6,10 +6,10 @@ import contextlib
 import logging
 import threading
 
-from edge_app.station.connection import Connection
-from edge_app.station.courier import WINDOW, Courier
-from edge_app.station.store import Store, StoreError
-from edge_app.station.topics import result_payload, topic
+from edge_app.mqtt.connection import Connection
+from edge_app.mqtt.delivery import WINDOW, Courier
+from edge_app.mqtt.topics import result_payload, topic
+from edge_app.store.database import Store, StoreError
 
 log = logging.getLogger(__name__)
 

@@ -22,9 +22,9 @@ from edge_app.errors import ConfigError
 from edge_app.record import Record
 from edge_app.report.overlay import draw_overlay
 from edge_app.station.health import Health
-from edge_app.station.pictures import as_jpeg
 from edge_app.station.pipeline import Pipeline
-from edge_app.station.store import Store
+from edge_app.store.database import Store
+from edge_app.store.pictures import as_jpeg
 
 log = logging.getLogger(__name__)
 

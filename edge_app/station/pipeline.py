@@ -17,11 +17,11 @@ from edge_app.capture.line_scan import join_strips
 from edge_app.capture.source import POLL_S, Shot, Source
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError, ImageError
-from edge_app.inspection import Inspection
-from edge_app.inspector import Inspector
+from edge_app.inspection.inspector import Inspector
+from edge_app.inspection.result import Inspection
 from edge_app.record import Position, Record, Status
-from edge_app.station.keeper import Keeper
-from edge_app.station.store import Store
+from edge_app.store.database import Store
+from edge_app.store.retention import Keeper
 
 log = logging.getLogger(__name__)
 

@@ -17,11 +17,11 @@ from edge_app.config.explain import hide_secrets
 from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, read_push
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
+from edge_app.mqtt.topics import topic
 from edge_app.station.remote_memory import FILE_NAME, Memory
 from edge_app.station.remote_trial import STEP_S, run_trial, vet
 from edge_app.station.service import Station
 from edge_app.station.systemd import notify
-from edge_app.station.topics import topic
 
 log = logging.getLogger(__name__)
 

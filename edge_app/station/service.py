@@ -18,17 +18,17 @@ from edge_app.capture.triggers import parse_command
 from edge_app.config.schema import Config
 from edge_app.config.station import is_loopback
 from edge_app.errors import ElscanError
+from edge_app.mqtt.broker import EmbeddedBroker
+from edge_app.mqtt.connection import Connection
+from edge_app.mqtt.session import Message
+from edge_app.mqtt.topics import topic
 from edge_app.record import Position, Record
-from edge_app.station.broker import EmbeddedBroker
-from edge_app.station.connection import Connection
 from edge_app.station.health import Health
-from edge_app.station.link import Message
 from edge_app.station.outbox import Outbox
 from edge_app.station.page import Page
 from edge_app.station.pipeline import Pipeline
-from edge_app.station.store import Store, StoreError
 from edge_app.station.systemd import notify
-from edge_app.station.topics import topic
+from edge_app.store.database import Store, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -121,7 +121,7 @@ class Station:
     ) -> Callable[[datetime], Position | None] | None:
         if not self.config.survey.mavlink:
             return None
-        from edge_app.survey.mavlink import MavlinkPositions
+        from edge_app.position.mavlink import MavlinkPositions
 
         return stack.enter_context(MavlinkPositions(self.config.survey.mavlink)).at
 

@@ -1,1 +1,1 @@
-"""Batches of frames, positions, and merging views of a module."""
+"""Batches of frames, and merging the views of a module."""

@@ -14,7 +14,7 @@ import numpy as np
 from edge_app.config.schema import Config
 from edge_app.imaging.calibration import Corrections
 from edge_app.inference.bundle import Bundle
-from edge_app.survey.metadata import Metadata
+from edge_app.position.metadata import Metadata
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from pydantic import TypeAdapter
 
+from edge_app.position.metadata import Metadata
 from edge_app.report.folder import ReportFolder
 from edge_app.survey.jobs import Job, Result
-from edge_app.survey.metadata import Metadata
 
 VERSION = 1
 SCHEMA = """

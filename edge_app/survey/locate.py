@@ -8,16 +8,16 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from edge_app.position.flight_log import read_flight_log
+from edge_app.position.ground import LocalPlane, ground_homography, project
+from edge_app.position.metadata import Metadata
+from edge_app.position.subtitles import NO_SUBTITLES, read_subtitles, subtitles_beside
+from edge_app.position.video_clock import video_created_at
 from edge_app.record import Position, Record, timestamp
 from edge_app.report.findings import Place
 from edge_app.survey.fingerprint import Fingerprint
-from edge_app.survey.flight_log import read_flight_log
-from edge_app.survey.ground import LocalPlane, ground_homography, project
 from edge_app.survey.jobs import Job, Result, Setup, unpack
-from edge_app.survey.metadata import Metadata
 from edge_app.survey.shot import Shot, Sighting, outline_of
-from edge_app.survey.srt import NO_SUBTITLES, read_subtitles, subtitles_beside
-from edge_app.survey.video_clock import video_created_at
 from edge_app.tables import TableError
 
 

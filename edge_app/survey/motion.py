@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge_app.position.ground import project
 from edge_app.survey.fingerprint import Likeness
-from edge_app.survey.ground import project
 from edge_app.survey.shot import Shot, Sighting, outline_of, sides_of
 
 MAX_VIDEO_GAP_S = 2.0

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge_app.position.ground import project
 from edge_app.survey.fingerprint import OTHER_LIKENESS, Likeness
-from edge_app.survey.ground import project
 from edge_app.survey.motion import Motion, Step, find_motion
 from edge_app.survey.shot import Shot, Sighting, outline_of, overlap
 

@@ -18,15 +18,15 @@ from edge_app.frame import Frame
 from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.grid import Grid
 from edge_app.imaging.calibration import Corrections
-from edge_app.inspection import ModulePixels
-from edge_app.inspector import Inspector
+from edge_app.inspection.inspector import Inspector
+from edge_app.inspection.result import ModulePixels
+from edge_app.position.exif import read_metadata
+from edge_app.position.metadata import Metadata
 from edge_app.record import Module, Record, timestamp
 from edge_app.report.overlay import module_views
 from edge_app.report.pictures import MAX_CELL_PX, MIN_CELL_PX, encode_views
-from edge_app.survey.exif import read_metadata
 from edge_app.survey.fingerprint import patches_of, sharpness_of
 from edge_app.survey.jobs import Job, Result, Setup, pack, unpack
-from edge_app.survey.metadata import Metadata
 
 # A video's declared length can be this many frames too long without anything being wrong.
 LOOSE_END_FRAMES = 3

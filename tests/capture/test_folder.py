@@ -12,7 +12,7 @@ from edge_app.capture.folder import CRASHES_TO_GIVE_UP, FolderSource
 from edge_app.capture.video import VideoSource
 from edge_app.config.source import SourceConfig
 from edge_app.errors import ConfigError
-from edge_app.station.store import Store
+from edge_app.store.database import Store
 from tests.support.records import made_record
 from tests.support.station import next_shot, png
 

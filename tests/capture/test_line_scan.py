@@ -11,10 +11,10 @@ from edge_app.capture.folder import FolderSource
 from edge_app.capture.line_scan import join_strips
 from edge_app.capture.source import Shot
 from edge_app.config.source import LineScanConfig, SourceConfig
-from edge_app.demo.scenes import module_frame
 from edge_app.frame import Frame
-from edge_app.inspector import Inspector
-from edge_app.station.store import Store
+from edge_app.inspection.inspector import Inspector
+from edge_app.simulation.scenes import module_frame
+from edge_app.store.database import Store
 from tests.support.records import made_record
 from tests.support.station import next_shot, station_config
 

@@ -1,5 +1,5 @@
 from edge_app.demo import tour
-from edge_app.demo.elpv import module_split
+from edge_app.simulation.elpv import module_split
 from tests.support.command import elscan
 
 

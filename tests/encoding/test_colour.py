@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_app.demo.elpv import load_cells
 from edge_app.encoding.busbars import active_area, busbar_lines, fill_busbars
 from edge_app.encoding.colour import encode, false_colour, paint_bands
 from edge_app.encoding.grey import lone_grey, to_grey
+from edge_app.simulation.elpv import load_cells
 from tests.support.cells import drawn_cell
 
 PAPER_COLOURS = [(150, 0, 0), (255, 140, 0), (0, 200, 80), (30, 80, 255)]

@@ -5,14 +5,14 @@ import cv2
 import numpy as np
 import pytest
 
-from edge_app.demo.camera import Camera
-from edge_app.demo.faces import Design
-from edge_app.demo.hardships import random_scene
-from edge_app.demo.judging import judge
-from edge_app.demo.scenes import compose
 from edge_app.geometry.find import find_modules
 from edge_app.imaging.decode import read_frames
 from edge_app.layout import parse_layout
+from edge_app.simulation.camera import Camera
+from edge_app.simulation.faces import Design
+from edge_app.simulation.hardships import random_scene
+from edge_app.simulation.judging import judge
+from edge_app.simulation.scenes import compose
 
 NEAR = Camera(wafer_px=70)
 HALF_CUT = Design(source=7, cols=20, cut=2, wires=9, centre_gap=0.08)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from edge_app.config.grading import GradingConfig
-from edge_app.demo.elpv import module_cells
 from edge_app.grading.brightness import cell_brightness
+from edge_app.simulation.elpv import module_cells
 from tests.support.frames import drawn_cell_box, drawn_module
 
 CELL = drawn_module()[drawn_cell_box(0, 0)].astype(np.float32)

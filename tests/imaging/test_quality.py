@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from edge_app.config.imaging import QualityConfig
-from edge_app.demo.elpv import load_cells
 from edge_app.geometry.grid import whole_frame_grid
 from edge_app.imaging.calibration import Corrections
 from edge_app.imaging.decode import frame_from_array, read_frames
 from edge_app.imaging.quality import measure_quality, unfit_reason
+from edge_app.simulation.elpv import load_cells
 from tests.support.frames import drawn_module
 from tests.support.inspections import square_grid
 from tests.support.picture_forms import saved, tinted, words

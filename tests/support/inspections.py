@@ -9,7 +9,7 @@ from edge_app.geometry.grid import Grid
 from edge_app.grading.defects import measure_defects
 from edge_app.grading.module import grade_module
 from edge_app.imaging.decode import frame_from_array
-from edge_app.inspection import Inspection, ModulePixels
+from edge_app.inspection.result import Inspection, ModulePixels
 from edge_app.record import Cell, ModelInfo, Record
 from tests.support.frames import drawn_module
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from edge_app.config.schema import Config
+from edge_app.position.ground import LocalPlane
 from edge_app.record import Cell, Defects, ModelInfo, Module, Position, Record
 from edge_app.report.findings import Finding, Place, Retake
 from edge_app.report.folder import ReportFolder
 from edge_app.report.page import Heading
 from edge_app.report.pictures import VIEWS, encode_views, save_pictures
 from edge_app.report.writer import ReportWriter
-from edge_app.survey.ground import LocalPlane
 
 SQUARE = ((0, 0), (9, 0), (9, 9), (0, 9))
 PLANE = LocalPlane(Position(48, 11))

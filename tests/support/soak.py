@@ -4,7 +4,7 @@ import random
 import time
 from collections import defaultdict
 
-from edge_app.station.store import Store
+from edge_app.store.database import Store
 from tests.support.mosquitto import PATIENCE_S, Mosquitto, Subscriber, wait_until
 from tests.support.station import png, station_process, write_config
 

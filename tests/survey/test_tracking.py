@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge_app.position.ground import project
 from edge_app.survey.census import Census
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, sharpness_of
-from edge_app.survey.ground import project
 from edge_app.survey.shot import Shot, Sighting, outline_of
 from edge_app.survey.tracking import Tracker
 from tests.support.surveys import grainy_module

@@ -10,7 +10,6 @@ import numpy as np
 import tensorflow as tf
 
 from edge_app.capture.files import find_images
-from edge_app.demo.elpv import load_cells
 from edge_app.encoding.colour import Encoding, encode
 from edge_app.encoding.grey import lone_grey, resize
 from edge_app.errors import ConfigError
@@ -18,6 +17,7 @@ from edge_app.inference.bundle import Bundle
 from edge_app.inference.manifest import SegmenterSpec
 from edge_app.inference.masks import mask_from_logits
 from edge_app.record import MASK_CLASSES
+from edge_app.simulation.elpv import load_cells
 from trainer.data import crops
 from trainer.data.masks import MaskedPicture
 from trainer.data.samples import read_cell

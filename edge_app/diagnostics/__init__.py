@@ -1,0 +1,1 @@
+"""Checks and timings of the device that elscan runs on."""

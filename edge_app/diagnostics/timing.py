@@ -1,0 +1,61 @@
+"""Times the job and its stages on this device."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from edge_app.imaging.decode import read_frames
+from edge_app.imaging.read_ahead import read_ahead
+from edge_app.inference.bundle import Bundle
+from edge_app.inference.cpu import CpuBackend
+from edge_app.inference.judge import usable_cores
+from edge_app.inspection.batch import inspect_readings
+from edge_app.inspection.inspector import Inspector
+
+FLOOR_CELLS = 60
+
+
+def median_ms(work: Callable[[], object], repeats: int) -> float:
+    """After one run that is not counted."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(1000 * (time.perf_counter() - start))
+    return statistics.median(times[1:])
+
+
+def floor_ms(bundle: Bundle, repeats: int, cells: int = FLOOR_CELLS) -> float:
+    """The int8 classifier alone, looped over as many cells on all cores."""
+    network = CpuBackend().load(bundle, bundle.classifier)
+    size = bundle.classifier.size_px
+    picture = np.random.default_rng(0).integers(0, 256, (size, size, 3), np.uint8)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return median_ms(lambda: list(pool.map(network, [picture] * cells)), repeats)
+
+
+def stages_ms(inspector: Inspector, path: Path, repeats: int) -> dict[str, float]:
+    """Each stage of one frame with nothing beside it."""
+    frame = next(read_frames(path))
+    runs = [inspector.inspect(frame).stages_ms for _ in range(repeats + 1)][1:]
+    stages = {stage: statistics.median(run[stage] for run in runs) for stage in runs[0]}
+    return {"decode": median_ms(lambda: next(read_frames(path)), repeats), **stages}
+
+
+def whole_job_ms(inspector: Inspector, path: Path, frames: int) -> float:
+    """From file to JSON, for each frame of a run, as `elscan inspect` does it."""
+
+    def run(count: int) -> int:
+        outcomes = inspect_readings(inspector, read_ahead([path] * count))
+        return len([record.to_json() for _, record, _ in outcomes])
+
+    run(1)
+    start = time.perf_counter()
+    done = run(frames)
+    return 1000 * (time.perf_counter() - start) / done

@@ -1,0 +1,1 @@
+"""One module over time: its identity, and what changed between two pictures."""

@@ -1,0 +1,1 @@
+"""All of MQTT: the connection, delivery, the topics and the embedded broker."""

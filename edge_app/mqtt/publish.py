@@ -1,0 +1,46 @@
+"""MQTT for callers that have no store: a connection, and sending a batch of records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from edge_app.config.mqtt import MqttConfig
+from edge_app.mqtt.connection import BrokerError, Connection
+from edge_app.mqtt.delivery import HANG_UPS_TO_REFUSE, WINDOW, Courier
+from edge_app.mqtt.session import Message, Receipt
+from edge_app.mqtt.topics import result_payload, topic
+from edge_app.record import Record
+
+__all__ = ["BrokerError", "Connection", "Message", "Receipt", "publish_records"]
+
+
+def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, str]:
+    """Send records without a store. Returns the cause by id for each that was not acknowledged."""
+    left = [
+        (
+            record.id,
+            (topic(record.device, "result"), result_payload(record.to_json(), config.payload)),
+        )
+        for record in records
+    ]
+    failed: dict[str, str] = {}
+    problem = "The broker kept dropping the connection."
+    with Connection(config) as connection:
+        courier = Courier(connection)
+        fruitless = 0
+        while left and fruitless <= HANG_UPS_TO_REFUSE + 1:
+            try:
+                connection.require()
+            except BrokerError as error:
+                problem = str(error)
+                break
+            receipts = courier.send([message for _, message in left[:WINDOW]])
+            again = []
+            for item, receipt in zip(left, receipts, strict=False):
+                if receipt.outcome == "refused":
+                    failed[item[0]] = f"A record for {item[1][0]} was refused: {receipt.reason}."
+                elif not receipt.accepted:
+                    again.append(item)
+            fruitless = fruitless + 1 if len(again) == len(receipts) else 0
+            left[: len(receipts)] = again
+    return failed | {record_id: problem for record_id, _ in left}

@@ -1,0 +1,284 @@
+"""One TCP connection to a broker, from CONNECT to its end.
+
+Each link has a paho client of its own, which is thrown away with it. So paho never sends
+again from its memory: the store is the only queue.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import socket
+import ssl
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from edge_app.config.mqtt import BrokerAddress, MqttConfig
+from edge_app.errors import ConfigError
+from edge_app.mqtt.topics import OFFLINE
+
+CONNECT_TIMEOUT_S = 10.0
+CLOSE_TIMEOUT_S = 2.0
+_MAX_PACKET_BYTES = 268_435_455
+_PUBLISH_HEADER_BYTES = 10
+_UNSUPPORTED_PROTOCOL, _BAD_PASSWORD, _NOT_AUTHORIZED, _TAKEN_OVER = 132, 134, 135, 142
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of one message. `lost` was on the wire when the link ended."""
+
+    outcome: Literal["accepted", "refused", "lost", "offline"]
+    reason: str | None = None
+
+    @property
+    def accepted(self) -> bool:
+        return self.outcome == "accepted"
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: str
+    payload: bytes
+    retained: bool
+    """True for one that the broker had kept from before the subscription."""
+
+
+def settled(receipt: Receipt) -> Future[Receipt]:
+    future: Future[Receipt] = Future()
+    future.set_result(receipt)
+    return future
+
+
+def tls_context(config: MqttConfig) -> ssl.SSLContext:
+    """Check the broker's certificate and host name, and show this device's if it has one."""
+    try:
+        context = ssl.create_default_context(cafile=config.ca_file)
+    except OSError as error:
+        cause = error.strerror or error
+        raise ConfigError(f"The CA file {config.ca_file} cannot be read: {cause}.") from None
+    if config.cert_file:
+        try:
+            # An empty password keeps OpenSSL from prompting for an encrypted key's.
+            context.load_cert_chain(config.cert_file, config.key_file, password="")
+        except OSError as error:
+            raise ConfigError(
+                f"The certificate {config.cert_file} cannot be used with the key in "
+                f"{config.key_file or 'it'}; both must be unencrypted PEM and match: {error}."
+            ) from None
+    return context
+
+
+class _Client(paho.Client):
+    """Says when its network thread ends, even by an exception, which paho itself does not."""
+
+    on_end: Callable[[Exception | None], None]
+
+    def loop_forever(self, *args: Any, **kwargs: Any) -> Any:
+        failure = None
+        try:
+            super().loop_forever(*args, **kwargs)
+        except Exception as error:
+            failure = error
+        self.on_end(failure)
+
+
+class Link:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        client_id: str,
+        *,
+        version_5: bool,
+        password: str | None,
+        tls: ssl.SSLContext | None,
+        will_topic: str | None,
+        deliver: Callable[[Message], None],
+    ) -> None:
+        self.address = address
+        self.version_5 = version_5
+        self.ended = threading.Event()
+        self.problem: str | None = None
+        self.refused_version = False
+        self.silent = False
+        self.hung_up = False
+        """The broker took the TCP connection, and closed it without a word."""
+        self._answered = threading.Event()
+        self._accepted = False
+        self._socket_error = ""
+        self._max_packet_bytes = _MAX_PACKET_BYTES
+        self._lock = threading.Lock()
+        self._waiting: dict[int, Future[Receipt]] = {}
+        self._early: dict[int, Receipt] = {}
+
+        client = self._client = _Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            protocol=paho.MQTTv5 if version_5 else paho.MQTTv311,
+            reconnect_on_failure=False,
+        )
+        client.connect_timeout = CONNECT_TIMEOUT_S
+        if address.username:
+            # As bytes, since a password from the environment need not be UTF-8.
+            secret: Any = password and os.fsencode(password)
+            client.username_pw_set(address.username, secret)
+        if tls:
+            client.tls_set_context(tls)
+        if will_topic:
+            client.will_set(will_topic, OFFLINE, qos=1, retain=True)
+        client.on_end = self._on_end
+        client.on_log = self._on_log
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = lambda _c, _u, mid, code, _p: self._on_answer(mid, code)
+        client.on_subscribe = lambda _c, _u, mid, codes, _p: self._on_answer(mid, codes[0])
+        client.on_message = lambda _c, _u, got: deliver(
+            Message(got.topic, bytes(got.payload), bool(got.retain))
+        )
+
+    def open(self, keepalive_s: int) -> bool:
+        """Connect; if that fails, `problem` names the cause."""
+        try:
+            self._client.connect(self.address.host, self.address.port, keepalive_s)
+        except OSError as error:
+            self.problem = self._explain(error)
+            self.ended.set()
+            return False
+        with contextlib.suppress(OSError, AttributeError):
+            raw: Any = self._client.socket()
+            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.loop_start()
+        if not self._answered.wait(CONNECT_TIMEOUT_S):
+            self.problem = f"The broker at {self.address} did not answer in time."
+            self.silent = True
+        return self._accepted
+
+    def publish(self, topic: str, payload: bytes, retain: bool) -> Future[Receipt]:
+        size = len(payload) + len(topic.encode()) + _PUBLISH_HEADER_BYTES
+        if size > self._max_packet_bytes:
+            reason = (
+                f"{size} bytes are too large for the broker's limit of {self._max_packet_bytes}"
+            )
+            return settled(Receipt("refused", reason))
+        return self._await(self._client.publish(topic, payload, qos=1, retain=retain).mid)
+
+    def subscribe(self, pattern: str) -> Future[Receipt]:
+        _, mid = self._client.subscribe(pattern, qos=1)
+        return settled(Receipt("offline")) if mid is None else self._await(mid)
+
+    def close(self, *, cleanly: bool) -> None:
+        """End the link. Unless it ends cleanly, the broker publishes the will."""
+        if cleanly and not self.ended.is_set():
+            self._client.disconnect()
+            self.ended.wait(CLOSE_TIMEOUT_S)
+        raw: Any = self._client.socket()
+        if raw is not None:
+            with contextlib.suppress(OSError):
+                socket.socket.shutdown(raw, socket.SHUT_RDWR)
+            self.ended.wait(CLOSE_TIMEOUT_S)
+
+    def release(self) -> None:
+        """Break the cycles through the callbacks, so that paho frees its sockets at once."""
+        client = self._client
+        client.on_log = client.on_connect = client.on_disconnect = None
+        client.on_publish = client.on_subscribe = client.on_message = None
+        client.on_end = lambda _failure: None
+
+    def _await(self, mid: int) -> Future[Receipt]:
+        # The answer can come before publish() returns, and paho calls back under its own lock.
+        with self._lock:
+            if mid in self._early:
+                return settled(self._early.pop(mid))
+            if self.ended.is_set():
+                return settled(Receipt("lost", self.problem))
+            future = self._waiting[mid] = Future()
+            return future
+
+    def _on_answer(self, mid: int, code: Any) -> None:
+        receipt = Receipt("accepted")
+        if code.is_failure:
+            denied = code.value == _NOT_AUTHORIZED
+            cause = "not authorized: its access rules deny the topic" if denied else str(code)
+            receipt = Receipt("refused", f"the broker answered {cause}")
+        with self._lock:
+            future = self._waiting.pop(mid, None)
+            if future is None:
+                self._early[mid] = receipt
+                return
+        future.set_result(receipt)
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, code: Any, told: Any) -> None:
+        if not code.is_failure:
+            self._accepted = True
+            self._max_packet_bytes = getattr(told, "MaximumPacketSize", _MAX_PACKET_BYTES)
+        elif code.value in (_BAD_PASSWORD, _NOT_AUTHORIZED):
+            user = self.address.username
+            cause = (
+                f"the username {user!r} or its password is wrong, or has no access"
+                if user
+                else "it wants a username and password, or another certificate"
+            )
+            self.problem = f"The broker at {self.address} refused the login: {cause}."
+        else:
+            self.refused_version = code.value == _UNSUPPORTED_PROTOCOL
+            self.problem = f"The broker at {self.address} refused the connection: {code}."
+        self._answered.set()
+
+    def _on_disconnect(self, _client: Any, _data: Any, _flags: Any, code: Any, _told: Any) -> None:
+        if code.value == _TAKEN_OVER:
+            self.problem = f"Another station with this device id connected to {self.address}."
+
+    def _on_log(self, _client: Any, _data: Any, level: int, text: str) -> None:
+        # paho tells of a TLS alert that comes after the handshake in its log alone.
+        if level == paho.MQTT_LOG_ERR:
+            self._socket_error = text
+
+    def _on_end(self, failure: Exception | None) -> None:
+        if self.problem is None:
+            self.problem = self._explain_end(failure)
+        with self._lock:
+            self.ended.set()
+            waiting, self._waiting = self._waiting, {}
+        for future in waiting.values():
+            future.set_result(Receipt("lost", self.problem))
+        self._answered.set()
+
+    def _explain_end(self, failure: Exception | None) -> str:
+        if self._accepted:
+            detail = f" ({failure!r})" if failure else ""
+            return f"The connection to the broker at {self.address} was lost{detail}."
+        if "alert" in self._socket_error.lower():
+            return self._certificate_refused(self._socket_error)
+        self.hung_up = True
+        hint = (
+            "it may want a client certificate (mqtt.cert_file)"
+            if self.address.tls
+            else "it may want TLS (mqtts://), or another username or password"
+        )
+        return f"The broker at {self.address} hung up without an answer; {hint}."
+
+    def _certificate_refused(self, detail: str) -> str:
+        return (
+            f"The broker at {self.address} wants a client certificate that it trusts; "
+            f"check mqtt.cert_file ({detail})."
+        )
+
+    def _explain(self, error: OSError) -> str:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            dated = "expired" in error.verify_message or "not yet" in error.verify_message
+            hint = "this device's clock" if dated else "mqtt.ca_file and the host name"
+            return (
+                f"The certificate of the broker at {self.address} is not trusted: "
+                f"{error.verify_message.rstrip('.')}. Check {hint}."
+            )
+        if isinstance(error, ssl.SSLError) and "ALERT" in (error.reason or ""):
+            return self._certificate_refused(error.reason)
+        if self.address.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
+            return f"TLS with the broker at {self.address} failed; is that a TLS port? ({error})"
+        return f"The broker at {self.address} cannot be reached: {error.strerror or error}."

@@ -1,0 +1,1 @@
+"""Where the camera was: one file for each source of positions."""

@@ -1,0 +1,110 @@
+"""Time, position and field of view from a still's EXIF and DJI's XMP."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any
+
+from PIL import ExifTags, Image
+
+from edge_app.position.ground import field_of_view_deg, signed_angle_deg, valid_position
+from edge_app.position.metadata import Metadata
+
+Tags = dict[int, Any]
+TAG, GPS = ExifTags.Base, ExifTags.GPS
+XMP_SEARCH_BYTES = 2**18
+UPSIDE_DOWN_DEG = 170
+# An attribute or an element.
+_DJI_VALUE = re.compile(rb"drone-dji:(\w+)\s*(?:=\s*[\"']|>)\s*([-+]?\d+(?:\.\d+)?)")
+
+
+def read_metadata(path: Path, aspect: float) -> Metadata:
+    """Whatever can be read: missing or damaged tags cost a frame its place, not its result."""
+    tags, gps, xmp = _read_tags(path)
+    dji = {name.decode().lower(): float(value) for name, value in _DJI_VALUE.findall(xmp)}
+    heading_deg = dji.get("gimbalyawdegree", dji.get("flightyawdegree"))
+    pitch_deg = dji.get("gimbalpitchdegree")
+    # Looking straight down, DJI may write the same attitude as rolled and turned by 180 degrees.
+    is_rolled_over = abs(signed_angle_deg(dji.get("gimbalrolldegree", 0))) > UPSIDE_DOWN_DEG
+    if is_rolled_over and heading_deg is not None and pitch_deg is not None:
+        heading_deg, pitch_deg = heading_deg + 180, -180 - pitch_deg
+    attitude = {
+        "altitude_m": dji.get("absolutealtitude", _altitude_m(gps)),
+        "height_m": dji.get("relativealtitude"),
+        "heading_deg": _number(gps.get(GPS.GPSImgDirection))
+        if heading_deg is None
+        else heading_deg,
+        "pitch_deg": pitch_deg,
+    }
+    position = valid_position(
+        dji.get("gpslatitude"), dji.get("gpslongitude", dji.get("gpslongtitude")), **attitude
+    ) or valid_position(
+        _degrees(gps.get(GPS.GPSLatitude), gps.get(GPS.GPSLatitudeRef)),
+        _degrees(gps.get(GPS.GPSLongitude), gps.get(GPS.GPSLongitudeRef)),
+        **attitude,
+    )
+    focal_mm = _number(tags.get(TAG.FocalLengthIn35mmFilm)) or 0
+    view_deg = field_of_view_deg(focal_mm, aspect) if focal_mm > 0 else None
+    return Metadata(_taken_at(tags), position, view_deg)
+
+
+def _read_tags(path: Path) -> tuple[Tags, Tags, bytes]:
+    tags: Tags = {}
+    gps: Tags = {}
+    xmp = b""
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            xmp = file.read(XMP_SEARCH_BYTES)
+            exif = Image.Exif()
+            if xmp.startswith((b"II", b"MM")):  # TIFF, DNG and most raw files
+                file.seek(0)
+                exif.load_from_fp(file)
+            else:
+                exif = Image.open(file).getexif()
+            tags = {**exif, **exif.get_ifd(ExifTags.IFD.Exif)}
+            gps = exif.get_ifd(ExifTags.IFD.GPSInfo)
+            if isinstance(tags.get(TAG.XMLPacket), bytes):
+                xmp = tags[TAG.XMLPacket]
+    except Exception:  # Pillow raises all kinds on damaged tags
+        return tags, gps, xmp
+    return tags, gps, xmp
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, ValueError, ZeroDivisionError):
+        return None
+
+
+def _degrees(parts: Any, hemisphere: Any) -> float | None:
+    try:
+        degrees = sum(float(part) / 60**place for place, part in enumerate(parts))
+    except (TypeError, ValueError, ZeroDivisionError):
+        return None
+    letter = hemisphere.decode("latin-1") if isinstance(hemisphere, bytes) else str(hemisphere)
+    return -degrees if letter.upper().startswith(("S", "W")) else degrees
+
+
+def _altitude_m(gps: Tags) -> float | None:
+    altitude_m = _number(gps.get(GPS.GPSAltitude))
+    is_below_sea = gps.get(GPS.GPSAltitudeRef) in (1, b"\x01")
+    return -altitude_m if altitude_m and is_below_sea else altitude_m
+
+
+def _taken_at(tags: Tags) -> datetime | None:
+    text = str(tags.get(TAG.DateTimeOriginal) or tags.get(TAG.DateTime))
+    fraction = re.match(r"\d+", str(tags.get(TAG.SubsecTimeOriginal)))
+    zone = re.match(r"[+-]\d\d:\d\d", str(tags.get(TAG.OffsetTimeOriginal)))
+    try:
+        moment = datetime.strptime(
+            text[:19].replace("-", ":") + (zone[0] if zone else "Z"), "%Y:%m:%d %H:%M:%S%z"
+        )
+        moment += timedelta(seconds=float(f"0.{fraction[0]}") if fraction else 0)
+        return moment.astimezone(timezone.utc) if 1970 <= moment.year < 2100 else None
+    except (ValueError, OverflowError):
+        return None

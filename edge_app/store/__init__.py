@@ -1,0 +1,1 @@
+"""A station's records and pictures on disk, within their quotas."""

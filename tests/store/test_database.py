@@ -1,0 +1,88 @@
+import contextlib
+import sqlite3
+import time
+
+import pytest
+
+from edge_app.capture.progress import Bookmark
+from edge_app.errors import ConfigError
+from edge_app.store.database import DATABASE, Store, StoreError
+from tests.support.records import made_record
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path / "my state?#", "station") as opened:
+        yield opened
+
+
+def test_a_second_station_is_refused_but_a_reader_is_not(store):
+    record = made_record("'); DROP TABLE records; --")
+    store.add(record, pictures={"overlay.jpg": b"x"})
+    with pytest.raises(ConfigError, match="Another station"):
+        Store(store.folder, "station")
+    with Store(store.folder) as reader:
+        assert list(reader.records()) == [record]
+        assert reader.pictures(record.id)["overlay"].read_bytes() == b"x"
+        assert reader.pictures("..") == {}
+
+
+def test_a_newer_a_damaged_and_a_missing_store_are_refused_by_name(tmp_path):
+    with pytest.raises(ConfigError, match="not a station's store"):
+        Store(tmp_path)
+    with contextlib.closing(sqlite3.connect(tmp_path / DATABASE)) as db:
+        db.execute("PRAGMA user_version = 7")
+    with pytest.raises(ConfigError, match="format 7"):
+        Store(tmp_path, "station")
+    (tmp_path / DATABASE).write_bytes(b"scrambled" * 999)
+    with pytest.raises(StoreError, match="not a database"):
+        Store(tmp_path, "station")
+
+
+def test_a_record_and_its_bookmark_are_committed_together_or_not_at_all(store):
+    store._db.execute("PRAGMA max_page_count = 14")  # SQLite then fails as on a full disk.
+    record = made_record(cells=900)
+    with pytest.raises(StoreError, match="full"):
+        store.add(record, [Bookmark("a", "s", "v")], {"frame.png": b"x"})
+    assert store.bookmark("a") is None and store.outbox_counts() == (0, 0)
+    assert store.pictures(record.id) == {}
+
+
+def test_only_sent_records_are_pruned(store):
+    records = [made_record(cells=60) for _ in range(30)]
+    for record in records:
+        store.add(record, pictures={"frame.png": b"x"})
+    store.settle({1: "refused", **dict.fromkeys(range(3, 30))})
+    store.prune_records(0.001)
+    assert list(store.records()) == [records[0], records[1], records[29]]
+    assert store.pictures(records[1].id) and not store.pictures(records[2].id)
+
+
+def test_the_oldest_pictures_make_way(store):
+    records = [made_record() for _ in range(5)]
+    for record in records:
+        store.add(record, pictures={"frame.png": bytes(400_000)})
+        store.prune_pictures(1)
+    assert [bool(store.pictures(record.id)) for record in records] == [False] * 3 + [True] * 2
+    assert list(store.records()) == records
+
+
+def test_pictures_of_a_record_that_was_never_committed_are_swept(tmp_path):
+    with Store(tmp_path, "station") as store:
+        store.add(kept := made_record(), pictures={"frame.png": b"x"})
+        store._write_pictures((orphan := made_record()).id, {"frame.png": b"x"})
+        (tmp_path / "pictures/mine").mkdir()
+    with Store(tmp_path, "station") as store:
+        assert store.pictures(kept.id) and not store.pictures(orphan.id)
+    assert (tmp_path / "pictures/mine").exists()
+
+
+def test_resending(store):
+    for record in (records := [made_record() for _ in range(3)]):
+        store.add(record)
+    store.settle({1: None, 2: "refused", 3: None})
+    assert store.resend() == 1 and store.resend([records[0].id]) == 1
+    assert [item.seq for item in store.waiting(9)] == [1, 2]
+    assert store.resend(since=time.time() + 9) == 0 and store.resend(since=0) == 3
+    with pytest.raises(ConfigError, match="no record nonsense"):
+        store.resend(["nonsense"])

@@ -1,0 +1,61 @@
+import json
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone
+
+import cv2
+import pytest
+
+from edge_app.errors import ConfigError
+from edge_app.frame import Frame
+from edge_app.inspection.inspector import Inspector
+from edge_app.report.findings import view_key
+from edge_app.store.database import Store
+from edge_app.store.pictures import pictures_of
+from edge_app.store.report import parse_moment
+from tests.support.command import elscan
+from tests.support.reports import made_module, made_record
+from tests.support.surveys import grainy_module, quick_config, rows_in
+
+
+def report(*arguments):
+    return elscan("report", *arguments)
+
+
+def test_a_shift_is_reported_beside_its_running_station_and_its_cells_can_be_labelled(tmp_path):
+    frame = Frame(grainy_module(0), 255, serial="S1")
+    with Inspector.open(quick_config()) as inspector:
+        inspection = inspector.inspect(frame)
+    pictured = replace(inspection.record, captured_at="2026-06-01T06:00:00Z")
+    passed = (made_module("A", [0.1] * 6),)
+    out = tmp_path / "shift"
+    with Store(tmp_path / "state", "station") as store:
+        store.add(made_record("early", passed, captured_at="2026-06-01T05:59:59Z"))
+        store.add(pictured, pictures=pictures_of(frame, inspection))
+        store.add(made_record("b", passed, captured_at="2026-06-01T07:00:00Z", serial="S2"))
+        store.add(made_record("dark", status="rejected", captured_at="2026-06-01T08:00:00Z"))
+        store.add(made_record("late", passed, captured_at="2026-06-01T14:00:00Z"))
+        span = ["--since", "2026-06-01T08:00+02:00", "--until", "2026-06-01 14:00Z"]
+        assert report(tmp_path / "state", "--out", out, *span).status == 0
+    assert rows_in(out / "modules.csv", "serial") == [("S1",), ("S2",)]
+    assert rows_in(out / "retakes.csv", "source") == [("dark",)]
+    assert len(list(out.rglob("*.jpg"))) == 4
+
+    cell = {"key": view_key(pictured.id, 0), "module": "M00001", "row": 1, "col": 2}
+    saved = {"format": "elscan-corrections", "version": 1, "cells": [cell | {"label": "sound"}]}
+    (tmp_path / "c.json").write_text(json.dumps(saved))
+    assert report(out, "--corrections", tmp_path / "c.json", "--out", tmp_path / "set").status == 0
+    ((name,),) = rows_in(tmp_path / "set/labels.csv", "file")
+    assert cv2.imread(str(tmp_path / "set" / name)).shape[0] == pytest.approx(64, abs=3)
+
+
+def test_a_folder_that_is_no_store_is_refused_and_nothing_is_written(tmp_path):
+    assert "not a station's store" in report(tmp_path, "--out", tmp_path / "out").err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_moments():
+    age = datetime.now(timezone.utc) - parse_moment("1.5h")
+    assert abs(age - timedelta(minutes=90)) < timedelta(minutes=1)
+    assert parse_moment("2026-06-01") == datetime(2026, 6, 1).astimezone()
+    with pytest.raises(ConfigError, match="such as 2026-06-01T06:00"):
+        parse_moment("01/06/2026")
