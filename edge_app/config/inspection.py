@@ -18,6 +18,9 @@ class ModuleConfig(Section):
     cell_size_mm: float | None = Field(
         None, gt=0, description="A cell's longer side; adds millimetres to the record."
     )
+    rated_power_w: float | None = Field(
+        None, gt=0, description="The nameplate's power; adds watts to the estimated loss."
+    )
 
     @field_validator("layout")
     @classmethod
