@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import uuid
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import datetime, timezone
 from functools import cache
 from typing import Any, Literal
@@ -13,9 +13,12 @@ SCHEMA = 1
 
 Status = Literal["ok", "no_module", "rejected", "error"]
 Grade = Literal["A", "B", "C", "D"]
+Outcome = Literal["pass", "fail", "review", "retake"]
+Ruling = Literal["sound", "defective", "pass", "fail", "retake"]
 Corners = tuple[tuple[int, int], ...]
 """Four (x, y) pixels of the input as it is displayed: top left first, clockwise."""
 
+WORST_FIRST: tuple[Outcome, ...] = ("fail", "retake", "review", "pass")
 MASK_CLASSES = ("sound", "crack", "inactive", "finger", "corrosion")
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
@@ -70,6 +73,8 @@ class Cell:
     dark: bool = False
     defects: Defects | None = None
     """None where the segmenter did not run."""
+    obscured: bool = False
+    """Glare or something in front hides too much of it."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,30 @@ class DarkSubstring:
 
     rows: tuple[int, ...]
     cols: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class PowerLoss:
+    """Against the same module undamaged, in percent of its power."""
+
+    pct: float
+    low_pct: float
+    high_pct: float
+    watts: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overruling:
+    """An operator's word on one cell, or without `row` and `col` on the module."""
+
+    verdict: Ruling
+    by: str
+    at: str
+    note: str = ""
+    row: int | None = None
+    col: int | None = None
+    was: str | None = None
+    """The verdict or outcome that it replaced."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +123,23 @@ class Module:
     dark_cells: int = 0
     dark_substrings: tuple[DarkSubstring, ...] = ()
     brightness_mismatch: float = 0.0
+    outcome: Outcome = "fail"
+    """Always `pass` for a whole module that passed, and never for another."""
+    power_loss: PowerLoss | None = None
+    serial: str | None = None
+    """Only where the frame's serial cannot name it; see `Record.module_serial`."""
+    overrulings: tuple[Overruling, ...] = ()
+
+    def __post_init__(self) -> None:
+        # A module that is built or changed without naming its outcome must not contradict itself.
+        outcome = self.outcome
+        if self.complete and self.passed:
+            outcome = "pass"
+        elif not self.complete and not self.overrulings:
+            outcome = "retake"
+        elif outcome == "pass":
+            outcome = "fail"
+        object.__setattr__(self, "outcome", outcome)
 
 
 @dataclass(frozen=True)
@@ -125,15 +171,32 @@ class Record:
     quality: Quality | None = None
     serial: str | None = None
     position: Position | None = None
+    inspected_at: str | None = None
+    """When elscan judged it; None in records of release 0.1."""
+    extra: dict[str, Any] | None = field(default=None, hash=False)
+    """A capture command's own fields, such as an order number."""
+
+    @property
+    def outcome(self) -> Outcome:
+        """The worst of the whole modules. Neighbours that the frame cuts off do not count."""
+        seen = {m.outcome for m in self.modules if m.complete or m.outcome == "fail"}
+        if self.status != "ok" or not seen:
+            return "retake"
+        return min(seen, key=WORST_FIRST.index)
 
     @property
     def passed(self) -> bool:
         """Whether the frame was judged, has a whole module, and every whole module passed."""
-        whole = [module for module in self.modules if module.complete]
-        return self.status == "ok" and bool(whole) and all(module.passed for module in whole)
+        return self.outcome == "pass"
+
+    def module_serial(self, index: int) -> str | None:
+        """A module's own serial; else the frame's, if that can mean no other module."""
+        whole = [number for number, module in enumerate(self.modules) if module.complete]
+        is_meant = (whole or list(range(len(self.modules)))) == [index]
+        return self.modules[index].serial or (self.serial if is_meant else None)
 
     def to_dict(self) -> dict[str, Any]:
-        return _plain(self)
+        return _plain(self) | {"outcome": self.outcome, "passed": self.passed}
 
     def to_json(self) -> str:
         """One line of ASCII, so that any file name survives any terminal and transport."""
@@ -142,12 +205,32 @@ class Record:
     @staticmethod
     def from_json(text: str | bytes) -> Record:
         """Read a record; keys that a later release added are passed over."""
-        return _reader().validate_python(json.loads(text))
+        given = json.loads(text)
+        record = _reader().validate_python(given)
+        if "outcome" in given:
+            return record
+        return replace(record, modules=tuple(map(_with_derived_outcome, record.modules)))
+
+
+def _with_derived_outcome(module: Module) -> Module:
+    """Release 0.1 stored neither outcome nor rules, but its reasons name each broken limit."""
+    if module.outcome != "fail" or not any(cell.review for cell in module.cells):
+        return module
+    failing = "ABC" if module.grade == "B" else "BC"
+    causes = [r for r in module.reasons if any(f"; grade {g} allows" in r for g in failing)]
+    is_sure = any(
+        cell.dark or (not cell.review and (cell.defective or (cell.defects and cell.defects.kinds)))
+        for cell in module.cells
+    )
+    by_doubt = ["in doubt" in r or not (is_sure or "brightness" in r) for r in causes]
+    return replace(module, outcome="review") if by_doubt and all(by_doubt) else module
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     if is_dataclass(value):
         return {item.name: _plain(getattr(value, item.name)) for item in fields(value)}
     return value
