@@ -35,6 +35,7 @@ PUSHABLE: dict[str, tuple[str, ...]] = {
     "trigger": ("type", "interval_s", "edge", "debounce_ms", "delay_ms", "max_wait_s"),
     "output": ("pulse_ms", "current_settle_ms"),
     "module": tuple(ModuleConfig.model_fields),
+    "serial": ("pattern", "max_wait_s"),
     "model": ("path", "profile", "backend", "threads", "segment"),
     "calibration": tuple(CalibrationConfig.model_fields),
     "quality": tuple(QualityConfig.model_fields),

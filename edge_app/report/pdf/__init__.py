@@ -1,0 +1,1 @@
+"""PDFs, made with ReportLab: a station has no browser to print with."""
