@@ -47,7 +47,7 @@ class VideoSource(Source):
                 self.dropped += missing
                 expected = index + self._step
                 mark = replace(mark, page=index + 1, line=0)
-                frame = frame_from_array(pixels, source=f"{name}#{index + 1}")
+                frame = frame_from_array(pixels, source=f"{name}#{index + 1}", bgr=True)
                 yield Shot(
                     frame.source,
                     frame,

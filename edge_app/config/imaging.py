@@ -27,3 +27,4 @@ class QualityConfig(Section):
     min_signal_to_noise: float = Field(5.0, ge=0, description="0 accepts any noise.")
     min_grey_levels: int = Field(10, ge=0, description="From the darkest to the brightest part.")
     min_pixels_per_cell: float = Field(15, ge=0, description="Along a cell's longer side.")
+    only_el: bool = Field(True, description="Reject photographs, thermal pictures and documents.")

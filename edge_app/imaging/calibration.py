@@ -68,10 +68,10 @@ class Corrections:
         # A current-off picture holds the dark frame too, so only one of them is subtracted.
         if frame.current_off is not None:
             _check_size(frame, frame.current_off.shape, "current-off picture")
-            return _subtract(frame, frame.current_off, frame.gain)
+            return replace(_subtract(frame, frame.current_off, frame.gain), daylight_removed=True)
         if off := self.current_off:
             _check_match(frame, off.pixels.shape, off.input_type, "current-off picture")
-            return _subtract(frame, off.pixels, off.gain)
+            return replace(_subtract(frame, off.pixels, off.gain), daylight_removed=True)
         if dark := self.dark:
             _check_match(frame, dark.counts.shape, dark.input_type, "dark calibration")
             return _subtract(frame, dark.counts, dark.gain)
@@ -128,7 +128,7 @@ def _check_match(frame: SensorFrame, shape: tuple[int, ...], input_type: str, wh
 def _subtract(frame: SensorFrame, background: np.ndarray, gain: float) -> SensorFrame:
     depth = cv2.CV_8U if frame.pixels.dtype == np.uint8 else cv2.CV_16U
     pixels = cv2.addWeighted(frame.pixels, 1, background, -frame.gain / gain, 0, dtype=depth)
-    return replace(frame, pixels=pixels, current_off=None)
+    return replace(frame, pixels=pixels, current_off=None, black_known=True)
 
 
 def _evened_out(frame: SensorFrame, flat: Flat) -> SensorFrame:

@@ -11,15 +11,16 @@ import numpy as np
 from edge_app.errors import ImageError
 from edge_app.frame import Frame
 from edge_app.imaging.formats import check_size
-from edge_app.imaging.sensor import CLIPPED_ABOVE, SensorFrame, bands, sample
+from edge_app.imaging.sensor import CLIPPED_ABOVE, SensorFrame, bands, sample, usual_full_scale
 
 # JPEG's own weights, so that a picture gives the same grey in every format.
 LUMA_RGB = np.array([0.299, 0.587, 0.114], np.float32)
-SENSOR_BITS = (8, 10, 12, 14, 16)
 WORD_MAX = 65535
 BYTE_TO_WORD = 257
 # With more of their range below zero than this, values are shifted; with less it is noise.
-MAX_NEGATIVE_SHARE = 0.25
+MAX_NEGATIVE_SHARE = 0.1
+# Of an offset, no more than this many times the picture's span is kept, or 16 bits would not do.
+MAX_OFFSET_SPANS = 20
 # A colour this much weaker than the strongest holds too little to make up for its clipping.
 WEAK_COLOUR = 0.25
 
@@ -51,8 +52,11 @@ def frame_from_array(
     elif array.dtype == np.uint8:
         full_scale = round(255 * gain)
     else:
-        full_scale = _usual_full_scale(pixels if array.ndim == 2 else counts(array.max(axis=2)))
-    clipped = clipped_colours(sample(array), full_scale / gain + zero) if array.ndim == 3 else None
+        full_scale = usual_full_scale(
+            int((pixels if array.ndim == 2 else counts(array.max(axis=2))).max())
+        )
+    colours = sample(array)[..., :: -1 if bgr else 1] if array.ndim == 3 else None
+    clipped = None if colours is None else clipped_colours(colours, full_scale / gain + zero)
     if current_off is not None:
         current_off = counts(_without_alpha(np.asarray(current_off)))
     return SensorFrame(
@@ -63,6 +67,7 @@ def frame_from_array(
         gain=gain,
         input_type=array.dtype.name,
         clipped=clipped,
+        colours=colours,
         **frame_fields,
     )
 
@@ -111,10 +116,11 @@ def _scale(array: np.ndarray) -> tuple[float, float]:
     if low < -MAX_NEGATIVE_SHARE * (high - low):
         lowest = float(np.iinfo(array.dtype).min) if array.dtype.kind == "i" else -math.inf
         zero = lowest if low < lowest / 2 else low
+    are_counts = array.dtype.kind != "f" or (high > 1 and bool((values == np.rint(values)).all()))
+    if high > low and not (are_counts and high - zero <= WORD_MAX):
+        zero = max(zero, low - MAX_OFFSET_SPANS * (high - low))
     top = min(float(values.max()), zero + 4 * (high - zero)) - zero
-    if top <= 0:
-        return zero, 1
-    if array.dtype.kind != "f" and top <= WORD_MAX:
+    if top <= 0 or (are_counts and top <= WORD_MAX):
         return zero, 1
     bits = math.ceil(math.log2(top))
     if bits <= 0:
@@ -124,7 +130,7 @@ def _scale(array: np.ndarray) -> tuple[float, float]:
 
 def _to_words(array: np.ndarray, weights: np.ndarray, zero: float, gain: float) -> np.ndarray:
     words = np.empty(array.shape[:2], np.uint16)
-    exact = np.float64 if array.dtype.itemsize == 8 else np.float32
+    exact = np.float64 if array.dtype.itemsize == 8 or zero else np.float32
     for rows in bands(words):
         values: np.ndarray = array[rows].astype(exact, order="C")
         if values.ndim == 3:
@@ -135,8 +141,3 @@ def _to_words(array: np.ndarray, weights: np.ndarray, zero: float, gain: float) 
         # fmax turns NaN into 0.
         words[rows] = np.rint(np.minimum(np.fmax(values, 0), WORD_MAX))
     return words
-
-
-def _usual_full_scale(pixels: np.ndarray) -> int:
-    top = int(pixels.max())
-    return next(2**bits - 1 for bits in SENSOR_BITS if top < 2**bits)

@@ -10,7 +10,7 @@ from pathlib import Path
 from edge_app.errors import ImageError
 from edge_app.frame import Frame
 from edge_app.imaging.convert import frame_from_array
-from edge_app.imaging.formats import RAW_SUFFIXES
+from edge_app.imaging.formats import RAW_SUFFIXES, unread_format
 from edge_app.imaging.page import Page, as_displayed
 from edge_app.imaging.sensor import as_sensor_frame
 
@@ -63,7 +63,7 @@ def _reader_for(path: Path, head: bytes) -> Callable[[Path], Iterator[tuple[int 
     from edge_app.imaging import photo
 
     if read_photo := photo.reader_for(head):
-        return lambda path: iter([(None, read_photo(path))])
+        return read_photo
     # Most raw files are TIFFs whose first page is a thumbnail, so here the name must decide.
     if path.suffix.lower() in RAW_SUFFIXES:
         from edge_app.imaging.raw import read_raw
@@ -73,8 +73,13 @@ def _reader_for(path: Path, head: bytes) -> Callable[[Path], Iterator[tuple[int 
         from edge_app.imaging.tiff import read_tiff
 
         return read_tiff
+    if name := unread_format(path, head):
+        raise ImageError(
+            f"The picture was passed over: {name} is not read. Save it as TIFF, PNG or JPEG."
+        )
     raise ImageError(
-        "The file is not a picture in a known format (PNG, JPEG, BMP, WebP, PGM, TIFF, camera raw)."
+        "The file is not a picture in a known format "
+        "(PNG, JPEG, BMP, GIF, WebP, PGM, TIFF, camera raw)."
     )
 
 
@@ -85,6 +90,10 @@ def _frame(page: Page, source: str, modified_at: datetime) -> Frame:
         captured_at=page.captured_at or modified_at,
         full_scale=page.full_scale,
     )
-    if page.clipped is None:
-        return frame
-    return as_sensor_frame(frame, clipped=as_displayed(page.clipped, page.orientation))
+    maps = {"clipped": page.clipped, "colours": page.colours}
+    shown = {
+        name: as_displayed(values, page.orientation)
+        for name, values in maps.items()
+        if values is not None
+    }
+    return as_sensor_frame(frame, black_known=page.black_known, **shown)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from edge_app.errors import ImageError
 
 MAX_MEGAPIXELS = 250
@@ -10,9 +12,23 @@ RAW_SUFFIXES = frozenset(
     {".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dng", ".erf", ".iiq", ".mrw", ".nef", ".nrw"}
     | {".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srw"}
 )
-IMAGE_SUFFIXES = RAW_SUFFIXES | frozenset(
-    {".bmp", ".jfif", ".jpe", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp"}
+READ_SUFFIXES = RAW_SUFFIXES | frozenset(
+    {".apng", ".bmp", ".btf", ".dib", ".gif", ".jfif", ".jpe", ".jpeg", ".jpg", ".mpo", ".pgm"}
+    | {".png", ".pnm", ".ppm", ".stk", ".tf8", ".tif", ".tiff", ".webp"}
 )
+UNREAD_SUFFIXES = frozenset(
+    {".avif", ".dcm", ".exr", ".fits", ".fts", ".gpr", ".hdr", ".heic", ".heif", ".hif", ".j2k"}
+    | {".jp2", ".jxl", ".jxr", ".pbm", ".pcx", ".pfm", ".psd", ".tga", ".x3f"}
+)
+"""Pictures all the same: each gets an error record, so that none goes missing unseen."""
+IMAGE_SUFFIXES = READ_SUFFIXES | UNREAD_SUFFIXES
+
+
+def unread_format(path: Path, head: bytes) -> str | None:
+    """The name of a picture's format, for a file that no reader took."""
+    if head[4:8] == b"ftyp" and head[8:11] in (b"hei", b"hev", b"mif", b"avi"):
+        return "AVIF" if head[8:11] == b"avi" else "HEIC"
+    return path.suffix[1:].upper() if path.suffix.lower() in UNREAD_SUFFIXES else None
 
 
 def check_size(width: int, height: int) -> None:

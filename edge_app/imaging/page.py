@@ -19,6 +19,9 @@ class Page:
     full_scale: int | None = None
     clipped: np.ndarray | None = None
     """A reduced boolean map of where the sensor clipped, if `values` do not show it."""
+    colours: np.ndarray | None = None
+    """A reduced RGB picture, if `values` are only the grey of a picture in colour."""
+    black_known: bool = False
 
 
 def as_displayed(values: np.ndarray, orientation: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Decodes the formats that hold one picture: JPEG, PNG, BMP, WebP and PGM.
+"""Decodes JPEG, PNG, BMP, GIF, WebP and PGM.
 
 Pillow's plugins are used directly: that loads one of them instead of all, and leaves the limit
 on size to `check_size`.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ import numpy as np
 from PIL import Image
 
 from edge_app.errors import ImageError
+from edge_app.imaging.colour import is_display_table
 from edge_app.imaging.convert import clipped_colours
 from edge_app.imaging.formats import check_size
 from edge_app.imaging.page import Page, exif_time
@@ -29,18 +30,22 @@ TAKEN_AT, TAKEN_ZONE = 0x9003, 0x9011
 START_OF_SCAN, END_OF_IMAGE = 0xDA, b"\xff\xd9"
 JPEG_FILL_GREY = 128
 PNG_DEPTH_BYTE = 24
-# So many pixels within a few counts of the top hint that the colours clipped.
-PLATEAU_SHARE, PLATEAU_COUNTS = 0.15, 2
+COLOUR_SIDE_PX = 200
 
 
-def reader_for(head: bytes) -> Callable[[Path], Page] | None:
+Pages = Iterator[tuple[int | None, Page]]
+
+
+def reader_for(head: bytes) -> Callable[[Path], Pages] | None:
     """The reader for a file that starts with these bytes."""
     if head.startswith(b"\xff\xd8"):
-        return _read_jpeg
+        return lambda path: iter([(None, _read_jpeg(path))])
     if head.startswith(b"\x89PNG"):
         return _read_png
     if head.startswith(b"BM") and head[14:16] in (b"\x0c\0", b"(\0", b"8\0", b"l\0", b"|\0"):
         return lambda path: _read_plain("Bmp", path)
+    if head.startswith((b"GIF87a", b"GIF89a")):
+        return lambda path: _read_plain("Gif", path)
     if head.startswith(b"RIFF") and head[8:12] == b"WEBP":
         return lambda path: _read_plain("WebP", path)
     if re.match(rb"P[2356]\s", head):
@@ -75,29 +80,42 @@ def _exif(image: Any) -> tuple[int, datetime | None]:
 
 
 def grey_or_rgb(image: Any) -> np.ndarray:
-    if image.mode in ("L", "LA", "RGB", "RGBA"):
+    if image.mode in ("L", "LA", "RGB", "RGBA", "I;16"):
+        return np.asarray(image)
+    if image.mode == "P" and is_display_table(np.reshape(image.getpalette() or [], (-1, 3))):
         return np.asarray(image)
     return np.asarray(image.convert("RGBA" if image.mode in ("P", "PA") else "RGB"))
 
 
-def _read_plain(plugin: str, path: Path) -> Page:
-    with _open(plugin, path) as image:
-        return Page(grey_or_rgb(image), *_exif(image))
+def _read_plain(plugin: str, source: Path | bytes) -> Pages:
+    with _open(plugin, source) as image:
+        count = getattr(image, "n_frames", 1)
+        for index in range(count):
+            image.seek(index)
+            yield (index + 1 if count > 1 else None), Page(grey_or_rgb(image), *_exif(image))
 
 
-def _read_png(path: Path) -> Page:
+def _read_png(path: Path) -> Pages:
     with _open("Png", path) as image:
         image.verify()  # the checksums; decoding alone lets some damage through
+        is_still, notes = image.n_frames == 1, _exif(image)
     data = path.read_bytes()
-    with _open("Png", data) as image:
+    if data[PNG_DEPTH_BYTE] == 16 and is_still:
         # Pillow would drop the low byte of 16-bit colour.
-        values = _decode_with_opencv(data) if data[PNG_DEPTH_BYTE] == 16 else grey_or_rgb(image)
-        return Page(values, *_exif(image))
+        return iter([(None, Page(_decode_with_opencv(data), *notes))])
+    return _read_plain("Png", data)
 
 
-def _read_netpbm(path: Path) -> Page:
-    _open("Ppm", path).close()
-    return Page(_decode_with_opencv(path.read_bytes()))
+def _read_netpbm(path: Path) -> Pages:
+    """The binary kinds may hold one picture after another."""
+    data, number = path.read_bytes(), 0
+    while data:
+        with _open("Ppm", data) as image:
+            pixels_at = image.tile[0][2]
+        values = _decode_with_opencv(data)
+        rest = data[pixels_at + values.nbytes :].lstrip() if data[1:2] in b"56" else b""
+        data, number = rest if re.match(rb"P[56]\s", rest) else b"", number + 1
+        yield (number if data or number > 1 else None), Page(values)
 
 
 def _decode_with_opencv(data: bytes) -> np.ndarray:
@@ -121,10 +139,13 @@ def _read_jpeg(path: Path) -> Page:
         longer = data[:end] + bytes(range(1, 255)) + END_OF_IMAGE
         if not np.array_equal(values, _decode_jpeg(longer, "L")):
             raise ImageError("The file is truncated or damaged: part of the JPEG data is missing.")
-    clipped = None
-    if has_colour and _has_plateau(values):
-        clipped = clipped_colours(sample(_decode_jpeg(data, "RGB", reduction=8)), 255)
-    return Page(values, orientation, captured_at, clipped=clipped)
+    if not has_colour:
+        return Page(values, orientation, captured_at)
+    # Small pictures keep their size, so that thin coloured lines keep their colour.
+    reduction = min(max(max(values.shape) // COLOUR_SIDE_PX, 1), 8)
+    colours = sample(_decode_jpeg(data, "RGB", reduction))
+    clipped = clipped_colours(colours, 255)
+    return Page(values, orientation, captured_at, clipped=clipped, colours=colours)
 
 
 def _decode_jpeg(data: bytes, mode: str, reduction: int = 1) -> np.ndarray:
@@ -143,10 +164,3 @@ def _first_scan(data: bytes) -> int:
         is_padding = data[at + 1] in (0, 0xFF)
         at += 1 if is_padding else 2 + int.from_bytes(data[at + 2 : at + 4], "big")
     return len(data)
-
-
-def _has_plateau(grey: np.ndarray) -> bool:
-    few = sample(grey)
-    counts = np.bincount(few.ravel(), minlength=256)
-    top = int(np.searchsorted(counts.cumsum(), 0.98 * few.size))
-    return bool(counts[max(0, top - PLATEAU_COUNTS) :].sum() > PLATEAU_SHARE * few.size)

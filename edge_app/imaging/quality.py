@@ -11,7 +11,8 @@ import numpy as np
 from edge_app.config.imaging import QualityConfig
 from edge_app.frame import Frame
 from edge_app.geometry.grid import Grid
-from edge_app.imaging.sensor import as_sensor_frame, clipped_map, sample
+from edge_app.imaging.not_el import not_el_reason
+from edge_app.imaging.sensor import as_sensor_frame, clipped_map, noise_deviation, sample
 from edge_app.record import Quality
 
 PATCHES = 8
@@ -31,8 +32,6 @@ ASSUMED_CELLS_ACROSS = 10
 MIN_SUBJECT_SHARE = 0.1
 MAX_LONE_CELL_SATURATION = 0.95
 BRIGHT_BYTE = 64
-SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
-MEDIAN_TO_SIGMA = 1.4826
 
 
 def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
@@ -47,7 +46,7 @@ def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
         centres = _tile_centres(pixels.shape, cell_px)
     patches = [_patch(pixels, centre, cell_px) for centre in _lit(centres, few, pixels.shape)]
     middles = [_middle(patch, NOISE_PATCH_PX) for patch in patches]
-    noise = max(_noise(middles), ROUNDING_NOISE * max(as_sensor_frame(frame).step, 1))
+    noise = max(noise_deviation(middles), ROUNDING_NOISE * max(as_sensor_frame(frame).step, 1))
     lit_level = float(np.median([np.median(patch[::5, ::5]) for patch in patches]))
     signal = max(lit_level - float(np.percentile(few, 0.5)), 0)
     return Quality(
@@ -59,9 +58,15 @@ def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
 
 
 def unfit_reason(
-    quality: Quality, frame: Frame, limits: QualityConfig, single_cell: bool = False
+    quality: Quality,
+    frame: Frame,
+    limits: QualityConfig,
+    single_cell: bool = False,
+    grids: Sequence[Grid] = (),
 ) -> str | None:
     """Why the frame cannot be judged, and what to change; None if it can."""
+    if limits.only_el and (reason := not_el_reason(frame, grids, single_cell)):
+        return reason
     if single_cell:
         # A lone cell may be dark or featureless by its own fault, and then needs its verdict.
         return _burnt_out(quality, max(limits.max_saturation, MAX_LONE_CELL_SATURATION))
@@ -139,16 +144,6 @@ def _middle(patch: np.ndarray, side: int) -> np.ndarray:
     return patch[y : y + side, x : x + side].astype(np.float32)
 
 
-def _noise(patches: list[np.ndarray]) -> float:
-    """The deviation by Immerkaer's filter, which cancels edges along rows and columns."""
-    responses = [
-        cv2.sepFilter2D(patch, -1, SECOND_DIFFERENCE, SECOND_DIFFERENCE).ravel()[::3]
-        for patch in patches
-    ]
-    filter_gain = float(SECOND_DIFFERENCE @ SECOND_DIFFERENCE)
-    return MEDIAN_TO_SIGMA * float(np.median(np.abs(np.concatenate(responses)))) / filter_gain
-
-
 def _sharpness(patches: list[np.ndarray], cell_px: float, signal: float) -> float:
     """The modified Laplacian of the edges at a step of one pixel, over that at a wide step.
 
@@ -162,7 +157,7 @@ def _sharpness(patches: list[np.ndarray], cell_px: float, signal: float) -> floa
     if wide <= MIN_EDGE_CONTRAST * signal:
         return 0.0
     # Noise alone would make a blurred frame look crisp.
-    of_noise = NOISE_EDGE_STRENGTH * _noise(reduced)
+    of_noise = NOISE_EDGE_STRENGTH * noise_deviation(reduced)
     fine = math.sqrt(max(_edge_strength(reduced, 1) ** 2 - of_noise**2, 0))
     return float(np.clip(fine / wide, 0.001, 1))
 
@@ -196,7 +191,7 @@ def _edge_strength(patches: list[np.ndarray], step: int) -> float:
 def _saturation(frame: Frame, grids: Sequence[Grid], few: np.ndarray) -> float:
     clipped = clipped_map(frame)
     if not grids:
-        lit_share = float((few > few.max() // 2).mean())
+        lit_share = float((few > (int(few.min()) + int(few.max())) // 2).mean()) or 1.0
         return min(float(clipped.mean()) / max(lit_share, MIN_SUBJECT_SHARE), 1.0)
     inside = np.zeros(clipped.shape, np.uint8)
     scale = np.array(clipped.shape[::-1]) / frame.pixels.shape[::-1]

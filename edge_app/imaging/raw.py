@@ -40,7 +40,8 @@ def read_raw(path: Path) -> Page:
                     sites, 1 if raw.raw_pattern is None else len(raw.raw_pattern)
                 )
             values = np.maximum(sites, black) - np.uint16(black)
-            return Page(values, orientation, _taken_at(path), raw.white_level - black, clipped)
+            full_scale = raw.white_level - black
+            return Page(values, orientation, _taken_at(path), full_scale, clipped, black_known=True)
     except rawpy.LibRawError as error:
         raise ImageError(
             "The camera raw file is truncated, damaged or from a camera that LibRaw does not know."
