@@ -75,6 +75,10 @@ class Cell:
     """None where the segmenter did not run."""
     obscured: bool = False
     """Glare or something in front hides too much of it."""
+    active_share: float | None = None
+    """Of its area, what still delivers current; 0 for a shorted cell, None where not read."""
+    added_resistance: float | None = None
+    """In multiples of a sound cell's series resistance."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,9 @@ class Module:
     serial: str | None = None
     """Only where the frame's serial cannot name it; see `Record.module_serial`."""
     overrulings: tuple[Overruling, ...] = ()
+    rated_power_w: float | None = None
+    unevenness: float | None = None
+    """Of the light within a typical cell; None where the cells' circuits could not be read."""
 
     def __post_init__(self) -> None:
         # A module that is built or changed without naming its outcome must not contradict itself.

@@ -10,6 +10,7 @@ from edge_app.config.base import Section
 
 Count = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 class GradeLimits(Section):
@@ -26,6 +27,7 @@ class GradeLimits(Section):
     finger_interruptions: Count | None = Field(None, description="In the worst cell.")
     inactive_share: Share | None = Field(None, description="Of the worst cell's area.")
     brightness_mismatch: Share | None = Field(None, description="The spread of the lit cells.")
+    power_loss_pct: Percent | None = Field(None, description="The estimated loss of power.")
 
 
 DEFAULT_LIMITS: dict[str, dict[str, float]] = {
@@ -69,6 +71,16 @@ class GradingConfig(Section):
     dark_below: float = Field(
         0.3, gt=0, lt=1, description="A cell is dark under this share of the lit cells' brightness."
     )
+    max_obscured_share: Share = Field(
+        0.1, description="With more of its cells obscured, a module is to be taken again."
+    )
+    tone_curve: Literal["auto", "linear", "camera"] = Field(
+        "auto", description="How pixels follow light; auto is camera for 8 bits, else linear."
+    )
+
+    def is_linear(self, full_scale: int) -> bool:
+        """Whether a frame that came with this full scale is in proportion to its light."""
+        return full_scale > 255 if self.tone_curve == "auto" else self.tone_curve == "linear"
 
     @field_validator("a", "b", "c", mode="before")
     @classmethod

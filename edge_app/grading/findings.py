@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from edge_app.grading.power import loss_words
 from edge_app.record import Cell, DarkSubstring, Module
 
 MAX_CELLS_NAMED = 6
@@ -52,6 +53,9 @@ def list_findings(module: Module) -> list[Finding]:
             words = f"{count} {verb} {state}{cell_list(chosen)}"
             findings.append(Finding(words if len(cells) > 1 else f"The cell is {state}", amounts))
 
+    if loss := module.power_loss:
+        words = f"The loss of power is estimated at {loss_words(loss)}"
+        findings.append(Finding(words, {"power_loss_pct": loss.pct}, always_said=False))
     findings += _worst_cell_findings(visible)
     words = f"The lit cells differ in brightness by {percent(mismatch)}"
     return [*findings, Finding(words, {"brightness_mismatch": mismatch}, always_said=False)]

@@ -9,16 +9,18 @@ import numpy as np
 
 from edge_app.config.grading import GradingConfig
 from edge_app.geometry.grid import Grid
+from edge_app.grading.electrics import MIN_CELL_PX, Electrics, read_electrics
 from edge_app.grading.findings import Finding, cell_list, cell_name, list_findings, percent
+from edge_app.grading.power import power_loss
 from edge_app.grading.substrings import find_dark_substrings
-from edge_app.record import Cell, Corners, Grade, Module, Outcome, PowerLoss
+from edge_app.record import Cell, Corners, Grade, Module, Outcome
 
 __all__ = ["cell_name", "grade_module", "regrade"]
 
 NOT_COMPLETE = "Not complete, so it cannot pass: "
 HIDDEN = "Glare or something in front hides"
+POWER_UNKNOWN = "The rules limit the loss of power, which this picture cannot tell."
 NO_DEFECTS = "No defective cells were found."
-MAX_OBSCURED_SHARE = 0.1
 
 
 def grade_module(
@@ -26,9 +28,17 @@ def grade_module(
     grid: Grid,
     corners: Corners,
     config: GradingConfig,
-    power_loss: PowerLoss | None = None,
+    pictures: np.ndarray | None = None,
+    is_linear: bool = False,
+    rated_power_w: float | None = None,
 ) -> Module:
-    """The reasons come worst first. A module that is not complete is D whatever it shows."""
+    """The reasons come worst first. A module that is not complete is D whatever it shows.
+
+    The cells' `pictures`, (n, size, size) on the frame's scale, add the loss of power.
+    """
+    electrics = Electrics(cells)
+    if pictures is not None and grid.complete and min(grid.cell_size_px) >= MIN_CELL_PX:
+        electrics = read_electrics(cells, pictures, is_linear)
     doubt = (grid.doubt or "").rstrip(".")
     module = Module(
         rows=grid.rows,
@@ -36,30 +46,36 @@ def grade_module(
         complete=grid.complete,
         grade="D",
         corners=corners,
-        cells=tuple(cells),
+        cells=tuple(electrics.cells),
         reasons=() if grid.complete else (f"{NOT_COMPLETE}{doubt[:1].lower()}{doubt[1:]}.",),
         grid_fit=round(float(grid.fit), 3),
-        power_loss=power_loss,
+        rated_power_w=rated_power_w,
+        unevenness=electrics.unevenness,
     )
     return regrade(module, config)
 
 
 def regrade(module: Module, config: GradingConfig) -> Module:
     """Work out again all that follows from the module's cells. It needs no picture."""
+    obscured = [cell for cell in module.cells if cell.obscured]
+    is_hidden = len(obscured) > config.max_obscured_share * len(module.cells)
     module = _measured(module)
+    module = replace(module, power_loss=None if is_hidden else power_loss(module))
     verdicts = _verdicts(module, config)
     grade = _worst(verdicts) if module.complete else "D"
     reasons = [words for _, words in verdicts] or [NO_DEFECTS] * module.complete
-
-    obscured = [cell for cell in module.cells if cell.obscured]
-    is_hidden = len(obscured) > MAX_OBSCURED_SHARE * len(module.cells)
     if obscured:
         reasons.insert(0 if is_hidden else len(reasons), _hidden_words(obscured, module))
     reasons[:0] = [reason for reason in module.reasons if reason.startswith(NOT_COMPLETE)]
 
+    # A limit that cannot be checked has not been kept.
+    is_unchecked = module.power_loss is None and len(module.cells) > 1 and _limits_power(config)
     outcome: Outcome
     if is_hidden or not module.complete:
         outcome = "retake"
+    elif grade <= config.lowest_pass and is_unchecked:
+        outcome = "review"
+        reasons.insert(0, POWER_UNKNOWN)
     elif grade <= config.lowest_pass:
         outcome = "pass"
     elif _worst(_verdicts(_without_doubts(module), config)) <= config.lowest_pass:
@@ -71,12 +87,21 @@ def regrade(module: Module, config: GradingConfig) -> Module:
 
 
 def as_sound(cell: Cell) -> Cell:
-    return replace(cell, defective=False, review=False, dark=False, obscured=False, defects=None)
+    cell = replace(cell, defects=None, active_share=None, added_resistance=None)
+    return replace(cell, defective=False, review=False, dark=False, obscured=False)
+
+
+def _limits_power(config: GradingConfig) -> bool:
+    failing = (config.a, config.b, config.c)["ABC".index(config.lowest_pass) :]
+    return any(limits.power_loss_pct is not None for limits in failing)
 
 
 def _without_doubts(module: Module) -> Module:
     """The module as it is if every cell in doubt turns out sound."""
-    return replace(module, cells=tuple(as_sound(c) if c.review else c for c in module.cells))
+    if not any(cell.review for cell in module.cells):
+        return module
+    module = replace(module, cells=tuple(as_sound(c) if c.review else c for c in module.cells))
+    return replace(module, power_loss=power_loss(module))
 
 
 def _measured(module: Module) -> Module:
@@ -126,10 +151,15 @@ def _best_grade(finding: Finding, config: GradingConfig) -> tuple[Grade, str]:
         for key, amount in finding.amounts.items():
             limit = getattr(getattr(config, name), key)
             if limit is not None and amount > limit:
-                is_share = key.endswith(("share", "mismatch"))
-                most = f"at most {percent(limit) if is_share else limit}" if limit else "none"
+                most = f"at most {_amount_words(key, limit)}" if limit else "none"
                 return below, f"; grade {name.upper()} allows {most}"
     return "A", ""
+
+
+def _amount_words(key: str, amount: float) -> str:
+    if key.endswith(("share", "mismatch")):
+        return percent(amount)
+    return f"{amount:g} %" if key.endswith("pct") else f"{amount}"
 
 
 def _hidden_words(obscured: Sequence[Cell], module: Module) -> str:
