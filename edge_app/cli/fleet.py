@@ -81,12 +81,18 @@ def status(
     mqtt: Mqtt = None,
     login: Login = None,
     as_json: Json = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 1 unless every device is online and well.")
+    ] = False,
 ) -> None:
     """Say of each device whether it is online and well, and runs the file's settings."""
     from edge_app.fleet.board import Board
 
     with Board(_targets(file, device, group, mqtt, login)) as board:
-        _print(board.reports(), as_json)
+        reports = board.reports()
+    _print(reports, as_json)
+    if check and not all(report.is_well for report in reports):
+        raise typer.Exit(1)
 
 
 def _targets(
@@ -104,7 +110,13 @@ def _targets(
     if not (url or login):
         return targets
     operator = with_overrides(load_config(login), {"mqtt": {"url": url}} if url else {})
-    return [replace(target, broker=operator.mqtt) for target in targets]
+    # The login is the operator's, but the topics are the devices'.
+    return [
+        replace(
+            one, broker=operator.mqtt.model_copy(update={"topic_prefix": one.broker.topic_prefix})
+        )
+        for one in targets
+    ]
 
 
 def _print(reports: list[Report], as_json: bool) -> None:

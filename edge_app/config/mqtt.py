@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from typing import Any, Literal, NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -13,7 +14,9 @@ from edge_app.config.secret import read_secret
 
 PASSWORD_VARIABLE = "ELSCAN_MQTT_PASSWORD"
 EMBEDDED_URL = "mqtt://127.0.0.1:1883"
-_PORT_BY_SCHEME = {"mqtt": 1883, "mqtts": 8883}
+_PORT_BY_SCHEME = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+DEFAULT_PREFIX = "elscan"
+DEFAULT_WEBSOCKET_PATH = "/mqtt"
 
 
 class BrokerAddress(NamedTuple):
@@ -21,36 +24,44 @@ class BrokerAddress(NamedTuple):
     port: int
     tls: bool
     username: str | None = None
+    websocket_path: str | None = None
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def parse_broker_url(url: str) -> BrokerAddress:
-    """Read `mqtt[s]://[user@]host[:port]`. Errors never repeat it, as it may hold a password."""
+    """Read `scheme://[user@]host[:port]`. Errors never repeat it, as it may hold a password."""
     if ":" in url.split("://", 1)[-1].rpartition("@")[0]:
         raise ValueError(
             f"the broker's address holds a password; put it in {PASSWORD_VARIABLE} "
             "or in the file that mqtt.password_file names"
         )
-    wrong = ValueError("the broker's address must be mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
+    wrong = ValueError(
+        "the broker's address must be mqtt://HOST[:PORT] or mqtts://HOST[:PORT]; "
+        "for WebSockets, ws://HOST[:PORT][/PATH] or wss://HOST[:PORT][/PATH]"
+    )
     try:
         parts = urlsplit(url.strip())
         host, port = parts.hostname or "", parts.port
         host.encode("idna")
     except ValueError:
         raise wrong from None
-    extra = parts.path.strip("/") or parts.query or parts.fragment
+    path = (parts.path or DEFAULT_WEBSOCKET_PATH) if parts.scheme in ("ws", "wss") else None
+    stray_path = re.search(r"[^!-~]", path) if path else parts.path.strip("/")
+    extra = stray_path or parts.query or parts.fragment
     if parts.scheme not in _PORT_BY_SCHEME or not host or " " in host or port == 0 or extra:
         raise wrong
     username = unquote(parts.username) if parts.username else None
-    return BrokerAddress(
-        host, port or _PORT_BY_SCHEME[parts.scheme], parts.scheme == "mqtts", username
-    )
+    tls = parts.scheme in ("mqtts", "wss")
+    return BrokerAddress(host, port or _PORT_BY_SCHEME[parts.scheme], tls, username, path)
 
 
 class MqttConfig(Section):
-    url: str | None = Field(None, description="mqtt://HOST[:PORT], or mqtts:// for TLS.")
+    url: str | None = Field(None, description="mqtt://HOST[:PORT]; or mqtts://, ws:// or wss://.")
+    topic_prefix: str = Field(
+        DEFAULT_PREFIX, max_length=200, description="Topics are PREFIX/DEVICE/result and so on."
+    )
     embedded: bool = Field(
         False, description="Run a broker in the station, at url or else on loopback."
     )
@@ -78,6 +89,17 @@ class MqttConfig(Section):
             parse_broker_url(url)
         return url
 
+    @field_validator("topic_prefix")
+    @classmethod
+    def _check_prefix(cls, prefix: str) -> str:
+        prefix = prefix.removesuffix("/")
+        if not prefix.isprintable() or re.search(r"[+#]|^\$", prefix) or "" in prefix.split("/"):
+            raise ValueError(
+                "a prefix is topic levels such as plant-2/el: none empty, without + or #, "
+                "and not starting with $"
+            )
+        return prefix
+
     @field_validator("protocol", mode="before")
     @classmethod
     def _spell_protocol(cls, protocol: Any) -> Any:
@@ -91,11 +113,15 @@ class MqttConfig(Section):
         if self.password_env and self.password_file:
             raise ValueError("give password_env or password_file, not both")
         if address and not address.tls and (self.ca_file or self.cert_file):
-            raise ValueError("certificates need an mqtts:// url; mqtt:// is not encrypted")
+            raise ValueError(
+                "certificates need an mqtts:// or wss:// url; this one is not encrypted"
+            )
         if address and (self.password_env or self.password_file) and not address.username:
             raise ValueError("a password needs a username")
         if address and self.embedded and (address.tls or self.protocol == "5"):
             raise ValueError("the embedded broker has neither TLS nor MQTT 5; use Mosquitto")
+        if address and self.embedded and address.websocket_path:
+            raise ValueError("the embedded broker has no WebSockets; use Mosquitto")
         return self
 
     @property
@@ -106,6 +132,9 @@ class MqttConfig(Section):
             return None
         address = parse_broker_url(url)
         return address._replace(username=self.username or address.username)
+
+    def topic(self, device: str, name: str) -> str:
+        return f"{self.topic_prefix}/{device}/{name}"
 
     def read_password(self) -> str | None:
         named = read_secret("MQTT password", self.password_env, self.password_file)

@@ -14,8 +14,8 @@ from edge_app.config.mqtt import MqttConfig
 from edge_app.config.pushed import DeviceState, Push, read_push
 from edge_app.errors import ConfigError
 from edge_app.fleet.plan import Target
-from edge_app.mqtt.publish import BrokerError, Connection, Message, Receipt
-from edge_app.mqtt.topics import OFFLINE, ONLINE, topic
+from edge_app.mqtt.connection import BrokerError, Connection
+from edge_app.mqtt.session import OFFLINE, ONLINE, Message, Receipt
 
 ANSWER_TIMEOUT_S = 30
 SILENCE_S = 5.0
@@ -34,6 +34,12 @@ class Report:
     reason: str | None
     health: dict[str, Any] | None
 
+    @property
+    def is_well(self) -> bool:
+        """Online, without a problem, and running the fleet's file or its own."""
+        is_healthy = (self.health or {}).get("state") == "ok"
+        return self.status == ONLINE and is_healthy and self.config in ("applied", "local")
+
 
 class Board:
     """A context manager, connected to the broker of each target."""
@@ -48,7 +54,7 @@ class Board:
         with contextlib.ExitStack() as stack:
             for broker in dict.fromkeys(target.broker for target in self._targets):
                 self._connections[broker] = stack.enter_context(Connection(broker))
-                self._listen(self._connections[broker])
+                self._listen(broker)
             self._opened = stack.pop_all()
         return self
 
@@ -58,14 +64,14 @@ class Board:
     def push(self, wait_s: float) -> list[Report]:
         """Leave each device's push with its broker, and wait for the verdicts."""
         for target in self._targets:
-            name = topic(target.device, "config")
+            name = target.broker.topic(target.device, "config")
             payload = target.push.model_dump_json().encode()
             sent = self._connections[target.broker].publish(name, payload, retain=True)
             _require(sent, f"The push to {name}")
             self._heard[name] = payload
         started = time.monotonic()
         while (waited_s := time.monotonic() - started) < wait_s:
-            if all(self._is_settled(report, waited_s) for report in self.reports()):
+            if all(self._is_settled(target, waited_s) for target in self._targets):
                 break
             time.sleep(STEP_S)
         return self.reports()
@@ -73,15 +79,17 @@ class Board:
     def reports(self) -> list[Report]:
         return [self._report(target) for target in self._targets]
 
-    def _listen(self, connection: Connection) -> None:
+    def _listen(self, broker: MqttConfig) -> None:
+        connection = self._connections[broker]
         connection.require()
         for name in ("status", "health", "config", "config/state"):
-            _require(connection.subscribe(topic("+", name), self._hear), "The subscription")
+            _require(connection.subscribe(broker.topic("+", name), self._hear), "The subscription")
         # MQTT does not mark the last retained message: ask until a round trip brings no more.
         for _ in range(len(self._targets) + 10):
             before = self._count
             _require(
-                connection.subscribe(topic("+", "config/none"), self._hear), "The subscription"
+                connection.subscribe(broker.topic("+", "config/none"), self._hear),
+                "The subscription",
             )
             if self._count == before:
                 break
@@ -90,15 +98,16 @@ class Board:
         self._heard[message.topic] = message.payload
         self._count += message.retained
 
-    def _is_settled(self, report: Report, waited_s: float) -> bool:
+    def _is_settled(self, target: Target, waited_s: float) -> bool:
+        report = self._report(target)
         if report.config == "waiting":
-            takes_pushes = self._heard.get(topic(report.device, "config/state"))
+            takes_pushes = self._heard.get(target.broker.topic(target.device, "config/state"))
             return waited_s > SILENCE_S and not (takes_pushes and report.status == ONLINE)
         return report.config != "trying"
 
     def _report(self, target: Target) -> Report:
         def heard(name: str) -> bytes:
-            return self._heard.get(topic(target.device, name), b"")
+            return self._heard.get(target.broker.topic(target.device, name), b"")
 
         status = heard("status").decode(errors="replace")
         state = health = sent = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Sequence
 from concurrent import futures
@@ -13,9 +14,24 @@ WINDOW = 10
 """Messages on the wire at once; brokers commonly allow 10 or 20."""
 ANSWER_TIMEOUT_S = 120.0
 HANG_UPS_TO_REFUSE = 3
+DEFERRED_PAUSE_S = 1.0
 
 
-class Courier:
+def record_payload(message_json: str, form: str) -> bytes:
+    """A record, or a message that holds one under `record`; as a summary, without its cells."""
+    if form == "full":
+        return message_json.encode()
+    message = json.loads(message_json)
+    record = message.get("record", message)
+    record["summary"] = True
+    for module in record["modules"]:
+        cells, module["cells"] = module["cells"], []
+        module["defective_cells"] = sum(cell["defective"] for cell in cells)
+        module["review_cells"] = sum(cell["review"] for cell in cells)
+    return json.dumps(message, separators=(",", ":")).encode()
+
+
+class Delivery:
     """Singles out a message that makes the broker hang up.
 
     A broker that does not announce its size limit just closes the connection. Sending such a
@@ -40,6 +56,9 @@ class Courier:
             if receipt.accepted:
                 self._largest_accepted = max(self._largest_accepted, len(payload))
         outcomes = {receipt.outcome for receipt in receipts}
+        if "deferred" in outcomes or self._connection.shared_id:
+            self._one_at_a_time, self._hang_ups = False, 0  # No message is to blame.
+            return receipts
         if "lost" not in outcomes:
             if "offline" not in outcomes:
                 self._one_at_a_time, self._hang_ups = False, 0

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable
 
 from edge_app.config.mqtt import MqttConfig
 from edge_app.mqtt.connection import BrokerError, Connection
-from edge_app.mqtt.delivery import HANG_UPS_TO_REFUSE, WINDOW, Courier
+from edge_app.mqtt.delivery import (
+    DEFERRED_PAUSE_S,
+    HANG_UPS_TO_REFUSE,
+    WINDOW,
+    Delivery,
+    record_payload,
+)
 from edge_app.mqtt.session import Message, Receipt
-from edge_app.mqtt.topics import result_payload, topic
 from edge_app.record import Record
 
 __all__ = ["BrokerError", "Connection", "Message", "Receipt", "publish_records"]
@@ -19,14 +25,17 @@ def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, 
     left = [
         (
             record.id,
-            (topic(record.device, "result"), result_payload(record.to_json(), config.payload)),
+            (
+                config.topic(record.device, "result"),
+                record_payload(record.to_json(), config.payload),
+            ),
         )
         for record in records
     ]
     failed: dict[str, str] = {}
     problem = "The broker kept dropping the connection."
     with Connection(config) as connection:
-        courier = Courier(connection)
+        delivery = Delivery(connection)
         fruitless = 0
         while left and fruitless <= HANG_UPS_TO_REFUSE + 1:
             try:
@@ -34,13 +43,16 @@ def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, 
             except BrokerError as error:
                 problem = str(error)
                 break
-            receipts = courier.send([message for _, message in left[:WINDOW]])
+            receipts = delivery.send([message for _, message in left[:WINDOW]])
             again = []
             for item, receipt in zip(left, receipts, strict=False):
                 if receipt.outcome == "refused":
                     failed[item[0]] = f"A record for {item[1][0]} was refused: {receipt.reason}."
                 elif not receipt.accepted:
                     again.append(item)
+            if deferred := [one.reason for one in receipts if one.outcome == "deferred"]:
+                problem = f"The records were not taken: {deferred[0]}."
+                time.sleep(DEFERRED_PAUSE_S)
             fruitless = fruitless + 1 if len(again) == len(receipts) else 0
             left[: len(receipts)] = again
     return failed | {record_id: problem for record_id, _ in left}

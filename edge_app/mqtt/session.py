@@ -1,6 +1,6 @@
 """One TCP connection to a broker, from CONNECT to its end.
 
-Each link has a paho client of its own, which is thrown away with it. So paho never sends
+Each session has a paho client of its own, which is thrown away with it. So paho never sends
 again from its memory: the store is the only queue.
 """
 
@@ -21,20 +21,25 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge_app.config.mqtt import BrokerAddress, MqttConfig
 from edge_app.errors import ConfigError
-from edge_app.mqtt.topics import OFFLINE
 
+ONLINE, OFFLINE = "online", "offline"
 CONNECT_TIMEOUT_S = 10.0
 CLOSE_TIMEOUT_S = 2.0
 _MAX_PACKET_BYTES = 268_435_455
 _PUBLISH_HEADER_BYTES = 10
 _UNSUPPORTED_PROTOCOL, _BAD_PASSWORD, _NOT_AUTHORIZED, _TAKEN_OVER = 132, 134, 135, 142
+_BUSY = (137, 147, 150, 151)  # server busy; receive maximum, message rate or quota exceeded
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """What became of one message. `lost` was on the wire when the link ended."""
+    """What became of one message.
 
-    outcome: Literal["accepted", "refused", "lost", "offline"]
+    `lost` was on the wire when the session ended. `deferred` met a broker that is over a limit
+    just now, and may be sent again.
+    """
+
+    outcome: Literal["accepted", "refused", "deferred", "lost", "offline"]
     reason: str | None = None
 
     @property
@@ -89,7 +94,7 @@ class _Client(paho.Client):
         self.on_end(failure)
 
 
-class Link:
+class Session:
     def __init__(
         self,
         address: BrokerAddress,
@@ -106,11 +111,15 @@ class Link:
         self.ended = threading.Event()
         self.problem: str | None = None
         self.refused_version = False
+        self.taken_over = False
+        self.ended_idle = False
+        """The broker ended it while no message was on the wire that could have offended it."""
         self.silent = False
         self.hung_up = False
         """The broker took the TCP connection, and closed it without a word."""
         self._answered = threading.Event()
-        self._accepted = False
+        self._accepted = self._closing = False
+        self._deferral: Receipt | None = None
         self._socket_error = ""
         self._max_packet_bytes = _MAX_PACKET_BYTES
         self._lock = threading.Lock()
@@ -121,8 +130,11 @@ class Link:
             CallbackAPIVersion.VERSION2,
             client_id,
             protocol=paho.MQTTv5 if version_5 else paho.MQTTv311,
+            transport="websockets" if address.websocket_path else "tcp",
             reconnect_on_failure=False,
         )
+        if address.websocket_path:
+            client.ws_set_options(address.websocket_path)
         client.connect_timeout = CONNECT_TIMEOUT_S
         if address.username:
             # As bytes, since a password from the environment need not be UTF-8.
@@ -151,8 +163,7 @@ class Link:
             self.ended.set()
             return False
         with contextlib.suppress(OSError, AttributeError):
-            raw: Any = self._client.socket()
-            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._client.loop_start()
         if not self._answered.wait(CONNECT_TIMEOUT_S):
             self.problem = f"The broker at {self.address} did not answer in time."
@@ -173,12 +184,12 @@ class Link:
         return settled(Receipt("offline")) if mid is None else self._await(mid)
 
     def close(self, *, cleanly: bool) -> None:
-        """End the link. Unless it ends cleanly, the broker publishes the will."""
+        """End the session. Unless it ends cleanly, the broker publishes the will."""
+        self._closing = True
         if cleanly and not self.ended.is_set():
             self._client.disconnect()
             self.ended.wait(CLOSE_TIMEOUT_S)
-        raw: Any = self._client.socket()
-        if raw is not None:
+        if (raw := self._socket()) is not None:
             with contextlib.suppress(OSError):
                 socket.socket.shutdown(raw, socket.SHUT_RDWR)
             self.ended.wait(CLOSE_TIMEOUT_S)
@@ -190,13 +201,18 @@ class Link:
         client.on_publish = client.on_subscribe = client.on_message = None
         client.on_end = lambda _failure: None
 
+    def _socket(self) -> Any:
+        """The TCP or TLS socket, which for WebSockets lies inside paho's wrapper."""
+        outer = self._client.socket()
+        return getattr(outer, "_socket", outer)
+
     def _await(self, mid: int) -> Future[Receipt]:
         # The answer can come before publish() returns, and paho calls back under its own lock.
         with self._lock:
             if mid in self._early:
                 return settled(self._early.pop(mid))
             if self.ended.is_set():
-                return settled(Receipt("lost", self.problem))
+                return settled(self._deferral or Receipt("lost", self.problem))
             future = self._waiting[mid] = Future()
             return future
 
@@ -205,7 +221,9 @@ class Link:
         if code.is_failure:
             denied = code.value == _NOT_AUTHORIZED
             cause = "not authorized: its access rules deny the topic" if denied else str(code)
-            receipt = Receipt("refused", f"the broker answered {cause}")
+            receipt = Receipt(
+                "deferred" if code.value in _BUSY else "refused", f"the broker answered {cause}"
+            )
         with self._lock:
             future = self._waiting.pop(mid, None)
             if future is None:
@@ -231,8 +249,10 @@ class Link:
         self._answered.set()
 
     def _on_disconnect(self, _client: Any, _data: Any, _flags: Any, code: Any, _told: Any) -> None:
-        if code.value == _TAKEN_OVER:
-            self.problem = f"Another station with this device id connected to {self.address}."
+        self.taken_over = code.value == _TAKEN_OVER
+        if code.value in _BUSY:
+            self.problem = f"The broker at {self.address} ended the connection: {code}."
+            self._deferral = Receipt("deferred", f"the broker answered {code}")
 
     def _on_log(self, _client: Any, _data: Any, level: int, text: str) -> None:
         # paho tells of a TLS alert that comes after the handshake in its log alone.
@@ -243,10 +263,11 @@ class Link:
         if self.problem is None:
             self.problem = self._explain_end(failure)
         with self._lock:
-            self.ended.set()
             waiting, self._waiting = self._waiting, {}
+            self.ended_idle = not (waiting or self._closing or self._deferral)
+            self.ended.set()
         for future in waiting.values():
-            future.set_result(Receipt("lost", self.problem))
+            future.set_result(self._deferral or Receipt("lost", self.problem))
         self._answered.set()
 
     def _explain_end(self, failure: Exception | None) -> str:
@@ -281,4 +302,9 @@ class Link:
             return self._certificate_refused(error.reason)
         if self.address.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
             return f"TLS with the broker at {self.address} failed; is that a TLS port? ({error})"
+        if isinstance(error, paho.WebsocketConnectionError):
+            return (
+                f"The broker at {self.address} takes no WebSocket at "
+                f"{self.address.websocket_path}; check the port and the path in mqtt.url."
+            )
         return f"The broker at {self.address} cannot be reached: {error.strerror or error}."

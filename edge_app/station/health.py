@@ -44,11 +44,14 @@ class Health:
             self._dropped, self._dropped_at = pipeline.dropped, time.monotonic()
         dropping = self._dropped and time.monotonic() - self._dropped_at < DROPPING_FOR_S
         refusal = self._store.last_refusal()
+        deferral = self._outbox and self._outbox.deferral
         found = {
             "stuck": pipeline.stuck,
-            "disk_full": pipeline.keeper.problem,
+            "disk_full": pipeline.retention.problem,
             "source_down": pipeline.source.problem,
-            "broker_down": connection and connection.problem,
+            "shared_id": connection and connection.shared_id,
+            "broker_down": connection and not connection.shared_id and connection.problem,
+            "broker_busy": deferral and f"Records wait and are tried again: {deferral}.",
             "set_aside": refusal and f"Records are set aside; see `elscan outbox`. {refusal}.",
             "dropping": dropping and "Frames come faster than they are analysed; some are dropped.",
         }

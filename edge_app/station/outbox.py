@@ -6,9 +6,9 @@ import contextlib
 import logging
 import threading
 
+from edge_app.config.mqtt import MqttConfig
 from edge_app.mqtt.connection import Connection
-from edge_app.mqtt.delivery import WINDOW, Courier
-from edge_app.mqtt.topics import result_payload, topic
+from edge_app.mqtt.delivery import DEFERRED_PAUSE_S, WINDOW, Delivery, record_payload
 from edge_app.store.database import Store, StoreError
 
 log = logging.getLogger(__name__)
@@ -18,12 +18,14 @@ LOOK_EVERY_S = 1.0
 
 
 class Outbox:
-    def __init__(self, store: Store, connection: Connection, payload_form: str) -> None:
+    def __init__(self, store: Store, connection: Connection, config: MqttConfig) -> None:
         self.sent = 0
-        self._store, self._connection, self._payload_form = store, connection, payload_form
-        self._courier = Courier(connection)
+        self.deferral: str | None = None
+        """Why the broker takes no records just now."""
+        self._store, self._connection, self._config = store, connection, config
+        self._delivery = Delivery(connection)
         self._nudged = threading.Event()
-        self._stopping = False
+        self._stopping = threading.Event()
         self._unmarked: dict[int, str | None] = {}
         self._passed_seq = 0
         self._trial_seq: int | None = None
@@ -34,18 +36,20 @@ class Outbox:
 
     def stop(self) -> None:
         """Make run() return as soon as it has nothing that it can send."""
-        self._stopping = True
+        self._stopping.set()
         self.nudge()
 
     def run(self) -> None:
         self._try_one_set_aside()
         while True:
             self._nudged.clear()
-            stopping = self._stopping
+            stopping = self._stopping.is_set()
             busy = False
             with contextlib.suppress(StoreError):
                 busy = self._connection.connected and self._send_some()
             self._mark()
+            if self.deferral and self._stopping.wait(DEFERRED_PAUSE_S):
+                return
             if not busy:
                 if stopping:
                     return
@@ -62,19 +66,17 @@ class Outbox:
         batch = self._store.waiting(WINDOW, self._passed_seq)
         if not batch:
             return False
-        receipts = self._courier.send(
-            [
-                (topic(item.device, "result"), result_payload(item.json, self._payload_form))
-                for item in batch
-            ]
-        )
+        topics = [self._config.topic(item.device, "result") for item in batch]
+        payloads = [record_payload(item.json, self._config.payload) for item in batch]
+        receipts = self._delivery.send(list(zip(topics, payloads, strict=True)))
+        self.deferral = next((one.reason for one in receipts if one.outcome == "deferred"), None)
         in_step = True
-        for item, receipt in zip(batch, receipts, strict=False):
+        for item, topic, receipt in zip(batch, topics, receipts, strict=False):
             if receipt.accepted:
                 self._unmarked[item.seq] = None
                 self.sent += 1
             elif receipt.outcome == "refused":
-                refusal = f"{topic(item.device, 'result')}: {receipt.reason}"
+                refusal = f"{topic}: {receipt.reason}"
                 self._unmarked[item.seq] = refusal
                 log.warning("The record %s is set aside. %s.", item.id, refusal)
             else:

@@ -21,7 +21,7 @@ from edge_app.inspection.inspector import Inspector
 from edge_app.inspection.result import Inspection
 from edge_app.record import Position, Record, Status
 from edge_app.store.database import Store
-from edge_app.store.retention import Keeper
+from edge_app.store.retention import Retention
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Pipeline:
     ) -> None:
         self.source = source
         self.inspector = Inspector.open(config)
-        self.keeper = Keeper(store, config.storage, source.stop, self._beat)
+        self.retention = Retention(store, config.storage, source.stop, self._beat)
         self.counts = dict.fromkeys(get_args(Status), 0)
         self.passed = 0
         self.analysis_ms: deque[float] = deque(maxlen=TIMINGS_KEPT)
@@ -91,12 +91,12 @@ class Pipeline:
         try:
             while not (self._captured_all.is_set() and self._queue.empty()):
                 self._beat()
-                self.keeper.wait_for_room()
+                self.retention.wait_for_room()
                 try:
                     shot = self._queue.get(timeout=POLL_S)
                 except queue.Empty:
                     continue
-                self.keeper.wait_for_room()
+                self.retention.wait_for_room()
                 # Files come again after a restart. A camera's frames do not, so are finished.
                 if self.source.replayable and self.source.stop.is_set():
                     break
@@ -131,7 +131,7 @@ class Pipeline:
             record = replace(self.inspector.error_record(shot.source, error), serial=shot.serial)
             marks = tuple(replace(mark, unreadable=True) for mark in shot.bookmarks)
             shot = replace(shot, bookmarks=marks)
-        if not self.keeper.keep(shot, record, inspection):
+        if not self.retention.keep(shot, record, inspection):
             if record and not self.source.replayable:
                 log.error("This record could not be stored: %s", record.to_json())
         elif record:

@@ -17,7 +17,6 @@ from edge_app.config.explain import hide_secrets
 from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, read_push
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
-from edge_app.mqtt.topics import topic
 from edge_app.station.remote_memory import FILE_NAME, Memory
 from edge_app.station.remote_trial import STEP_S, run_trial, vet
 from edge_app.station.service import Station
@@ -48,7 +47,7 @@ def supervise(config: Config, folder: Path, stop: threading.Event) -> None:
 
 def _publish_retained_state(station: Station | None, payload: str) -> None:
     if station and station.connection:
-        name = topic(station.config.device.id, "config/state")
+        name = station.config.mqtt.topic(station.config.device.id, "config/state")
         station.connection.publish(name, payload, retain=True)
 
 
@@ -94,7 +93,7 @@ class _Supervisor:
             self._station = self._running.enter_context(Station(config))
         connection = self._station.connection
         assert connection
-        wanted = topic(config.device.id, "config")
+        wanted = config.mqtt.topic(config.device.id, "config")
         connection.subscribe(wanted, lambda message: self._inbox.append(message.payload))
         connection.on_connect(self._publish_state)
         return self._station

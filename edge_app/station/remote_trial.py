@@ -18,7 +18,7 @@ from edge_app.station.service import Station
 
 STEP_S = 0.2
 ERRORS_TO_FAIL = 3  # one or two may be the files' own fault
-_STATES_OF_NOT_RUNNING = ("stuck", "disk_full", "source_down", "broker_down")
+_STATES_OF_NOT_RUNNING = ("stuck", "disk_full", "source_down", "shared_id", "broker_down")
 
 
 def vet(local: Config, push: Push, folder: Path, running: Config | None) -> Config:

@@ -21,7 +21,6 @@ from edge_app.errors import ElscanError
 from edge_app.mqtt.broker import EmbeddedBroker
 from edge_app.mqtt.connection import Connection
 from edge_app.mqtt.session import Message
-from edge_app.mqtt.topics import topic
 from edge_app.record import Position, Record
 from edge_app.station.health import Health
 from edge_app.station.outbox import Outbox
@@ -98,7 +97,7 @@ class Station:
         self._analysis: threading.Thread | None = None
         log.info("Model %s. %s", pipeline.inspector.model.name, pipeline.inspector.backend_note)
         if connection:
-            self._outbox = Outbox(self.store, connection, config.mqtt.payload)
+            self._outbox = Outbox(self.store, connection, config.mqtt)
         self.health = Health(config.device.id, pipeline, self.store, connection, self._outbox)
         if config.page.enabled:
             self.page_url = stack.enter_context(
@@ -133,7 +132,9 @@ class Station:
             stack.enter_context(EmbeddedBroker(address.host, address.port, *login))
             if not is_loopback(address.host) and not address.username:
                 log.warning("The embedded broker at %s admits anyone; set mqtt.username.", address)
-        connection.subscribe(topic(self.config.device.id, "command"), self._on_command)
+        connection.subscribe(
+            self.config.mqtt.topic(self.config.device.id, "command"), self._on_command
+        )
         connection.on_connect(self._publish_health)
         sender = self._spawn("outbox", self._outbox.run)
         # In reverse: send what is left for a while, disconnect, then let the sender note its acks.
@@ -198,7 +199,9 @@ class Station:
         if self.connection and self.connection.connected:
             with contextlib.suppress(StoreError, OSError):
                 report = json.dumps(self.health.report(), separators=(",", ":"))
-                self.connection.publish(topic(self.config.device.id, "health"), report, retain=True)
+                self.connection.publish(
+                    self.config.mqtt.topic(self.config.device.id, "health"), report, retain=True
+                )
 
     def _watch(self, done: threading.Event) -> None:
         known: dict[str, str] = {}
@@ -226,7 +229,7 @@ class Station:
 
 def _log_changes(before: dict[str, str], now: dict[str, str]) -> None:
     # The connection and the outbox log their own troubles.
-    for state in ("stuck", "disk_full", "source_down", "dropping"):
+    for state in ("stuck", "disk_full", "source_down", "broker_busy", "dropping"):
         if state in now and now[state] != before.get(state):
             log.warning("%s", now[state])
         elif state in before and state not in now:

@@ -22,7 +22,7 @@ RETRY_S = 0.5
 PRUNE_RECORDS_EVERY_S = 60.0
 
 
-class Keeper:
+class Retention:
     def __init__(
         self, store: Store, config: StorageConfig, stop: threading.Event, beat: Callable[[], None]
     ) -> None:

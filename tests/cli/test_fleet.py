@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from edge_app.cli.fleet import app
 from edge_app.errors import ConfigError
-from edge_app.mqtt.publish import BrokerError
+from edge_app.mqtt.connection import BrokerError
 from tests.support.fleet import Fleet
 from tests.support.mosquitto import Mosquitto, Subscriber
 
@@ -63,3 +63,17 @@ def test_status_hears_every_device_and_takes_their_words_as_text(tmp_path):
     assert [row[1] for row in rows[1:61]] == ["unknown"] + ["online"] * 59
     assert rows[2] == ["line-2", "online", "differs", "r", "disk_full", "7", "-"]
     assert rows[-1] == ["line-2:", "[2Jfull"]
+
+
+def test_check_gives_monitoring_an_exit_status_under_the_fleets_prefix(tmp_path):
+    with Mosquitto(tmp_path) as broker, Subscriber(broker, "none") as devices:
+        fleet = Fleet(tmp_path, broker, mqtt={"topic_prefix": "site/2"})
+        for status, state, wanted in [
+            ("online", "ok", 0),
+            ("online", "stuck", 1),
+            ("offline", "ok", 1),
+        ]:
+            devices.publish("site/2/line-1/status", status, retain=True)
+            devices.publish("site/2/line-1/health", json.dumps({"state": state}), retain=True)
+            assert fleet.run("status", "--check", "--mqtt", broker.url)[0] == wanted
+            assert fleet.run("status")[0] == 0

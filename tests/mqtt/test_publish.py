@@ -7,8 +7,9 @@ import pytest
 from edge_app.config.mqtt import MqttConfig
 from edge_app.errors import ConfigError
 from edge_app.mqtt.broker import EmbeddedBroker
-from edge_app.mqtt.publish import BrokerError, Connection, publish_records
-from edge_app.mqtt.session import Link
+from edge_app.mqtt.connection import BrokerError, Connection
+from edge_app.mqtt.publish import publish_records
+from edge_app.mqtt.session import Session
 from edge_app.record import Record
 from tests.support.mosquitto import Authority, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.records import made_record
@@ -118,7 +119,7 @@ def test_connecting_goes_on_after_an_unforeseen_error(tmp_path, monkeypatch):
     def fail(*_):
         raise RuntimeError("can't start new thread")
 
-    monkeypatch.setattr(Link, "open", fail)
+    monkeypatch.setattr(Session, "open", fail)
     with Mosquitto(tmp_path) as broker, Connection(MqttConfig(url=broker.url)) as connection:
         with pytest.raises(BrokerError, match="new thread"):
             connection.require()
@@ -157,3 +158,28 @@ def test_the_embedded_broker_can_demand_a_login(monkeypatch):
             connection.require()
         monkeypatch.setenv("ELSCAN_MQTT_PASSWORD", "right")
         assert publish_records(config, [made_record()]) == {}
+
+
+@pytest.mark.parametrize("scheme", ["ws", "wss"])
+def test_records_travel_over_websockets(tmp_path, scheme):
+    port, authority = free_port(), Authority(tmp_path / "tls")
+    listener = f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4\n"
+    trust = {"ca_file": authority.ca_file} if scheme == "wss" else {}
+    if trust:
+        listener += "certfile {}\nkeyfile {}".format(*authority.issue("broker"))
+    records = [made_record(cells=144) for _ in range(12)]
+    with Mosquitto(tmp_path, extra=listener) as broker, Subscriber(broker) as got:
+        config = MqttConfig(url=f"{scheme}://127.0.0.1:{port}", **trust)
+        assert publish_records(config, records) == {}
+        assert [one["id"] for one in got.wait_for(12)] == [record.id for record in records]
+        with Connection(config, "a") as connection:
+            wait_until(lambda: got.payloads("status") and connection.connected)
+            connection.reconnect()
+            wait_until(lambda: got.payloads("status") == [b"online", b"offline", b"online"])
+        assert f"{broker.port}" in only_cause(MqttConfig(url=f"ws://127.0.0.1:{broker.port}"))
+
+
+@pytest.mark.parametrize("prefix", ["", "a/+", "#", "$SYS", "/a", "a//b", "a\0"])
+def test_a_prefix_that_is_no_topic_is_refused(prefix):
+    with pytest.raises(ValueError, match="topic levels"):
+        MqttConfig(topic_prefix=prefix)
