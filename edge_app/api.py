@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,12 +21,15 @@ if TYPE_CHECKING:
     Picture = np.ndarray | os.PathLike[str] | str
 
 
-def inspect(picture: Picture, **options: Any) -> Record:
-    """The record of one frame. The options are those of `inspect_all`."""
+def inspect(picture: Picture, *, serial: str | None = None, **options: Any) -> Record:
+    """The record of one frame, under a serial if given. The options are those of `inspect_all`."""
+    from edge_app.history.serials import given_serial
+
+    serial = given_serial(serial)
     records = list(islice(inspect_all([picture], **options), 2))
     if len(records) != 1:
         raise ConfigError(f"{picture} does not hold exactly one frame; use inspect_all.")
-    return records[0]
+    return replace(records[0], serial=serial or records[0].serial)
 
 
 def inspect_all(
@@ -37,6 +41,7 @@ def inspect_all(
     backend: str | None = None,
     profile: str | None = None,
     config: os.PathLike[str] | str | None = None,
+    serial_pattern: str | None = None,
 ) -> Iterator[Record]:
     """A record for each frame, in order, with the model loaded once.
 
@@ -53,6 +58,7 @@ def inspect_all(
         Path(config) if config else None,
         module={"layout": layout, "single_cell": single_cell},
         model={"path": model and Path(model), "backend": backend, "profile": profile},
+        serial={"pattern": serial_pattern},
     )
     is_one = isinstance(pictures, np.ndarray | os.PathLike | str)
     several: Any = [pictures] if is_one else pictures
@@ -60,12 +66,15 @@ def inspect_all(
 
 
 def _records(inspector: Inspector, pictures: Iterable[Picture]) -> Iterator[Record]:
+    from edge_app.history.serials import with_serial
     from edge_app.inspection.batch import inspect_readings
 
     with inspector:
         for picture in pictures:
             # One at a time: a camera loop must not wait for its next frame to get this record.
-            yield from (record for _, record, _ in inspect_readings(inspector, _read(picture)))
+            for _, record, _ in inspect_readings(inspector, _read(picture)):
+                has_name = isinstance(picture, os.PathLike | str)
+                yield with_serial(record, inspector.config.serial) if has_name else record
 
 
 def _read(picture: Picture) -> Iterable[Reading]:

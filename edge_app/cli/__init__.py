@@ -5,9 +5,11 @@ from __future__ import annotations
 import importlib
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+from edge_app.cli.extras import missing_library_words
 from edge_app.errors import ConfigError, ElscanError
 
 # A command's file has either a function of its name or a Typer `app` of subcommands.
@@ -22,6 +24,7 @@ COMMANDS = (
     "config",
     "fleet",
     "outbox",
+    "schema",
     "bench",
 )
 
@@ -30,7 +33,14 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 
     @app.callback()
-    def elscan() -> None:
+    def elscan(
+        version: Annotated[
+            bool,
+            typer.Option(
+                "--version", callback=_print_version, is_eager=True, help="Print the version."
+            ),
+        ] = False,
+    ) -> None:
         """Inspect electroluminescence pictures of solar modules."""
 
     for name in names:
@@ -42,6 +52,17 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     return app
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib import metadata
+
+        try:
+            print(f"elscan {metadata.version('elscan')}")
+        except metadata.PackageNotFoundError:
+            print("elscan, run from its source without being installed")
+        raise typer.Exit
+
+
 def run_app(app: Callable[..., object], program: str) -> None:
     """Run a command line, turning errors that users can mend into a line and an exit status."""
     try:
@@ -49,9 +70,12 @@ def run_app(app: Callable[..., object], program: str) -> None:
     except ElscanError as error:
         print(f"{program}: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)
+    except ImportError as error:
+        print(f"{program}: {missing_library_words(error)}", file=sys.stderr)
+        sys.exit(2)
 
 
 def main() -> None:
     # Loading only the command that was asked for shortens the start on a Pi.
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
-    run_app(build_app(asked or COMMANDS), "elscan")
+    run_app(lambda **options: build_app(asked or COMMANDS)(**options), "elscan")

@@ -31,6 +31,10 @@ def inspect(
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
     segment: Annotated[str | None, option("flagged|all|none", "Which cells get a mask.")] = None,
+    serial: Annotated[str | None, option("TEXT", "The serial number of one file's module.")] = None,
+    serial_pattern: Annotated[
+        str | None, option("REGEX", "Its first group is the serial in each file's name.")
+    ] = None,
     config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
 ) -> None:
     """Find the modules in pictures, judge each cell and grade each module.
@@ -41,9 +45,13 @@ def inspect(
     """
     from edge_app.cli.inspect_files import inspect_files, list_inputs
     from edge_app.config.load import settings_from
+    from edge_app.history.serials import given_serial
 
     if single_cell and layout and layout.strip().lower() not in ("auto", "1x1"):
         raise ConfigError("--single-cell takes no --layout: each picture is one cell.")
+    if serial is not None and serial_pattern is not None:
+        raise ConfigError("Give either --serial or --serial-pattern, not both.")
+    serial = given_serial(serial)
     settings = settings_from(
         config,
         module={"layout": layout, "single_cell": single_cell or (False if layout else None)},
@@ -53,9 +61,15 @@ def inspect(
             "profile": profile,
             "segment": "all" if masks else segment,
         },
+        serial={"pattern": serial_pattern},
         calibration={"current_off": current_off},
         mqtt={"url": mqtt, "embedded": False if mqtt else None},
     )
     inputs = list_inputs(paths, left_out=(out, masks, settings.calibration.current_off))
-    if not inspect_files(inputs, settings, as_json, out, masks, publish=mqtt is not None):
+    if serial and len(inputs) > 1:
+        raise ConfigError(
+            f"--serial names one module, and there are {len(inputs)} files; "
+            "--serial-pattern takes each one's serial from its name."
+        )
+    if not inspect_files(inputs, settings, as_json, out, masks, mqtt is not None, serial):
         raise typer.Exit(1)

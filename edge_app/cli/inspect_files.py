@@ -13,6 +13,7 @@ from edge_app.capture.files import find_images
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError, ElscanError
+from edge_app.history.serials import serial_doubt, with_serial
 from edge_app.imaging.read_ahead import read_ahead
 from edge_app.inspection.batch import inspect_readings
 from edge_app.inspection.inspector import Inspector
@@ -48,6 +49,7 @@ def inspect_files(
     out: Path | None = None,
     masks: Path | None = None,
     publish: bool = False,
+    serial: str | None = None,
 ) -> bool:
     """Print each result as it comes. Returns whether all was read and all was delivered."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -63,6 +65,9 @@ def inspect_files(
             files = PictureFiles(protected, out, masks, config.module.single_cell)
         try:
             for path, record, inspection in inspect_readings(inspector, readings):
+                record = with_serial(record, config.serial, serial)
+                if doubt := serial_doubt(record, config.serial):
+                    warn(doubt)
                 all_done &= record.status != "error"
                 tally.add(record)
                 if outbox:
@@ -81,14 +86,14 @@ def inspect_files(
 def _write(files: PictureFiles, path: Path, inspection: Inspection) -> bool:
     try:
         if stem := files.write(path, inspection):
-            _warn(f"The files for {inspection.record.source} are named {stem}: its name was taken.")
+            warn(f"The files for {inspection.record.source} are named {stem}: its name was taken.")
     except ElscanError as error:
-        _warn(str(error))
+        warn(str(error))
         return False
     return True
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     print(f"elscan: {printable(message)}", file=sys.stderr)
 
 
@@ -112,9 +117,9 @@ class _Outbox:
         if self._waiting:
             self._send()
         for cause in dict.fromkeys(self._causes.values()):
-            _warn(cause)
+            warn(cause)
         if self._waiting:
-            _warn(f"{len(self._waiting)} of {self._count} records were not published.")
+            warn(f"{len(self._waiting)} of {self._count} records were not published.")
         return not self._waiting
 
     def _send(self) -> None:

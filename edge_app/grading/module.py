@@ -10,12 +10,10 @@ import numpy as np
 from edge_app.config.grading import GradingConfig
 from edge_app.geometry.grid import Grid
 from edge_app.grading.electrics import MIN_CELL_PX, Electrics, read_electrics
-from edge_app.grading.findings import Finding, cell_list, cell_name, list_findings, percent
+from edge_app.grading.findings import Finding, cell_list, list_findings, percent
 from edge_app.grading.power import power_loss
 from edge_app.grading.substrings import find_dark_substrings
 from edge_app.record import Cell, Corners, Grade, Module, Outcome
-
-__all__ = ["cell_name", "grade_module", "regrade"]
 
 NOT_COMPLETE = "Not complete, so it cannot pass: "
 HIDDEN = "Glare or something in front hides"

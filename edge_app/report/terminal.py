@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 
-from edge_app.grading.module import cell_name
+from edge_app.grading.findings import cell_name
+from edge_app.grading.findings import cell_verdict as verdict
+from edge_app.grading.power import loss_words
+from edge_app.grading.why import why
 from edge_app.record import Cell, Module, Record
 
-MARKS = {"dark": "#", "defective": "*", "review": "?", "sound": " "}
-KEY = "Numbers are the probability of a defect, in %.  * defective  # dark  ? to review"
+MARKS = {"dark": "#", "defective": "*", "review": "?", "obscured": "~", "sound": " "}
+KEY = "Numbers are the probability of a defect, in %.  * defective  # dark  ? to review  ~ obscured"
+OUTCOME_WORDS = {"pass": "passes", "fail": "does not pass", "review": "review", "retake": "retake"}
+KIND_WORDS = {"contact": "uneven contact", "unusual": "unlike the other cells"}
 INDENT = "  "
-
-
-def verdict(cell: Cell) -> str:
-    """`dark`, `defective`, `review` or `sound`: the worst that applies."""
-    if cell.dark:
-        return "dark"
-    if cell.defective:
-        return "defective"
-    return "review" if cell.review else "sound"
 
 
 def printable(text: str) -> str:
@@ -28,48 +24,73 @@ def printable(text: str) -> str:
 
 def describe(record: Record) -> str:
     """A line for a lone cell or a frame that was not judged; else a table for each module."""
-    source = printable(record.source)
+    source = printable(record.source + (f" (serial {record.serial})" if record.serial else ""))
     if record.status != "ok":
         return f"{source}: {record.status.replace('_', ' ')}. {printable(record.reason or '')}"
-    if [len(module.cells) for module in record.modules] == [1] and record.modules[0].complete:
+    if _is_lone_cell(record):
         cell = record.modules[0].cells[0]
         line = f"{source}: {verdict(cell)}, {100 * cell.probability:.0f} %"
         return ", ".join(filter(None, [line, _details(cell)]))
-    lines = [source]
+    lines = []
     for number, module in enumerate(record.modules, start=1):
-        lines += [INDENT + line if line else "" for line in _module_lines(number, module)]
-    return "\n".join(lines)
+        lines += (
+            _neighbour_lines(number)
+            if _is_neighbour(module, record)
+            else _module_lines(number, module)
+        )
+    return "\n".join([source, *(INDENT + line if line else "" for line in lines)])
 
 
 class Tally:
-    """Counts records for a closing line."""
+    """Counts records for a closing line. A module to take again has no grade worth counting."""
 
     def __init__(self) -> None:
-        self._frames: Counter[str] = Counter()
-        self._grades: Counter[str] = Counter()
-        self._cells: Counter[str] = Counter()
+        titles = ("Frames", "Modules", "Grades", "Cells")
+        self._counts: dict[str, Counter[str]] = {title: Counter() for title in titles}
 
     def add(self, record: Record) -> None:
-        self._frames[record.status.replace("_", " ")] += 1
+        self._counts["Frames"][record.status.replace("_", " ")] += 1
+        if _is_lone_cell(record):
+            self._counts["Cells"][verdict(record.modules[0].cells[0])] += 1
+            return
         for module in record.modules:
-            self._grades[module.grade] += len(module.cells) > 1
-            self._cells.update(map(verdict, module.cells))
+            if not _is_neighbour(module, record):
+                self._counts["Modules"][module.outcome] += 1
+            if module.outcome != "retake":
+                self._counts["Grades"][module.grade] += 1
+                self._counts["Cells"].update(map(verdict, module.cells))
 
     def __str__(self) -> str:
-        groups = (("Frames", self._frames), ("Grades", self._grades), ("Cells", self._cells))
         counts = "  ".join(
-            f"{title}: {', '.join(f'{n} {name}' for name, n in sorted((+counter).items()))}."
-            for title, counter in groups
-            if +counter
+            f"{title}: {', '.join(f'{n} {name}' for name, n in sorted(counter.items()))}."
+            for title, counter in self._counts.items()
+            if counter
         )
-        return f"{KEY}\n{counts}" if +self._grades else counts
+        return f"{KEY}\n{counts}" if self._counts["Modules"] else counts
+
+
+def _is_lone_cell(record: Record) -> bool:
+    return [len(module.cells) for module in record.modules] == [1] and record.modules[0].complete
+
+
+def _is_neighbour(module: Module, record: Record) -> bool:
+    return not module.complete and any(other.complete for other in record.modules)
+
+
+def _neighbour_lines(number: int) -> list[str]:
+    return [f"Module {number}: not seen whole; it needs a picture of its own.", ""]
 
 
 def _module_lines(number: int, module: Module) -> list[str]:
-    outcome = "passes" if module.passed else "does not pass"
+    grade = "" if module.outcome == "retake" else f"grade {module.grade}, "
     size = f"{module.rows}x{module.cols}, {len(module.cells)} cells"
-    lines = [f"Module {number}: {size}, grade {module.grade}, {outcome}"]
-    lines += [f"- {reason}" for reason in module.reasons]
+    lines = [f"Module {number}: {size}, {grade}{OUTCOME_WORDS[module.outcome]}"]
+    if module.outcome == "retake":
+        lines.append(f"- {why(module)}")
+    else:
+        lines += [f"- {reason}" for reason in dict.fromkeys([why(module), *module.reasons])]
+        loss = module.power_loss
+        lines.append(f"Power lost: {loss_words(loss) if loss else 'this picture cannot tell'}.")
     lines += ["", "    " + "".join(f"{f'c{col}':>4} " for col in range(1, module.cols + 1))]
     for row in range(1, module.rows + 1):
         marked = (
@@ -81,16 +102,16 @@ def _module_lines(number: int, module: Module) -> list[str]:
     detailed = [cell for cell in module.cells if _details(cell) and not cell.dark]
     if detailed:
         lines += ["", *(f"{cell_name(c):<8}{verdict(c):<11}{_details(c)}" for c in detailed)]
-    return [line.rstrip() for line in (*lines, "")]
+    return [printable(line).rstrip() for line in (*lines, "")]
 
 
 def _details(cell: Cell) -> str:
     found = cell.defects
-    if found is None:
+    if found is None or cell.obscured:
         return ""
     in_mm = found.crack_length_mm
     fingers = found.finger_interruptions
-    words = {
+    words = KIND_WORDS | {
         "crack": f"crack {found.crack_length_px:.0f} px"
         if in_mm is None
         else f"crack {in_mm:.0f} mm",
@@ -98,4 +119,4 @@ def _details(cell: Cell) -> str:
         "finger": f"{fingers} finger interruption{'s' * (fingers != 1)}",
         "corrosion": f"corrosion {100 * found.corrosion_share:.1f} %",
     }
-    return ", ".join(words[kind] for kind in found.kinds)
+    return ", ".join(words.get(kind, kind) for kind in found.kinds)
