@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from edge_app.inference.bundle import Bundle
-from edge_app.inference.cpu import load_tflite
 from edge_app.inference.manifest import SegmenterSpec
 from edge_app.inference.masks import mask_from_logits
 from edge_app.record import MASK_CLASSES
+from edge_app.tflite import load_tflite
 from trainer.data import elpv
 from trainer.data.masks import MaskedPicture, credit_for, load_masked
 from trainer.evaluation.device import draw_masks

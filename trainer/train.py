@@ -12,10 +12,10 @@ from sklearn.metrics import roc_auc_score
 
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
-from edge_app.inference.cpu import load_tflite
 from edge_app.inference.judge import calibrated
 from edge_app.inference.manifest import MANIFEST_NAME, ClassifierSpec, Manifest
 from edge_app.record import SEVERITIES
+from edge_app.tflite import load_tflite
 from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset, Sample
 from trainer.evaluation.results import judge_in_float, judge_samples

@@ -19,8 +19,9 @@ import numpy as np
 from edge_app.errors import BackendError
 from edge_app.inference.backend import Network
 from edge_app.inference.bundle import Bundle
-from edge_app.inference.cpu import CpuBackend, TfliteNetwork, tflite_runtime
+from edge_app.inference.cpu import CpuBackend
 from edge_app.inference.manifest import NetworkSpec
+from edge_app.tflite import TfliteNetwork, tflite_runtime
 
 log = logging.getLogger(__name__)
 

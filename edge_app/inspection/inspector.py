@@ -17,6 +17,7 @@ from edge_app.grading.brightness import cell_brightness
 from edge_app.grading.defects import drop_specks, measure_defects
 from edge_app.grading.module import grade_module
 from edge_app.imaging.calibration import Corrections
+from edge_app.imaging.levels import from_black
 from edge_app.imaging.quality import measure_quality, unfit_reason
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.judge import Judge, Verdict
@@ -69,7 +70,8 @@ class Inspector:
             grids = find_modules(frame.pixels, self._layout)
         watch.lap("find")
         quality = measure_quality(frame, grids)
-        unfit = unfit_reason(quality, frame, self.config.quality, single_cell=single_cell)
+        unfit = unfit_reason(quality, frame, self.config.quality, single_cell, grids)
+        frame = from_black(frame, grids)
         watch.lap("quality")
         if unfit or not grids:
             status = "rejected" if unfit else "no_module"
@@ -85,6 +87,7 @@ class Inspector:
             device=self.config.device.id,
             source=source,
             captured_at=timestamp(utc_now()),
+            inspected_at=timestamp(utc_now()),
             status="error",
             reason=reason,
             model=self.model,
@@ -95,6 +98,7 @@ class Inspector:
             device=self.config.device.id,
             source=frame.source,
             captured_at=timestamp(frame.captured_at),
+            inspected_at=timestamp(utc_now()),
             model=self.model,
             serial=frame.serial,
             position=frame.position,

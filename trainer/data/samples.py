@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from edge_app.errors import ImageError
+from edge_app.geometry.grid import whole_frame_grid
 from edge_app.imaging.decode import read_frames
+from edge_app.imaging.levels import from_black
 from edge_app.inference.manifest import DataCredit
 
 PARTS = ("train", "val", "test")
@@ -53,6 +55,7 @@ def read_cell(path: Path) -> np.ndarray:
     frame = next(read_frames(path), None)
     if frame is None:
         raise ImageError(f"{path} holds no picture.")
+    frame = from_black(frame, [whole_frame_grid(*frame.pixels.shape)])
     if frame.pixels.dtype == np.uint8:
         return frame.pixels
     return np.rint(frame.pixels * (255 / frame.full_scale)).clip(0, 255).astype(np.uint8)
