@@ -15,6 +15,7 @@ from edge_app.errors import ConfigError, ElscanError
 # A command's file has either a function of its name or a Typer `app` of subcommands.
 COMMANDS = (
     "inspect",
+    "compare",
     "run",
     "survey",
     "report",

@@ -1,0 +1,115 @@
+"""Finds the marks that one of two registered pictures has and the other lacks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from edge_app.history.register import Registered, blurred
+
+# Depths are differences of the logarithm of light, so 0.01 is one percent. Sizes are pixels of a
+# registered cell.
+RIM_PX, EDGE_PX = 4, 8
+SMOOTH_PX = 0.9
+BACKGROUND_PX = 21
+MIN_LINE_DEPTH, MIN_PATCH_DEPTH = 0.012, 0.12
+NOISES = 3.5
+# A mark that both pictures have may differ by this share of its depth.
+SLACK = 0.35
+MIN_SPECK_PX = 8
+MIN_MARKS_PX = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """The pictures are (cells, height, width)."""
+
+    difference: np.ndarray
+    """After less before, without what changed in all cells alike."""
+    added: np.ndarray
+    gone: np.ndarray
+    faintest: float
+    """The depth of the faintest line that would have been found."""
+
+
+def find_marks(pair: Registered) -> Marks:
+    before, after = (_levelled(blurred(each, SMOOTH_PX)) for each in (pair.before, pair.after))
+    # What the two cameras make of every cell is taken from the half that changed least.
+    difference = _levelled(after - before, 50)
+    unrest = np.abs(difference[:, ::2, ::2]).mean(axis=(1, 2))
+    quiet = np.argsort(unrest)[: max(len(unrest) // 2, 1)]
+    if len(quiet) >= 5:
+        difference -= np.median(difference[quiet], axis=0)
+    patches = _background(difference)
+    lines = difference - patches
+    patches -= _slopes(patches)
+
+    noise = _noise(lines[quiet])
+    own_before, own_after = (
+        each - np.median(each[quiet], axis=0) * (len(quiet) >= 5) for each in (before, after)
+    )
+    inside = np.zeros_like(pair.seen)
+    inside[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX] = pair.seen[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX]
+    least = np.maximum(NOISES * noise, MIN_LINE_DEPTH)
+
+    def darker(sign: int, marked: np.ndarray, plain: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        # Gaps, busbars and old marks differ a little wherever the focus or the stray light does.
+        slack = SLACK * _busyness(whole)
+        is_line = -sign * lines > least + slack
+        is_patch = -sign * patches > MIN_PATCH_DEPTH + np.maximum(slack, -SLACK * plain)
+        # A reflection that has gone also leaves a place darker, but leaves no mark there.
+        return _without_specks(inside & (is_line | is_patch) & (-marked > plain))
+
+    added = darker(1, own_after, own_before, before)
+    gone = darker(-1, own_before, own_after, after)
+    return Marks(lines + patches, added, gone, float(np.median(least)))
+
+
+def _levelled(cells: np.ndarray, percentile: float = 70) -> np.ndarray:
+    """Each cell against its own lit parts."""
+    level = np.percentile(cells[:, ::4, ::4], percentile, axis=(1, 2), keepdims=True)
+    return cells - level.astype(np.float32)
+
+
+def _background(cells: np.ndarray) -> np.ndarray:
+    """A median, which leaves no halo around a dark piece. OpenCV's wide one takes only bytes."""
+    steps = np.rint(127.5 + 127.5 * np.tanh(2 * cells)).astype(np.uint8)
+    medians = np.stack([cv2.medianBlur(cell, BACKGROUND_PX) for cell in steps])
+    return (np.arctanh((np.arange(256, dtype=np.float32) - 127.5) / 128) / 2)[medians]
+
+
+def _slopes(patches: np.ndarray) -> np.ndarray:
+    """The gentle slope that shading or a veil of light lays across a cell."""
+    height, width = patches.shape[1:]
+    y, x = np.meshgrid(np.linspace(-1, 1, height), np.linspace(-1, 1, width), indexing="ij")
+    gentle = np.clip(patches, -MIN_PATCH_DEPTH, MIN_PATCH_DEPTH)
+    fitted = [ramp * 3 * (gentle * ramp).mean(axis=(1, 2), keepdims=True) for ramp in (y, x)]
+    return (fitted[0] + fitted[1]).astype(np.float32)
+
+
+def _noise(lines: np.ndarray) -> np.ndarray:
+    """(height, width): how much each place of a cell differs where nothing has happened."""
+    overall = 1.48 * float(np.median(np.abs(lines[:, ::2, ::2])))
+    if len(lines) < 5:
+        return np.full(lines.shape[1:], overall, np.float32)
+    each = np.percentile(np.abs(lines), 85, axis=0).astype(np.float32) / 1.44
+    return np.maximum(cv2.GaussianBlur(each, (0, 0), 1), overall)
+
+
+def _busyness(cells: np.ndarray) -> np.ndarray:
+    """The range of light around each place. At the rim it is that down to the gap, at least."""
+    near, far = np.ones((5, 5), np.uint8), np.ones((2 * EDGE_PX + 1,) * 2, np.uint8)
+    busyness = np.stack([cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, near) for cell in cells])
+    at_rim = np.ones(cells.shape[1:], bool)
+    at_rim[EDGE_PX:-EDGE_PX, EDGE_PX:-EDGE_PX] = False
+    return np.maximum(busyness, np.stack([-cv2.erode(cell, far) for cell in cells]) * at_rim)
+
+
+def _without_specks(marked: np.ndarray) -> np.ndarray:
+    kept = np.zeros_like(marked)
+    for index, cell in enumerate(marked):
+        _, labels, stats, _ = cv2.connectedComponentsWithStats(cell.view(np.uint8))
+        kept[index] = cell & (stats[:, cv2.CC_STAT_AREA] >= MIN_SPECK_PX)[labels]
+    return kept

@@ -1,0 +1,85 @@
+import json
+
+import cv2
+import pytest
+
+from edge_app.demo.damage import Damage, damaged
+from edge_app.imaging.decode import frame_from_array
+from edge_app.inspection.inspector import Inspector
+from edge_app.store.database import Store
+from edge_app.store.pictures import pictures_of
+from tests.support.command import elscan
+from tests.support.history import MONO, POLY, UPSIDE_DOWN, scene
+from tests.support.surveys import quick_config, survey
+
+QUICK = ("--backend", "forest", "--serial-pattern", r"^(M\d)_")
+
+
+def save(path, pixels):
+    path.parent.mkdir(exist_ok=True)
+    cv2.imwrite(str(path), pixels)
+
+
+@pytest.fixture(scope="module")
+def sides(tmp_path_factory):
+    root = tmp_path_factory.mktemp("sides")
+    save(root / "before" / "M1_a.png", scene(MONO).pixels)
+    save(root / "before" / "M2_a.png", scene(POLY).pixels)
+    later = scene(MONO, UPSIDE_DOWN)
+    save(root / "after" / "M1_b.png", damaged(later.pixels, later.truth[0], [Damage(2, 3)]))
+    return root
+
+
+def worsened(line):
+    return [(c["row"], c["col"]) for c in line["cells"] if c["change"] in ("new", "worse")]
+
+
+def test_folders_are_paired_drawn_and_their_leftovers_named(sides, tmp_path):
+    outcome = elscan(
+        "compare", sides / "before", sides / "after", "--json", "--out", tmp_path, *QUICK
+    )
+    (line,) = outcome.records
+    assert (outcome.status, line["schema"], line["serial"], line["same_module"]) == (
+        0,
+        1,
+        "M1",
+        True,
+    )
+    assert (line["before"], len(line["cells"])) == (str(sides / "before" / "M1_a.png"), 60)
+    assert worsened(line) == [(5, 8)]
+    assert "Not found in AFTER: M2" in outcome.err
+    results = json.loads((tmp_path / "comparison.json").read_text())
+    assert [each["serial"] for each in results["only_before"]] == ["M2"]
+    assert cv2.imread(str(tmp_path / results["pairs"][0]["picture"])).shape[1] > 1200
+
+
+def test_a_swapped_picture_is_named_and_a_broken_file_costs_nothing_else(sides, tmp_path):
+    save(tmp_path / "M2_b.jpg", scene(MONO).pixels)
+    (tmp_path / "M3_b.jpg").touch()
+    outcome = elscan("compare", sides / "before", tmp_path, *QUICK)
+    assert outcome.status == 1
+    assert "M3_b.jpg is left out. The file is empty." in outcome.err
+    assert "not the same module" in outcome.out
+    assert "One module is filed under two serials: M1" in outcome.out
+
+
+def test_a_store_against_a_survey(sides, tmp_path):
+    with Store(tmp_path / "store", "station") as store, Inspector.open(quick_config()) as inspector:
+        for source in (POLY, MONO):
+            frame = frame_from_array(scene(source).pixels, f"elpv-{source}")
+            inspection = inspector.inspect(frame)
+            store.add(inspection.record, pictures=pictures_of(frame, inspection))
+    survey(sides / "after", tmp_path / "survey")
+    (line,) = elscan("compare", tmp_path / "store", tmp_path / "survey", "--json").records
+    assert (line["before"], line["paired_by"], worsened(line)) == ("elpv-27", "grain", [(5, 8)])
+
+    for text, words in (("{", "is damaged"), ("", "lacks 1 of")):
+        (tmp_path / "survey" / "records.jsonl").write_text(text)
+        outcome = elscan("compare", tmp_path / "store", tmp_path / "survey")
+        assert (outcome.status, words in outcome.err) == (2, True)
+
+
+def test_wrong_calls_name_their_cause(sides, tmp_path):
+    assert "no pictures in" in elscan("compare", tmp_path, sides / "after").err
+    outcome = elscan("compare", sides, sides, "--out", sides / "after" / "M1_b.png")
+    assert (outcome.status, "cannot be written" in outcome.err) == (2, True)

@@ -1,0 +1,62 @@
+"""Views of composed modules on their true grids, graded from their pixels without a model."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from edge_app.config.grading import GradingConfig
+from edge_app.demo.damage import damaged
+from edge_app.geometry.cut import cut_cells
+from edge_app.geometry.grid import Grid
+from edge_app.grading.brightness import cell_brightness
+from edge_app.grading.module import grade_module
+from edge_app.history.pictures import rectified
+from edge_app.history.view import ModuleView, PlantPlace
+from edge_app.record import Cell
+from edge_app.simulation.camera import Camera
+from edge_app.simulation.faces import Design
+from edge_app.simulation.scenes import compose
+from tests.support.records import made_record
+
+MONO, POLY = 27, 42
+STRAIGHT = Camera(110)
+UPSIDE_DOWN = Camera(90, tilt_deg=15, rotation_deg=183, vignetting=0.3, blur_px=0.8, noise=0.015)
+
+
+@cache
+def scene(source=MONO, camera=STRAIGHT, dark_rows=(), rows=6, cols=10):
+    dark = tuple((row, col) for row in dark_rows for col in range(cols))
+    return compose(
+        [[Design(source, rows, cols, dark_cells=dark)]],
+        camera,
+        seed=source * round(camera.wafer_px),
+    )
+
+
+def view_of(scene, damages=(), *, gamma=1.0, part=np.s_[:], cells=None, place=None, **record):
+    """`cells` holds further fields by (row, col); `record` those of the record."""
+    grid, config = Grid(scene.truth[0].cell_corners[part]), GradingConfig()
+    pixels = (255 * (damaged(scene.pixels, grid, damages) / 255) ** gamma).astype(np.uint8)
+    # No finder cuts a cell twice at the very same place.
+    slips = np.random.default_rng(scene.pixels[0]).normal(0, 0.7, grid.cell_corners.shape)
+    grid = Grid(grid.cell_corners + slips)
+    pictures = cut_cells(pixels, grid, 64)
+    brightness, dark = cell_brightness(pictures, grid.rows, grid.cols, config)
+    made = []
+    for index, (row, col) in enumerate(np.ndindex(grid.rows, grid.cols)):
+        corners = tuple(map(tuple, grid.cell_corners[row, col].astype(int).tolist()))
+        cell = Cell(
+            row + 1,
+            col + 1,
+            corners,
+            0,
+            False,
+            0,
+            brightness=float(brightness[index]),
+            dark=bool(dark[index]),
+        )
+        made.append(replace(cell, **(cells or {}).get((row + 1, col + 1), {})))
+    module = grade_module(made, grid, made[0].corners, config, pictures, True, rated_power_w=300)
+    judged = replace(made_record(), modules=(module,), **record)
+    return ModuleView(judged, 0, rectified(pixels, grid), place or PlantPlace())
