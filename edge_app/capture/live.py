@@ -42,16 +42,18 @@ class LiveSource(Source):
         self._camera: Camera | None = None
         self._current: Any = None
         self._retry_at, self._retry_s = 0.0, FIRST_RETRY_S
-        self._after_gap = True
+        self._after_gap, self._self_triggered = True, False
         self._missed_counted = 0
         self._patience_s = patience_s(config.source.exposure_ms)
         waits_ms = config.trigger.delay_ms + 2 * config.output.current_settle_ms
         self.longest_shot_s = 2 * config.source.average * self._patience_s + waits_ms / 1000
 
-    def command(self, serial: str | None) -> None:
-        if self._config.trigger.type != "mqtt":
-            super().command(serial)
-        self._trigger.fire(serial)
+    @property
+    def can_capture(self) -> bool:
+        return not (self._config.source.line_scan or self._self_triggered)
+
+    def capture(self, request: Request) -> None:
+        self._trigger.put(request)
 
     def shots(self) -> Shots:
         config = self._config
@@ -64,7 +66,7 @@ class LiveSource(Source):
             stack.callback(self._close)
             while not self.stop.is_set():
                 yield self._step()
-            while config.trigger.type != "interval" and (request := self._trigger.next(0)):
+            for request in self._trigger.left():
                 yield self._refuse(request, "The station stopped before it could expose.")
 
     def _step(self) -> Shot | None:
@@ -72,6 +74,8 @@ class LiveSource(Source):
         try:
             self._reopen_if_due()
             if self._continuous:
+                if request := self._trigger.next(0):
+                    return self._serve(request)
                 if self._camera:
                     return self._shoot(self._camera, None)
                 self.stop.wait(POLL_S)
@@ -117,7 +121,7 @@ class LiveSource(Source):
         return self._shoot(self._camera, request)
 
     def _refuse(self, request: Request, reason: str) -> Shot:
-        return Shot(self._name, error=reason, serial=request.serial)
+        return Shot(self._name, error=reason, request=request)
 
     def _shoot(self, camera: Camera, request: Request | None) -> Shot | None:
         source = self._config.source
@@ -147,7 +151,7 @@ class LiveSource(Source):
         after_gap, self._after_gap = self._after_gap or lost > 0, False
         serial = request.serial if request else None
         frame = Frame(lit.pixels, lit.full_scale, self._name, captured_at, serial, current_off=dark)
-        return Shot(self._name, frame, serial=serial, droppable=not request, after_gap=after_gap)
+        return Shot(self._name, frame, request=request, droppable=not request, after_gap=after_gap)
 
     def _switch_current(self, on: bool) -> None:
         if self._current:
@@ -183,6 +187,7 @@ class LiveSource(Source):
     def _reopen_if_due(self) -> None:
         if self._camera is None and time.monotonic() >= self._retry_at:
             self._camera = self._open_camera()
+            self._self_triggered = self._continuous and self._camera.self_triggered
             self._after_gap = True
             if not self._camera.self_triggered and not self._continuous:
                 self._read(self._camera)  # Learn now, not at the first module, if it works.

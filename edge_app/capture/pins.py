@@ -14,6 +14,7 @@ from typing import Any
 
 from edge_app.config.station import OutputConfig, TriggerConfig
 from edge_app.errors import ConfigError
+from edge_app.record import Outcome
 
 log = logging.getLogger(__name__)
 
@@ -66,14 +67,18 @@ class VerdictPins:
 
     def __init__(self, config: OutputConfig) -> None:
         self._pulse_s = config.pulse_ms / 1000
-        self._verdicts: queue.Queue[bool | None] = queue.Queue(_PULSES_QUEUED)
+        self._verdicts: queue.Queue[int | None] = queue.Queue(_PULSES_QUEUED)
         self._thread = threading.Thread(target=self._pulse, name="verdicts", daemon=True)
+        # A line that is wired for pass and fail alone must still hold back what did not pass.
+        self._numbers = {
+            "pass": config.pass_pin,
+            "fail": config.fail_pin,
+            "review": config.fail_pin if config.review_pin is None else config.review_pin,
+            "retake": config.fail_pin if config.retake_pin is None else config.retake_pin,
+        }
         with contextlib.ExitStack() as stack:
-            self._pins = {
-                passed: stack.enter_context(open_output(pin, config))
-                for passed, pin in ((True, config.pass_pin), (False, config.fail_pin))
-                if pin is not None
-            }
+            used = {pin for pin in self._numbers.values() if pin is not None}
+            self._pins = {pin: stack.enter_context(open_output(pin, config)) for pin in used}
             self._opened = stack.pop_all()
 
     def __enter__(self) -> VerdictPins:
@@ -85,16 +90,16 @@ class VerdictPins:
         self._thread.join()
         self._opened.close()
 
-    def show(self, passed: bool) -> None:
-        if passed in self._pins:
-            self._verdicts.put(passed)
+    def show(self, outcome: Outcome) -> None:
+        if (pin := self._numbers[outcome]) is not None:
+            self._verdicts.put(pin)
 
     def _pulse(self) -> None:
-        while (passed := self._verdicts.get()) is not None:
+        while (pin := self._verdicts.get()) is not None:
             try:
-                self._pins[passed].on()
+                self._pins[pin].on()
                 time.sleep(self._pulse_s)
-                self._pins[passed].off()
+                self._pins[pin].off()
             except Exception:
                 log.exception("The verdict could not be put on its pin.")
             time.sleep(self._pulse_s)  # Else two equal verdicts would read as one.

@@ -6,10 +6,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from edge_app.capture.progress import Bookmark
 from edge_app.errors import ElscanError
 from edge_app.frame import Frame
+
+if TYPE_CHECKING:
+    from edge_app.capture.triggers import Request
 
 POLL_S = 0.25
 
@@ -25,7 +29,8 @@ class Shot:
     source: str
     frame: Frame | None = None
     error: str | None = None
-    serial: str | None = None
+    request: Request | None = None
+    """The trigger or command that it answers, with its serial."""
     bookmarks: tuple[Bookmark, ...] = ()
     droppable: bool = False
     """From a camera that does not wait: under overload, a newer frame takes its place."""
@@ -54,5 +59,10 @@ class Source(ABC):
     def shots(self) -> Shots:
         """Runs until `stop` is set, or the source has no more."""
 
-    def command(self, serial: str | None) -> None:
-        raise ValueError("this station takes commands only with trigger.type: mqtt")
+    @property
+    def can_capture(self) -> bool:
+        """Whether it takes a frame when it is asked to."""
+        return False
+
+    def capture(self, request: Request) -> None:
+        raise ValueError("this source cannot capture on request")

@@ -1,8 +1,7 @@
-"""When a camera exposes: at an interval, on a GPIO edge, or on an MQTT command."""
+"""When a camera exposes: at an interval, on a GPIO edge, or when it is asked to."""
 
 from __future__ import annotations
 
-import json
 import queue
 import time
 from collections.abc import Iterator
@@ -13,8 +12,6 @@ from edge_app.capture.source import POLL_S
 from edge_app.config.station import TriggerConfig
 from edge_app.record import new_id
 
-MAX_COMMAND_BYTES = 4096
-MAX_SERIAL_CHARS = 200
 REQUESTS_QUEUED = 256
 
 
@@ -36,9 +33,9 @@ class Trigger:
         self.missed = 0
         """Ticks that passed while the station was busy, and edges beyond the queue."""
 
-    def fire(self, serial: str | None = None) -> None:
+    def fire(self) -> None:
         try:
-            self.put(Request(serial))
+            self.put(Request())
         except ValueError:
             self.missed += 1
 
@@ -72,26 +69,3 @@ class Trigger:
             return self._requests.get(timeout=wait_s)
         except queue.Empty:
             return None
-
-
-def parse_command(payload: bytes) -> str | None:
-    """The serial number of a command: nothing at all, `{}`, or `{"serial": "..."}`."""
-    if len(payload) > MAX_COMMAND_BYTES:
-        raise ValueError(f"it is longer than {MAX_COMMAND_BYTES} bytes")
-    try:
-        # Numbers stay as they were written, so that a long serial keeps all its digits.
-        command = json.loads(payload.strip() or b"{}", parse_int=str, parse_float=str)
-    except (ValueError, RecursionError):
-        command = None
-    if not isinstance(command, dict):
-        raise ValueError('it is neither empty nor JSON such as {"serial": "A123"}')
-    if command.pop("command", "capture") != "capture":
-        raise ValueError("the only command is capture")
-    serial = command.pop("serial", None)
-    if command:
-        raise ValueError(f"it has the unknown key {next(iter(command))!r}")
-    if serial is None:
-        return None
-    if not isinstance(serial, str) or len(serial) > MAX_SERIAL_CHARS:
-        raise ValueError(f"its serial is not text of up to {MAX_SERIAL_CHARS} characters")
-    return serial.strip() or None

@@ -29,7 +29,8 @@ def list_set_aside(
 
     with Store(load_config(config, device).storage.path) as store:
         for item in store.set_aside():
-            source = json.loads(item.json)["source"]
+            message = json.loads(item.json)
+            source = message.get("record", message)["source"]
             print(item.json if as_json else f"{item.id}  {source!r}  {item.refusal}")
         if not as_json:
             waiting, set_aside = store.outbox_counts()

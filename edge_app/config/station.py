@@ -24,7 +24,7 @@ def is_loopback(host: str) -> bool:
 class StorageConfig(Section):
     path: FilePath = Field(Path("state"), validate_default=True, description="The store's folder.")
     keep_pictures: Literal["failed", "all", "none"] = Field(
-        "failed", description="Whose frames and overlays are kept."
+        "failed", description="Whose whole frames are kept; none keeps no modules either."
     )
     pictures_mb: float = Field(2000, ge=0, description="Their quota; the oldest go first.")
     records_mb: float = Field(
@@ -58,7 +58,11 @@ class TriggerConfig(Section):
 
 class OutputConfig(Section):
     pass_pin: Pin | None = Field(None, description="Pulses for each frame that passed.")
-    fail_pin: Pin | None = Field(None, description="Pulses for every other frame.")
+    fail_pin: Pin | None = Field(
+        None, description="Pulses for every other frame without a pin of its own."
+    )
+    review_pin: Pin | None = Field(None, description="Pulses for a frame that needs a review.")
+    retake_pin: Pin | None = Field(None, description="Pulses for a frame to take again.")
     pulse_ms: float = Field(200, gt=0, le=10_000)
     current_pin: Pin | None = Field(None, description="Switches the module's current on.")
     current_settle_ms: float = Field(200, ge=0, le=60_000, description="The wait after switching.")
@@ -66,7 +70,8 @@ class OutputConfig(Section):
 
     @property
     def pins(self) -> list[int]:
-        return [pin for pin in (self.pass_pin, self.fail_pin, self.current_pin) if pin is not None]
+        verdicts = (self.pass_pin, self.fail_pin, self.review_pin, self.retake_pin)
+        return [pin for pin in (*verdicts, self.current_pin) if pin is not None]
 
     @model_validator(mode="after")
     def _check_pins_differ(self) -> OutputConfig:
@@ -81,13 +86,25 @@ class PageConfig(Section):
     port: int | None = Field(
         None, ge=0, le=65_535, description="Else 8740, or a free port if that is taken."
     )
-    token_env: str | None = Field(None, description="The variable that holds the token.")
-    token_file: FilePath | None = Field(None, description="A file that holds the token.")
+    token_env: str | None = Field(
+        None, description="The variable that holds the token for reading."
+    )
+    token_file: FilePath | None = Field(None, description="A file that holds that token.")
+    operator_token_env: str | None = Field(
+        None, description="The variable that holds the token for input."
+    )
+    operator_token_file: FilePath | None = Field(None, description="A file that holds that token.")
 
     @model_validator(mode="after")
     def _check_token(self) -> PageConfig:
         if self.token_env and self.token_file:
             raise ValueError("give token_env or token_file, not both")
-        if not is_loopback(self.host) and not (self.token_env or self.token_file):
-            raise ValueError(f"a page on {self.host!r} needs token_env or token_file")
+        if self.operator_token_env and self.operator_token_file:
+            raise ValueError("give operator_token_env or operator_token_file, not both")
+        named = (self.token_env, self.token_file, self.operator_token_env, self.operator_token_file)
+        if not is_loopback(self.host) and not any(named):
+            raise ValueError(
+                f"a page on {self.host!r} needs token_env or token_file, "
+                "or for input operator_token_env or operator_token_file"
+            )
         return self

@@ -113,12 +113,12 @@ class Session:
         self.refused_version = False
         self.taken_over = False
         self.ended_idle = False
-        """The broker ended it while no message was on the wire that could have offended it."""
+        """The broker ended it, and no message can have been the cause."""
         self.silent = False
         self.hung_up = False
         """The broker took the TCP connection, and closed it without a word."""
         self._answered = threading.Event()
-        self._accepted = self._closing = False
+        self._accepted = self._closing = self._refused_one = False
         self._deferral: Receipt | None = None
         self._socket_error = ""
         self._max_packet_bytes = _MAX_PACKET_BYTES
@@ -219,6 +219,7 @@ class Session:
     def _on_answer(self, mid: int, code: Any) -> None:
         receipt = Receipt("accepted")
         if code.is_failure:
+            self._refused_one = True
             denied = code.value == _NOT_AUTHORIZED
             cause = "not authorized: its access rules deny the topic" if denied else str(code)
             receipt = Receipt(
@@ -264,7 +265,7 @@ class Session:
             self.problem = self._explain_end(failure)
         with self._lock:
             waiting, self._waiting = self._waiting, {}
-            self.ended_idle = not (waiting or self._closing or self._deferral)
+            self.ended_idle = not (waiting or self._closing or self._deferral or self._refused_one)
             self.ended.set()
         for future in waiting.values():
             future.set_result(self._deferral or Receipt("lost", self.problem))

@@ -73,7 +73,10 @@ class Health:
             "counts": {
                 "frames": sum(pipeline.counts.values()),
                 **pipeline.counts,
-                "passed": pipeline.passed,
+                "passed": pipeline.outcomes["pass"],
+                "failed": pipeline.outcomes["fail"],
+                "review": pipeline.outcomes["review"],
+                "retake": pipeline.outcomes["retake"],
                 "dropped": pipeline.dropped,
                 "sent": self._outbox.sent if self._outbox else 0,
                 "commands_refused": self.commands_refused,

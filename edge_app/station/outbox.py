@@ -9,7 +9,8 @@ import threading
 from edge_app.config.mqtt import MqttConfig
 from edge_app.mqtt.connection import Connection
 from edge_app.mqtt.delivery import DEFERRED_PAUSE_S, WINDOW, Delivery, record_payload
-from edge_app.store.database import Store, StoreError
+from edge_app.store.database import Store
+from edge_app.store.sqlite_file import StoreError
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ class Outbox:
         batch = self._store.waiting(WINDOW, self._passed_seq)
         if not batch:
             return False
-        topics = [self._config.topic(item.device, "result") for item in batch]
+        topics = [self._config.topic(item.device, item.topic) for item in batch]
         payloads = [record_payload(item.json, self._config.payload) for item in batch]
         receipts = self._delivery.send(list(zip(topics, payloads, strict=True)))
         self.deferral = next((one.reason for one in receipts if one.outcome == "deferred"), None)
@@ -78,7 +79,7 @@ class Outbox:
             elif receipt.outcome == "refused":
                 refusal = f"{topic}: {receipt.reason}"
                 self._unmarked[item.seq] = refusal
-                log.warning("The record %s is set aside. %s.", item.id, refusal)
+                log.warning("The message %s is set aside. %s.", item.id, refusal)
             else:
                 in_step = False
             if in_step:

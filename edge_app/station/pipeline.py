@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import queue
 import threading
 import time
 from collections import deque
@@ -17,15 +16,17 @@ from edge_app.capture.line_scan import join_strips
 from edge_app.capture.source import POLL_S, Shot, Source
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError, ImageError
+from edge_app.inference.bundle import Bundle
 from edge_app.inspection.inspector import Inspector
 from edge_app.inspection.result import Inspection
-from edge_app.record import Position, Record, Status
+from edge_app.record import Outcome, Position, Record, Status
+from edge_app.station.shot_queue import ShotQueue
 from edge_app.store.database import Store
+from edge_app.store.entry import Setup
 from edge_app.store.retention import Retention
 
 log = logging.getLogger(__name__)
 
-QUEUE_FRAMES = 4
 STUCK_AFTER_S = 300.0
 TIMINGS_KEPT = 100
 
@@ -39,18 +40,21 @@ class Pipeline:
         source: Source,
         store: Store,
         locate: Callable[[datetime], Position | None] | None,
-        on_stored: Callable[[Record], None],
+        on_stored: Callable[[Record, bool], None],
     ) -> None:
+        """`on_stored` is also told whether the frame came from the source."""
         self.source = source
         self.inspector = Inspector.open(config)
+        licence = Bundle.load(config.model.path, config.model.profile).manifest.licence
+        self._setup = Setup(grading=config.grading, licence=licence)
         self.retention = Retention(store, config.storage, source.stop, self._beat)
         self.counts = dict.fromkeys(get_args(Status), 0)
-        self.passed = 0
+        self.outcomes = dict.fromkeys(get_args(Outcome), 0)
         self.analysis_ms: deque[float] = deque(maxlen=TIMINGS_KEPT)
         self.latest: tuple[Record, Inspection | None] | None = None
         self._config, self._locate, self._on_stored = config, locate, on_stored
-        self._queue: queue.Queue[Shot] = queue.Queue(QUEUE_FRAMES)
-        self._displaced = 0
+        self._queue = ShotQueue()
+        self._analysing = threading.Lock()
         self._model_failure: ElscanError | None = None
         self._captured_all = threading.Event()
         self._analysed_all = threading.Event()
@@ -58,11 +62,11 @@ class Pipeline:
 
     @property
     def dropped(self) -> int:
-        return self._displaced + self.source.dropped
+        return self._queue.dropped + self.source.dropped
 
     @property
     def queued(self) -> int:
-        return self._queue.qsize()
+        return len(self._queue)
 
     @property
     def stuck(self) -> str | None:
@@ -75,7 +79,7 @@ class Pipeline:
             return f"Capture has been stuck for over {limit_s:.0f} s."
         return None
 
-    def capture(self) -> None:
+    def capture(self, label: Callable[[Shot], Shot]) -> None:
         line_scan = self._config.source.line_scan
         shots = join_strips(self.source.shots(), line_scan) if line_scan else self.source.shots()
         try:
@@ -83,28 +87,37 @@ class Pipeline:
                 for shot in shots:
                     self._capture_beat = time.monotonic()
                     if shot:
-                        self._hand_over(shot)
+                        self._hand_over(label(shot))
         finally:
             self._captured_all.set()
 
     def analyse(self) -> None:
         try:
-            while not (self._captured_all.is_set() and self._queue.empty()):
+            while not (self._captured_all.is_set() and not self._queue):
                 self._beat()
                 self.retention.wait_for_room()
-                try:
-                    shot = self._queue.get(timeout=POLL_S)
-                except queue.Empty:
+                if (shot := self._queue.get(POLL_S)) is None:
                     continue
                 self.retention.wait_for_room()
                 # Files come again after a restart. A camera's frames do not, so are finished.
                 if self.source.replayable and self.source.stop.is_set():
                     break
-                self._process(shot)
+                with self._analysing:
+                    self._process(self._located(shot), from_source=True)
         finally:
             self._analysed_all.set()
         if self._model_failure:
             raise self._model_failure
+
+    def inspect_now(self, shot: Shot) -> bool:
+        """Judge and store a picture that is not the source's. False if it was not stored."""
+        with self._analysing:
+            return not self.source.stop.is_set() and self._process(shot, from_source=False)
+
+    def close(self) -> None:
+        if self._analysing.acquire(blocking=False):  # Else it is stuck in the model.
+            self.inspector.close()
+            self._analysing.release()
 
     def _beat(self) -> None:
         self._analysis_beat = time.monotonic()
@@ -112,40 +125,41 @@ class Pipeline:
     def _hand_over(self, shot: Shot) -> None:
         while not self._analysed_all.is_set():
             self._capture_beat = time.monotonic()
-            try:
-                self._queue.put(shot, block=not shot.droppable, timeout=POLL_S)
+            if self._queue.put(shot, POLL_S):
                 return
-            except queue.Full:
-                if shot.droppable:
-                    with contextlib.suppress(queue.Empty):
-                        self._queue.get_nowait()
-                        self._displaced += 1
 
-    def _process(self, shot: Shot) -> None:
+    def _located(self, shot: Shot) -> Shot:
+        frame = shot.frame
+        if not (self._locate and frame and frame.position is None):
+            return shot
+        return replace(shot, frame=replace(frame, position=self._locate(frame.captured_at)))
+
+    def _process(self, shot: Shot, from_source: bool) -> bool:
         started = time.monotonic()
         inspection, error = self._inspect(shot)
         record = inspection.record if inspection else None
         if inspection:
             self.analysis_ms.append(1000 * (time.monotonic() - started))
         elif error:
-            record = replace(self.inspector.error_record(shot.source, error), serial=shot.serial)
+            record = self.inspector.error_record(shot.source, error)
             marks = tuple(replace(mark, unreadable=True) for mark in shot.bookmarks)
             shot = replace(shot, bookmarks=marks)
-        if not self.retention.keep(shot, record, inspection):
-            if record and not self.source.replayable:
-                log.error("This record could not be stored: %s", record.to_json())
-        elif record:
+        if record and (asked := shot.request):
+            record = replace(record, id=asked.record_id, serial=asked.serial, extra=asked.extra)
+        is_stored = self.retention.keep(shot, record, inspection, self._setup)
+        if record and is_stored:
             self.latest = (record, inspection)
-            self.passed += record.passed
+            self.outcomes[record.outcome] += 1
             self.counts[record.status] += 1
-            self._on_stored(record)
+            self._on_stored(record, from_source)
+        elif record and not self.source.replayable:
+            log.error("This record could not be stored: %s", record.to_json())
+        return is_stored
 
     def _inspect(self, shot: Shot) -> tuple[Inspection | None, str | None]:
         frame = shot.frame
         if frame is None:
             return None, shot.error
-        if self._locate and frame.position is None:
-            frame = replace(frame, position=self._locate(frame.captured_at))
         for retrying in (False, True):
             if retrying:
                 self._reopen_inspector()

@@ -75,5 +75,5 @@ def _check_running(station: Station) -> None:
         raise station.failure
     counts = station.counts
     if counts["error"] >= ERRORS_TO_FAIL and counts["error"] == sum(counts.values()):
-        reason = station.store.newest(1)[0].reason
+        reason = station.store.newest(1)[0].record.reason
         raise ElscanError(f"Every frame ended in an error: {reason}")

@@ -9,31 +9,34 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from datetime import datetime
 
 from edge_app.capture.pins import VerdictPins
 from edge_app.capture.source import POLL_S
 from edge_app.capture.sources import check_source, open_source
-from edge_app.capture.triggers import parse_command
 from edge_app.config.schema import Config
 from edge_app.config.station import is_loopback
 from edge_app.errors import ElscanError
+from edge_app.grading.why import why
 from edge_app.mqtt.broker import EmbeddedBroker
 from edge_app.mqtt.connection import Connection
-from edge_app.mqtt.session import Message
+from edge_app.mqtt.session import Receipt
 from edge_app.record import Position, Record
+from edge_app.station.desk import Desk
 from edge_app.station.health import Health
 from edge_app.station.outbox import Outbox
-from edge_app.station.page import Page
 from edge_app.station.pipeline import Pipeline
 from edge_app.station.systemd import notify
-from edge_app.store.database import Store, StoreError
+from edge_app.store.database import Store
+from edge_app.store.sqlite_file import StoreError
 
 log = logging.getLogger(__name__)
 
 WATCH_EVERY_S = 0.5
 FINISH_FRAMES_S = 60.0
 FINISH_SENDING_S = 5.0
+MUTE_REFUSED_S = 60.0
 
 
 class Station:
@@ -51,6 +54,7 @@ class Station:
         self.failure: ElscanError | None = None
         self._stop = threading.Event()
         self._outbox: Outbox | None = None
+        self._muted_until: dict[str, float] = {}
 
     def __enter__(self) -> Station:
         check_source(self.config)
@@ -93,25 +97,26 @@ class Station:
         source = open_source(config, self.store, self._stop)
         locate = self._listen_for_positions(stack)
         pipeline = self._pipeline = Pipeline(config, source, self.store, locate, self._on_stored)
-        stack.callback(self._close_inspector)
-        self._analysis: threading.Thread | None = None
+        stack.callback(pipeline.close)
         log.info("Model %s. %s", pipeline.inspector.model.name, pipeline.inspector.backend_note)
         if connection:
             self._outbox = Outbox(self.store, connection, config.mqtt)
         self.health = Health(config.device.id, pipeline, self.store, connection, self._outbox)
+        desk = self.desk = Desk(config, pipeline, self.store, self.health, self._reply, self._nudge)
         if config.page.enabled:
-            self.page_url = stack.enter_context(
-                Page(config.page, self.health, pipeline, self.store)
-            ).url
+            from edge_app.web.server import Server
+
+            self.page_url = stack.enter_context(Server(config.page, desk)).url
             log.info("The station's page is at %s", self.page_url)
         if connection:
             self._connect(stack, connection)
-        self._capture = self._spawn("capture", pipeline.capture)
+        self._capture = self._spawn("capture", lambda: pipeline.capture(desk.label))
         self._analysis = self._spawn("analysis", pipeline.analyse)
         watching = threading.Event()
         watcher = self._spawn("watch", lambda: self._watch(watching))
         stack.callback(watcher.join, FINISH_SENDING_S)
         stack.callback(watching.set)
+        stack.callback(desk.close)
         stack.callback(self._finish_frames)
         notify("READY=1")
 
@@ -132,9 +137,8 @@ class Station:
             stack.enter_context(EmbeddedBroker(address.host, address.port, *login))
             if not is_loopback(address.host) and not address.username:
                 log.warning("The embedded broker at %s admits anyone; set mqtt.username.", address)
-        connection.subscribe(
-            self.config.mqtt.topic(self.config.device.id, "command"), self._on_command
-        )
+        commands = mqtt.topic(self.config.device.id, "command")
+        connection.subscribe(commands, lambda got: self.desk.command(got.payload, got.retained))
         connection.on_connect(self._publish_health)
         sender = self._spawn("outbox", self._outbox.run)
         # In reverse: send what is left for a while, disconnect, then let the sender note its acks.
@@ -163,7 +167,6 @@ class Station:
         return thread
 
     def _finish_frames(self) -> None:
-        assert self._analysis
         self._stop.set()
         deadline = time.monotonic() + FINISH_FRAMES_S
         for thread in (self._analysis, self._capture):
@@ -172,41 +175,45 @@ class Station:
             with contextlib.suppress(StoreError):
                 self.store.forgive_crashes()
 
-    def _close_inspector(self) -> None:
-        if not (self._analysis and self._analysis.is_alive()):
-            self._pipeline.inspector.close()
-
-    def _on_stored(self, record: Record) -> None:
+    def _nudge(self) -> None:
         if self._outbox:
             self._outbox.nudge()
-        self._verdicts.show(record.passed)
-        grades = ", ".join(f"grade {module.grade}" for module in record.modules)
-        serial = f" ({record.serial!r})" if record.serial else ""
-        verdict = "passed" if record.passed else "failed"
-        outcome = f"{verdict}, {grades}" if grades else f"{record.status}: {record.reason}"
-        log.info("%r%s %s", record.source, serial, outcome)
 
-    def _on_command(self, message: Message) -> None:
-        try:
-            if message.retained:
-                raise ValueError("it was retained, so would fire at every reconnection")
-            self._pipeline.source.command(parse_command(message.payload))
-        except ValueError as error:
-            self.health.commands_refused += 1
-            log.warning("A command was refused: %s.", error)
+    def _on_stored(self, record: Record, from_source: bool) -> None:
+        self._nudge()
+        if from_source:  # A pulse for a dropped-in picture would be taken for the next module's.
+            self._verdicts.show(record.outcome)
+        grades = "".join(f", grade {one.grade}" for one in record.modules if one.complete)
+        serial = f" ({record.serial!r})" if record.serial else ""
+        log.info("%r%s %s%s: %s", record.source, serial, record.outcome, grades, why(record))
+
+    def _reply(self, payload: str) -> None:
+        self._publish("command/reply", payload)
 
     def _publish_health(self) -> None:
         if self.connection and self.connection.connected:
             with contextlib.suppress(StoreError, OSError):
                 report = json.dumps(self.health.report(), separators=(",", ":"))
-                self.connection.publish(
-                    self.config.mqtt.topic(self.config.device.id, "health"), report, retain=True
-                )
+                self._publish("health", report, retain=True)
+
+    def _publish(self, name: str, payload: str, retain: bool = False) -> None:
+        """Mosquitto may hang up after a refusal, so a refused topic is left alone for a while."""
+        if not self.connection or time.monotonic() < self._muted_until.get(name, 0):
+            return
+        topic = self.config.mqtt.topic(self.config.device.id, name)
+
+        def note(answer: Future[Receipt]) -> None:
+            if answer.result().outcome == "refused":
+                self._muted_until[name] = time.monotonic() + MUTE_REFUSED_S
+                log.warning("Cannot publish on %s: %s.", topic, answer.result().reason)
+
+        self.connection.publish(topic, payload, retain).add_done_callback(note)
 
     def _watch(self, done: threading.Event) -> None:
         known: dict[str, str] = {}
         published_at = -math.inf
         while not done.wait(WATCH_EVERY_S):
+            self.desk.watch()
             problems = self.health.problems()
             if "stuck" not in problems:
                 notify("WATCHDOG=1")
@@ -220,8 +227,7 @@ class Station:
                 published_at = time.monotonic()
                 self._publish_health()
             known = problems
-            analysed_all = self._analysis and not self._analysis.is_alive()
-            if analysed_all and not (self._outbox and self.store.waiting(1)):
+            if not self._analysis.is_alive() and not (self._outbox and self.store.waiting(1)):
                 if not self._stop.is_set() and (refusal := self.store.last_refusal()):
                     self.failure = ElscanError(f"Not all records were delivered. {refusal}.")
                 self.ended.set()

@@ -2,46 +2,36 @@
 
 from __future__ import annotations
 
-import contextlib
+import json
 import os
-import re
 import shutil
 import sqlite3
-import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from edge_app.capture.progress import Bookmark
-from edge_app.errors import ConfigError, ElscanError
-from edge_app.record import Record
+from edge_app.errors import ConfigError
+from edge_app.frame import utc_now
+from edge_app.record import Record, timestamp
+from edge_app.store.entry import Entry, Setup
+from edge_app.store.picture_files import PictureFiles, is_essential
+from edge_app.store.schema import serial_key
+from edge_app.store.sqlite_file import DATABASE, MB, Mode, SqliteFile, StoreError
 
-FORMAT = 1
-DATABASE = "records.sqlite"
-MB = 1_000_000
-_BATCH = 200
-_RECORD_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-_TABLES = f"""
-BEGIN;
-CREATE TABLE records (
-    seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, device TEXT NOT NULL,
-    stored_at REAL NOT NULL, json TEXT NOT NULL);
-CREATE TABLE outbox (seq INTEGER PRIMARY KEY, refusal TEXT);
-CREATE INDEX outbox_by_refusal ON outbox (refusal, seq);
-CREATE TABLE pictures (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, bytes INTEGER NOT NULL);
-CREATE TABLE files (
-    name BLOB PRIMARY KEY, stamp TEXT NOT NULL, version TEXT NOT NULL, page INTEGER NOT NULL,
-    line INTEGER NOT NULL, finished INTEGER NOT NULL, unreadable INTEGER NOT NULL,
-    crashes INTEGER NOT NULL, changed_at REAL NOT NULL) WITHOUT ROWID;
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
-
-
-class StoreError(ElscanError):
-    """The store cannot be read or written just now, most often because the disk is full."""
+FRAMES_SHARE = 0.5
+"""Of a full quota of pictures, whole frames get this much; rectified modules get the rest."""
+_BATCH = 50
+_LAST_CHARACTER = "\U0010ffff"
+_ENTRIES = """
+SELECT seq, records.id, inspected_at, records.json, setups.json
+FROM inspections JOIN records USING (seq) LEFT JOIN setups ON setups.id = setup"""
+_UNSENT = """
+SELECT seq, coalesce(r.id, o.id), coalesce(r.device, o.device), coalesce(r.json, o.json), refusal,
+    CASE WHEN r.id IS NULL THEN 'overruling' ELSE 'result' END
+FROM outbox LEFT JOIN records AS r USING (seq) LEFT JOIN overrulings AS o USING (seq)"""
 
 
 @dataclass(frozen=True)
@@ -51,68 +41,93 @@ class Unsent:
     device: str
     json: str
     refusal: str | None
+    topic: str
+    """`result` or `overruling`."""
 
 
 class Store:
     """A context manager that any thread may use.
 
-    `station` creates the store and is its one owner; `edit` and `read` work beside a station.
+    `station` creates or migrates the store and is its one owner; `edit` and `read` work beside it.
     """
 
-    def __init__(self, folder: Path, mode: Literal["station", "edit", "read"] = "read") -> None:
+    def __init__(self, folder: Path, mode: Mode = "read") -> None:
         self.folder = Path(folder)
-        self._pictures = self.folder / "pictures"
-        self._lock = threading.RLock()
         if mode != "station" and not self.exists(self.folder):
             raise ConfigError(f"{self.folder} is not a station's store: it has no {DATABASE}.")
-        with contextlib.ExitStack() as stack:
-            try:
-                if mode == "station":
-                    self._own(stack)
-                self._db = stack.enter_context(contextlib.closing(self._connect(mode)))
-                self._prepare(mode)
-            except (OSError, sqlite3.Error) as error:
-                raise StoreError(f"The store {self.folder} cannot be opened: {error}.") from None
-            self._opened = stack.pop_all()
+        self._file = SqliteFile(self.folder, mode)
+        self._query, self._transaction = self._file.query, self._file.transaction
+        self._pictures = PictureFiles(self.folder / "pictures")
+        if mode == "station" and self._file.found_format:
+            # A crash may have come between a record's pictures and its commit.
+            self._pictures.delete_all_but(
+                {one for (one,) in self._query("SELECT id FROM pictures")}
+            )
 
     def __enter__(self) -> Store:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._opened.close()
+        self._file.close()
 
     @staticmethod
     def exists(folder: Path) -> bool:
         return (Path(folder) / DATABASE).is_file()
 
     def records(self) -> Iterator[Record]:
-        """All records, oldest first, in little memory."""
-        seq = 0
-        sql = "SELECT seq, json FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
-        while rows := self._query(sql, seq, _BATCH):
-            yield from (Record.from_json(text) for _, text in rows)
-            seq = rows[-1][0]
+        """All records as they stand after their overrulings, oldest first."""
+        return (entry.record for entry in self.entries())
 
-    def newest(self, count: int) -> list[Record]:
-        rows = self._query("SELECT json FROM records ORDER BY seq DESC LIMIT ?", count)
-        return [Record.from_json(text) for (text,) in rows]
+    def entries(self, since: str = "", until: str = _LAST_CHARACTER) -> Iterator[Entry]:
+        """Those inspected from one timestamp up to, but not at, another; in little memory."""
+        seq = 0
+        span = "WHERE seq > ? AND +inspected_at >= ? AND +inspected_at < ? ORDER BY seq LIMIT ?"
+        while batch := self._entries(span, seq, since, until, _BATCH):
+            yield from batch
+            seq = batch[-1].seq
+
+    def entry(self, record_id: str) -> Entry | None:
+        return next(iter(self._entries("WHERE records.id = ?", record_id)), None)
+
+    def newest(self, count: int) -> list[Entry]:
+        return self._entries("ORDER BY inspections.seq DESC LIMIT ?", count)
+
+    def with_serial(self, serial: str, count: int, before_seq: int = 2**62) -> list[Entry]:
+        """Newest first."""
+        chosen = "SELECT seq FROM serials WHERE key = ? AND seq < ? ORDER BY seq DESC LIMIT ?"
+        condition = f"WHERE seq IN ({chosen}) ORDER BY seq DESC"
+        return self._entries(condition, serial_key(serial), before_seq, count)
+
+    def serials_from(self, start: str, count: int) -> list[str]:
+        """The keys of serials that start like this."""
+        sql = "SELECT DISTINCT key FROM serials WHERE key BETWEEN ? AND ? ORDER BY key LIMIT ?"
+        first = serial_key(start)
+        return [key for (key,) in self._query(sql, first, first + _LAST_CHARACTER, count)]
+
+    def count_inspected(self, since: str = "", until: str = _LAST_CHARACTER) -> int:
+        sql = "SELECT count(*) FROM inspections WHERE inspected_at >= ? AND inspected_at < ?"
+        return self._query(sql, since, until)[0][0]
+
+    def count_pruned(self) -> int:
+        sql = "SELECT (SELECT total(seq) FROM sqlite_sequence WHERE name = 'records') "
+        sql += "- (SELECT count(*) FROM inspections) - (SELECT count(*) FROM overrulings)"
+        return int(self._query(sql)[0][0])
 
     def pictures(self, record_id: str) -> dict[str, Path]:
         """A record's kept pictures by name: `frame`, `overlay`, `module-1-grey` and so on."""
-        if not _RECORD_ID.fullmatch(record_id):
-            return {}
-        return {path.stem: path for path in sorted((self._pictures / record_id).glob("*.*"))}
+        return self._pictures.of(record_id)
 
     def add(
         self,
         record: Record,
         bookmarks: Iterable[Bookmark] = (),
         pictures: Mapping[str, bytes] | None = None,
+        setup: Setup | None = None,
     ) -> None:
         """Commit a record, its place in the outbox and its files' bookmarks: all or none."""
-        text = record.to_json()
-        picture_bytes = self._write_pictures(record.id, pictures) if pictures else 0
+        text, setup_json = record.to_json(), setup and setup.model_dump_json()
+        if pictures:
+            self._pictures.write(record.id, pictures)
         try:
             with self._transaction() as db:
                 seq = db.execute(
@@ -120,14 +135,50 @@ class Store:
                     (record.id, record.device, time.time(), text),
                 ).lastrowid
                 db.execute("INSERT INTO outbox (seq) VALUES (?)", (seq,))
-                if picture_bytes:
-                    row = (seq, record.id, picture_bytes)
-                    db.execute("INSERT INTO pictures VALUES (?, ?, ?)", row)
+                db.execute("INSERT OR IGNORE INTO setups (json) VALUES (?)", (setup_json,))
+                db.execute(
+                    "INSERT INTO inspections VALUES (?, ?, (SELECT id FROM setups WHERE json = ?))",
+                    (seq, record.inspected_at or timestamp(utc_now()), setup_json),
+                )
+                _index_serials(db, seq, record)
+                if pictures:
+                    size, has_frame = (
+                        sum(map(len, pictures.values())),
+                        not all(map(is_essential, pictures)),
+                    )
+                    row = (seq, record.id, size, has_frame)
+                    db.execute("INSERT INTO pictures VALUES (?, ?, ?, ?)", row)
                 for bookmark in bookmarks:
-                    self._put_bookmark(bookmark)
+                    _put_bookmark(db, bookmark)
         except StoreError:
-            shutil.rmtree(self._pictures / record.id, ignore_errors=True)
+            self._pictures.delete(record.id)
             raise
+
+    def add_overruling(
+        self, entry: Entry, message: Mapping[str, Any], record: Record, cell_png: bytes | None
+    ) -> None:
+        """Commit it with the record that it gives, its label and its place in the outbox."""
+        text = json.dumps({**message, "record": record.to_dict()}, separators=(",", ":"))
+        with self._transaction() as db:
+            db.execute("UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = 'records'")
+            (seq,) = db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'records'").fetchone()
+            if not db.execute("SELECT 1 FROM records WHERE seq = ?", (entry.seq,)).fetchone():
+                raise StoreError(f"The record {entry.id} was deleted just now, to keep the quota.")
+            row = (seq, message["id"], entry.seq, record.device, time.time(), cell_png, text)
+            db.execute("INSERT INTO overrulings VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            db.execute("INSERT INTO outbox (seq) VALUES (?)", (seq,))
+            _index_serials(db, entry.seq, record)
+
+    def has_overruling(self, overruling_id: str) -> bool:
+        return bool(self._query("SELECT 1 FROM overrulings WHERE id = ?", overruling_id))
+
+    def overrulings(self) -> Iterator[tuple[dict[str, Any], bytes | None]]:
+        """Each as it was published, with its cell's picture if it has one. Oldest first."""
+        seq = 0
+        sql = "SELECT seq, json, cell_png FROM overrulings WHERE seq > ? ORDER BY seq LIMIT ?"
+        while rows := self._query(sql, seq, _BATCH):
+            yield from ((json.loads(text), cell_png) for _, text, cell_png in rows)
+            seq = rows[-1][0]
 
     def waiting(self, count: int, after_seq: int = 0) -> list[Unsent]:
         return self._unsent("refusal IS NULL", after_seq, count)
@@ -139,7 +190,7 @@ class Store:
             seq = batch[-1].seq
 
     def outbox_counts(self) -> tuple[int, int]:
-        """How many records wait, and how many are set aside."""
+        """How many messages wait, and how many are set aside."""
         ((total, refused),) = self._query("SELECT count(*), count(refusal) FROM outbox")
         return total - refused, refused
 
@@ -148,7 +199,7 @@ class Store:
         return self._query(sql)[0][0]
 
     def settle(self, refusal_by_seq: Mapping[int, str | None]) -> None:
-        """Mark records as sent (None), or set them aside with the cause."""
+        """Mark messages as sent (None), or set them aside with the cause."""
         with self._transaction() as db:
             for seq, refusal in refusal_by_seq.items():
                 if refusal is None:
@@ -157,17 +208,18 @@ class Store:
                     db.execute("UPDATE outbox SET refusal = ? WHERE seq = ?", (refusal, seq))
 
     def resend(self, ids: Sequence[str] = (), since: float | None = None) -> int:
-        """Put records back in line: these, or those stored since a time, or all set aside."""
-        queue = "INSERT OR REPLACE INTO outbox (seq) SELECT seq FROM records WHERE "
+        """Put messages back in line: these, or those stored since a time, or all set aside."""
+        queue = "INSERT OR REPLACE INTO outbox (seq) SELECT seq FROM records WHERE {0} "
+        queue += "UNION SELECT seq FROM overrulings WHERE {0}"
         with self._transaction() as db:
             if not ids and since is None:
                 return db.execute(
                     "UPDATE outbox SET refusal = NULL WHERE refusal NOT NULL"
                 ).rowcount
-            for record_id in ids:
-                if not db.execute(queue + "id = ?", (record_id,)).rowcount:
-                    raise ConfigError(f"The store {self.folder} has no record {record_id}.")
-            recent = 0 if since is None else db.execute(queue + "stored_at >= ?", (since,)).rowcount
+            for one in ids:
+                if not db.execute(queue.format("id = ?"), (one, one)).rowcount:
+                    raise ConfigError(f"The store {self.folder} has no record {one}.")
+            recent = db.execute(queue.format("stored_at >= ?"), (since, since)).rowcount
             return len(set(ids)) + recent
 
     def bookmark(self, name: str) -> Bookmark | None:
@@ -178,8 +230,8 @@ class Store:
         return None
 
     def set_bookmark(self, bookmark: Bookmark) -> None:
-        with self._transaction():
-            self._put_bookmark(bookmark)
+        with self._transaction() as db:
+            _put_bookmark(db, bookmark)
 
     def forget_bookmark(self, name: str) -> None:
         with self._transaction() as db:
@@ -201,113 +253,57 @@ class Store:
         return self._query("SELECT total(bytes) FROM pictures")[0][0] / MB
 
     def prune_pictures(self, quota_mb: float) -> None:
-        """Delete the oldest pictures until the rest fit."""
-        excess = (self.pictures_mb() - quota_mb) * MB
-        while excess > 0 and (oldest := self._query("SELECT * FROM pictures ORDER BY seq LIMIT 1")):
-            self._drop_pictures(*oldest[0][:2])
-            excess -= oldest[0][2]
+        """Delete the oldest frames, then the oldest modules, until the rest fit."""
+        sizes = "SELECT total(bytes), total(bytes * has_frame) FROM pictures"
+        oldest = "SELECT seq, id FROM pictures WHERE has_frame >= ? ORDER BY seq LIMIT 1"
+        while (size := self._query(sizes)[0])[0] > quota_mb * MB:
+            trims = size[1] > FRAMES_SHARE * quota_mb * MB
+            ((seq, record_id),) = self._query(oldest, trims)
+            left = self._pictures.trim(record_id) if trims else 0
+            if not left:
+                self._pictures.delete(record_id)
+            with self._transaction() as db:
+                db.execute(
+                    "UPDATE pictures SET bytes = ?, has_frame = 0 WHERE seq = ?", (left, seq)
+                )
+                db.execute("DELETE FROM pictures WHERE seq = ? AND NOT bytes", (seq,))
 
     def prune_records(self, quota_mb: float) -> None:
-        """Delete the oldest records that were sent, until the database's content fits."""
+        """Delete the oldest records that were sent and not overruled, until the rest fit."""
         used = "SELECT (page_count - freelist_count) * page_size FROM "
         used += "pragma_page_count, pragma_freelist_count, pragma_page_size"
         sent = "SELECT seq, id FROM records WHERE seq NOT IN (SELECT seq FROM outbox) "
-        sent += "ORDER BY seq LIMIT 20"
+        sent += "AND seq NOT IN (SELECT record_seq FROM overrulings) ORDER BY seq LIMIT 20"
         while self._query(used)[0][0] > quota_mb * MB:
             with self._transaction() as db:
                 db.execute("BEGIN IMMEDIATE")  # `elscan outbox resend` must not come between.
                 rows = db.execute(sent).fetchall()
-                db.executemany("DELETE FROM records WHERE seq = ?", [row[:1] for row in rows])
-                db.executemany("DELETE FROM pictures WHERE seq = ?", [row[:1] for row in rows])
+                for table in ("records", "pictures", "inspections", "serials"):
+                    db.executemany(f"DELETE FROM {table} WHERE seq = ?", [row[:1] for row in rows])
             if not rows:
                 return
             for _, record_id in rows:
-                shutil.rmtree(self._pictures / record_id, ignore_errors=True)
+                self._pictures.delete(record_id)
 
-    def _own(self, stack: contextlib.ExitStack) -> None:
-        import fcntl
-
-        self.folder.mkdir(parents=True, exist_ok=True)
-        lock = stack.enter_context((self.folder / "station.lock").open("a"))
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ConfigError(
-                f"Another station is using the store {self.folder}; "
-                "stop it, or give this one its own storage.path."
-            ) from None
-
-    def _connect(self, mode: str) -> sqlite3.Connection:
-        path = (self.folder / DATABASE).resolve()
-        option = {"station": "mode=rwc", "edit": "mode=rw", "read": "mode=ro"}[mode]
-        logged = path.with_name(f"{DATABASE}-wal").exists()
-        if mode == "read" and not logged and not os.access(self.folder, os.W_OK):
-            option = "immutable=1"  # A stopped station's store on a read-only card.
-        uri = f"{path.as_uri()}?{option}"
-        return sqlite3.connect(uri, uri=True, timeout=30, check_same_thread=False)
-
-    def _prepare(self, mode: str) -> None:
-        (found,) = self._db.execute("PRAGMA user_version").fetchone()
-        if found > FORMAT:
-            raise ConfigError(
-                f"The store {self.folder} has format {found}, and this elscan reads up to "
-                f"{FORMAT}; install a newer elscan."
-            )
-        # FULL makes each commit survive a power cut, not just a crash.
-        self._db.execute("PRAGMA synchronous = FULL")
-        if mode != "station":
-            return
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute(f"PRAGMA journal_size_limit = {8 * MB}")
-        if found == 0:
-            self._db.executescript(_TABLES)
-        kept = {record_id for (record_id,) in self._db.execute("SELECT id FROM pictures")}
-        for path in self._pictures.glob("*"):
-            if found and path.name not in kept and _RECORD_ID.fullmatch(path.name):
-                shutil.rmtree(path, ignore_errors=True)  # A crash came before the commit.
-
-    @contextlib.contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with self._lock, self._db:
-                yield self._db
-        except sqlite3.Error as error:
-            # A checkpoint lets the log be reused, which may be room enough for the next try.
-            with self._lock, contextlib.suppress(sqlite3.Error):
-                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
-            raise StoreError(f"The store {self.folder} cannot be written: {error}.") from None
-
-    def _query(self, sql: str, *values: object) -> list[Any]:
-        try:
-            with self._lock:
-                return self._db.execute(sql, values).fetchall()
-        except sqlite3.Error as error:
-            raise StoreError(f"The store {self.folder} cannot be read: {error}.") from None
+    def _entries(self, condition: str, *values: object) -> list[Entry]:
+        overrulings = "SELECT json FROM overrulings WHERE record_seq = ? ORDER BY seq"
+        return [
+            Entry(*row, overrulings_json=[text for (text,) in self._query(overrulings, row[0])])  # type: ignore[misc]
+            for row in self._query(f"{_ENTRIES} {condition}", *values)
+        ]
 
     def _unsent(self, condition: str, after_seq: int, count: int) -> list[Unsent]:
-        sql = "SELECT seq, id, device, json, refusal FROM outbox JOIN records USING (seq) "
-        sql += f"WHERE {condition} AND seq > ? ORDER BY seq LIMIT ?"
+        sql = f"{_UNSENT} WHERE {condition} AND seq > ? ORDER BY seq LIMIT ?"
         return [Unsent(*row) for row in self._query(sql, after_seq, count)]
 
-    def _put_bookmark(self, bookmark: Bookmark) -> None:
-        row = (os.fsencode(bookmark.name), *astuple(bookmark)[1:], time.time())
-        self._db.execute("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
-    def _write_pictures(self, record_id: str, pictures: Mapping[str, bytes]) -> int:
-        folder = self._pictures / record_id
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for name, data in pictures.items():
-                with (folder / name).open("wb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-        except OSError as error:
-            shutil.rmtree(folder, ignore_errors=True)
-            raise StoreError(f"Pictures cannot be written to {folder}: {error.strerror}.") from None
-        return sum(map(len, pictures.values()))
+def _index_serials(db: sqlite3.Connection, seq: int | None, record: Record) -> None:
+    serials = filter(None, (record.serial, *(module.serial for module in record.modules)))
+    db.execute("DELETE FROM serials WHERE seq = ?", (seq,))
+    rows = {(serial_key(serial), seq) for serial in serials}
+    db.executemany("INSERT INTO serials VALUES (?, ?)", rows)
 
-    def _drop_pictures(self, seq: int, record_id: str) -> None:
-        shutil.rmtree(self._pictures / record_id, ignore_errors=True)
-        with self._transaction() as db:
-            db.execute("DELETE FROM pictures WHERE seq = ?", (seq,))
+
+def _put_bookmark(db: sqlite3.Connection, bookmark: Bookmark) -> None:
+    row = (os.fsencode(bookmark.name), *astuple(bookmark)[1:], time.time())
+    db.execute("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)

@@ -13,8 +13,10 @@ from edge_app.capture.source import Shot
 from edge_app.config.station import StorageConfig
 from edge_app.inspection.result import Inspection
 from edge_app.record import Record
-from edge_app.store.database import MB, Store, StoreError
-from edge_app.store.pictures import pictures_of
+from edge_app.store.database import Store
+from edge_app.store.entry import Setup
+from edge_app.store.pictures import frame_pictures, module_pictures
+from edge_app.store.sqlite_file import MB, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +44,15 @@ class Retention:
                 return
         self.problem = None
 
-    def keep(self, shot: Shot, record: Record | None, inspection: Inspection | None) -> bool:
+    def keep(
+        self, shot: Shot, record: Record | None, inspection: Inspection | None, setup: Setup
+    ) -> bool:
         """Commit, however long that takes. False if the station stopped first."""
         pictures = self._pictures(shot, record, inspection) if record else {}
         while True:
             try:
                 if record:
-                    self._store.add(record, shot.bookmarks, pictures)
+                    self._store.add(record, shot.bookmarks, pictures, setup)
                 else:
                     for bookmark in shot.bookmarks:
                         self._store.set_bookmark(bookmark)
@@ -75,10 +79,11 @@ class Retention:
         empty_view = shot.droppable and record.status == "no_module"
         if wanted == "none" or shot.frame is None or self._config.pictures_mb == 0:
             return {}
-        if wanted == "failed" and (record.passed or empty_view):
-            return {}
         try:
-            return pictures_of(shot.frame, inspection)
+            pictures = module_pictures(inspection) if inspection else {}
+            if wanted == "all" or not (record.passed or empty_view):
+                pictures |= frame_pictures(shot.frame, inspection)
+            return pictures
         except Exception:
             log.exception("The pictures of %s could not be drawn.", record.source)
             return {}

@@ -1,7 +1,6 @@
 """Triggers, averaging and pins, on gpiozero's mock pins and a scripted camera."""
 
 import contextlib
-import json
 import threading
 import time
 
@@ -13,15 +12,14 @@ from gpiozero.pins.mock import MockFactory
 from edge_app.capture import live
 from edge_app.capture.camera import Exposure
 from edge_app.capture.live import LiveSource
-from edge_app.capture.pins import VerdictPins, open_trigger
+from edge_app.capture.pins import open_trigger
 from edge_app.capture.source import CameraError
 from edge_app.capture.sources import camera_name, check_source
-from edge_app.capture.triggers import Trigger, parse_command
+from edge_app.capture.triggers import Request, Trigger
 from edge_app.config.schema import Config
 from edge_app.config.source import SourceConfig
-from edge_app.config.station import OutputConfig, TriggerConfig
+from edge_app.config.station import TriggerConfig
 from edge_app.errors import ConfigError
-from tests.support.mosquitto import wait_until
 from tests.support.station import next_shot
 
 CURRENT_PIN = 22
@@ -87,14 +85,14 @@ def test_the_current_is_on_for_the_lit_exposures_alone(pins):
     source = {"current_off": True, "average": 2}
     with running(camera, source, output=output, trigger={"type": "mqtt"}) as (opened, shots):
         assert next(shots) is None and not current.state
-        opened.command("A1")
+        opened.capture(Request("A1"))
         frame = next_shot(shots).frame
         assert (frame.pixels[0, 0], frame.current_off[0, 0]) == (200 * 257, 7 * 257)
         assert frame.serial == "A1" and not current.state
         camera.plugged = False
-        opened.command("A2")
+        opened.capture(Request("A2"))
         failed = next_shot(shots)
-        assert (failed.serial, failed.error) == ("A2", "The camera is unplugged.")
+        assert (failed.request.serial, failed.error) == ("A2", "The camera is unplugged.")
         assert not current.state
 
 
@@ -111,13 +109,13 @@ def test_a_camera_that_vanishes_is_opened_again(monkeypatch):
 
 def test_a_late_trigger_does_not_give_its_serial_to_the_next_module():
     with running(Bench(), trigger={"type": "mqtt", "max_wait_s": 0.01}) as (source, shots):
-        source.command("A1")
+        source.capture(Request("A1"))
         time.sleep(0.02)
         shot = next_shot(shots)
-        assert shot.frame is None and shot.serial == "A1" and "busy" in shot.error
-        source.command("A2")
+        assert shot.frame is None and shot.request.serial == "A1" and "busy" in shot.error
+        source.capture(Request("A2"))
         source.stop.set()
-        assert [shot.serial for shot in shots] == ["A2"]
+        assert [shot.request.serial for shot in shots] == ["A2"]
 
 
 @pytest.mark.parametrize("edge", ["falling", "rising"])
@@ -127,8 +125,8 @@ def test_an_edge_triggers_one_frame(pins, edge):
         assert next(shots) is None
         pins.pin(17).drive_low() if edge == "falling" else pins.pin(17).drive_high()
         assert not next(shots).droppable and next(shots) is None
-        with pytest.raises(ValueError, match="mqtt"):
-            source.command(None)
+        source.capture(Request("A1"))
+        assert next(shots).frame.serial == "A1"
 
 
 def test_a_bouncing_contact_fires_once(pins):
@@ -150,42 +148,6 @@ def test_an_interval_keeps_its_beat_and_counts_missed_ticks(monkeypatch):
     for now[0] in (0, 9, 11, 19, 20, 55, 59, 60):
         fired += [now[0]] if trigger.next(0) else []
     assert fired == [0, 11, 20, 55, 60] and trigger.missed == 2
-
-
-def test_each_verdict_is_one_pulse_on_its_own_pin(pins):
-    with VerdictPins(OutputConfig(pass_pin=5, fail_pin=6, pulse_ms=1)) as verdicts:
-        for passed in (True, False, False):
-            verdicts.show(passed)
-        wait_until(lambda: len(pins.pin(6).states) == 5)
-        assert [change.state for change in pins.pin(5).states] == [False, True, False]
-
-
-@pytest.mark.parametrize(
-    ("payload", "serial"),
-    [
-        (b"", None),
-        (b"{}", None),
-        (b'\xef\xbb\xbf{"serial": " A/1 "}\r\n', "A/1"),
-        (b'{"command": "capture", "serial": 12345678901234567890}', "12345678901234567890"),
-    ],
-)
-def test_commands(payload, serial):
-    assert parse_command(payload) == serial
-
-
-@pytest.mark.parametrize(
-    "payload",
-    [b"A1", b"[" * 4000, b"\xff", b'{"serail": "A"}', b'{"serial": []}', b'{"command": "reboot"}'],
-    ids=range(6),
-)
-def test_wrong_commands_are_refused(payload):
-    with pytest.raises(ValueError):
-        parse_command(payload)
-
-
-@pytest.mark.parametrize("serial", ["007", "1e5", "null", "模块 №7", 'a"b\\c', "+/#", "a\nb\0c"])
-def test_a_serial_stays_as_it_was_sent(serial):
-    assert parse_command(json.dumps({"serial": serial}).encode()) == serial
 
 
 def test_a_streams_login_stays_out_of_records():

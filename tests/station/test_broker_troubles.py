@@ -63,3 +63,16 @@ def test_one_id_under_two_prefixes_is_two_stations(tmp_path, caplog):
             assert got.payloads("status") == [b"online", b"online"]
     below_default = {one.topic for one in got.messages if one.topic.startswith("elscan")}
     assert below_default == {"elscan/line-1/status"}
+
+
+def test_access_rules_from_before_replies_do_not_keep_a_station_off_its_broker(tmp_path, caplog):
+    rules = "\n".join(
+        f"topic elscan/+/{name}" for name in ("result", "status", "health", "command")
+    )
+    with Mosquitto(tmp_path, acl=rules) as broker, Subscriber(broker) as got:
+        got.publish("elscan/line-1/command", "{}", retain=True)
+        with Station(station_config(tmp_path, mqtt={"url": broker.url})):
+            wait_until(lambda: "Cannot publish on elscan/line-1/command/reply" in caplog.text)
+            (tmp_path / "incoming/a.png").write_bytes(png())
+            got.wait_for(1)
+    assert got.payloads("status").count(b"online") <= 2 and "Another station" not in caplog.text

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import cv2
-import genicam
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -21,7 +20,9 @@ from edge_app.record import Position, Quality
 from edge_app.station import pipeline, service
 from edge_app.station.health import temperature_c
 from edge_app.station.service import Station
-from edge_app.store.database import Store, StoreError
+from edge_app.station.shot_queue import QUEUE_FRAMES
+from edge_app.store.database import Store
+from edge_app.store.sqlite_file import StoreError
 from tests.support.frames import drawn_cell_box, drawn_module
 from tests.support.mosquitto import (
     PATIENCE_S,
@@ -32,9 +33,9 @@ from tests.support.mosquitto import (
     wait_until,
 )
 from tests.support.records import made_record
-from tests.support.station import png, station_config
+from tests.support.station import png, station_config, viky_camera
 
-VIKY = {"type": "genicam", "producer": str(Path(genicam.__file__).parent / "viky.cti")}
+VIKY = viky_camera()
 EXAMPLES = Path(__file__).parents[2] / "configs"
 
 
@@ -143,7 +144,7 @@ def test_a_failed_module_keeps_its_pictures_and_its_position(tmp_path, monkeypat
     survey = {"mavlink": f"udpin:127.0.0.1:{free_port()}"}
     with Station(station_config(tmp_path, module={"single_cell": False}, survey=survey)) as station:
         cv2.imwrite(str(tmp_path / "incoming/a.png"), pixels)
-        (record,) = wait_until(lambda: station.store.newest(1))
+        record = wait_until(lambda: station.store.newest(1))[0].record
         pictures = station.store.pictures(record.id)
     assert record.status == "ok" and not record.passed and record.position == here
     assert {"overlay", "module-1-grey", "module-1-false_colour"} < set(pictures)
@@ -181,7 +182,7 @@ def test_stuck_analysis_starves_the_watchdog_and_dropped_frames_are_counted(tmp_
             wait_until(
                 lambda: "WATCHDOG=1" in told and station.health.report()["counts"]["dropped"]
             )
-            assert station.health.report()["queue"]["frames"] <= pipeline.QUEUE_FRAMES
+            assert station.health.report()["queue"]["frames"] <= QUEUE_FRAMES
             monkeypatch.setattr(pipeline, "STUCK_AFTER_S", 0.01)
             wait_until(lambda: any("Analysis has been stuck" in text for text in told))
             told.clear()
@@ -190,7 +191,7 @@ def test_stuck_analysis_starves_the_watchdog_and_dropped_frames_are_counted(tmp_
             monkeypatch.setattr(pipeline, "STUCK_AFTER_S", 300)
         finally:
             go_on.set()
-    assert frames_done(station) > pipeline.QUEUE_FRAMES - 1  # Those queued at the stop are kept.
+    assert frames_done(station) > QUEUE_FRAMES - 1  # Those queued at the stop are kept.
 
 
 def unplug_accelerator(patch):
@@ -209,14 +210,14 @@ def test_an_accelerator_that_is_gone_ends_the_station_and_uses_up_no_file(tmp_pa
         assert station.ended.wait(PATIENCE_S) and "unplugged" in station.problem
         assert not isinstance(station.failure, ConfigError)  # So systemd starts it again.
     with Station(config) as station:
-        assert wait_until(lambda: station.store.newest(1))[0].status != "error"
+        assert wait_until(lambda: station.store.newest(1))[0].record.status != "error"
 
 
 def test_a_cameras_frame_is_kept_when_the_accelerator_is_gone(tmp_path, monkeypatch):
     with Station(station_config(tmp_path, source=VIKY)) as station:
         unplug_accelerator(monkeypatch)
         assert station.ended.wait(PATIENCE_S) and "unplugged" in station.problem
-        (record,) = station.store.newest(1)
+        record = station.store.newest(1)[0].record
         assert "unplugged" in record.reason and "frame" in station.store.pictures(record.id)
         assert station.health.report()["queue"]["frames"] == 0
 

@@ -1,12 +1,14 @@
 import contextlib
 import sqlite3
 import time
+from dataclasses import replace
 
 import pytest
 
 from edge_app.capture.progress import Bookmark
 from edge_app.errors import ConfigError
-from edge_app.store.database import DATABASE, Store, StoreError
+from edge_app.store.database import Store
+from edge_app.store.sqlite_file import DATABASE, StoreError
 from tests.support.records import made_record
 
 
@@ -40,7 +42,7 @@ def test_a_newer_a_damaged_and_a_missing_store_are_refused_by_name(tmp_path):
 
 
 def test_a_record_and_its_bookmark_are_committed_together_or_not_at_all(store):
-    store._db.execute("PRAGMA max_page_count = 14")  # SQLite then fails as on a full disk.
+    store._query("PRAGMA max_page_count = 1")  # SQLite then fails as on a full disk.
     record = made_record(cells=900)
     with pytest.raises(StoreError, match="full"):
         store.add(record, [Bookmark("a", "s", "v")], {"frame.png": b"x"})
@@ -70,7 +72,7 @@ def test_the_oldest_pictures_make_way(store):
 def test_pictures_of_a_record_that_was_never_committed_are_swept(tmp_path):
     with Store(tmp_path, "station") as store:
         store.add(kept := made_record(), pictures={"frame.png": b"x"})
-        store._write_pictures((orphan := made_record()).id, {"frame.png": b"x"})
+        store._pictures.write((orphan := made_record()).id, {"frame.png": b"x"})
         (tmp_path / "pictures/mine").mkdir()
     with Store(tmp_path, "station") as store:
         assert store.pictures(kept.id) and not store.pictures(orphan.id)
@@ -86,3 +88,31 @@ def test_resending(store):
     assert store.resend(since=time.time() + 9) == 0 and store.resend(since=0) == 3
     with pytest.raises(ConfigError, match="no record nonsense"):
         store.resend(["nonsense"])
+
+
+def test_frames_make_way_before_the_modules_that_a_comparison_needs(store):
+    records = [made_record() for _ in range(14)]
+    for record in records:
+        store.add(
+            record, pictures={"frame.png": bytes(300_000), "module-1-grey.jpg": bytes(50_000)}
+        )
+        store.prune_pictures(1)
+    kept = [set(store.pictures(record.id)) for record in records]
+    assert kept == [{"module-1-grey"}] * 13 + [{"frame", "module-1-grey"}]
+    store.prune_pictures(0.8)
+    assert [bool(store.pictures(record.id)) for record in records] == [False] * 4 + [True] * 10
+    on_disk = sum(path.stat().st_size for path in store.folder.glob("pictures/*/*"))
+    assert on_disk == store.pictures_mb() * 1e6 == 800_000
+
+
+def test_a_serial_is_found_however_it_is_typed_and_is_never_taken_for_sql(store):
+    serials = ["AB-1", "ab-1", "AB-10", "%", "' OR 1 --", "\udcff", None]
+    for serial in serials:
+        store.add(replace(made_record(), serial=serial))
+
+    def found(serial):
+        return [entry.record.serial for entry in store.with_serial(serial, 9)]
+
+    assert found(" \uff21b-1") == ["ab-1", "AB-1"]
+    assert (found("%"), found("' OR 1 --"), found("ab")) == (["%"], ["' OR 1 --"], [])
+    assert store.serials_from("Ab", 9) == ["ab-1", "ab-10"]

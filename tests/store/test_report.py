@@ -10,8 +10,8 @@ from edge_app.frame import Frame
 from edge_app.inspection.inspector import Inspector
 from edge_app.report.findings import view_key
 from edge_app.store.database import Store
-from edge_app.store.pictures import pictures_of
-from edge_app.store.report import parse_moment
+from edge_app.store.pictures import frame_pictures, module_pictures
+from edge_app.store.selection import parse_moment
 from tests.support.command import elscan
 from tests.support.reports import made_module, made_record
 from tests.support.surveys import grainy_module, quick_config, rows_in
@@ -25,17 +25,22 @@ def test_a_shift_is_reported_beside_its_running_station_and_its_cells_can_be_lab
     frame = Frame(grainy_module(0), 255, serial="S1")
     with Inspector.open(quick_config()) as inspector:
         inspection = inspector.inspect(frame)
-    pictured = replace(inspection.record, captured_at="2026-06-01T06:00:00Z")
+    pictured = replace(inspection.record, inspected_at="2026-06-01T06:00:00Z")
     passed = (made_module("A", [0.1] * 6),)
     out = tmp_path / "shift"
     with Store(tmp_path / "state", "station") as store:
-        store.add(made_record("early", passed, captured_at="2026-06-01T05:59:59Z"))
-        store.add(pictured, pictures=pictures_of(frame, inspection))
-        store.add(made_record("b", passed, captured_at="2026-06-01T07:00:00Z", serial="S2"))
-        store.add(made_record("dark", status="rejected", captured_at="2026-06-01T08:00:00Z"))
-        store.add(made_record("late", passed, captured_at="2026-06-01T14:00:00Z"))
+        store.add(made_record("early", passed, inspected_at="2026-06-01T05:59:59Z"))
+        store.add(
+            pictured, pictures=frame_pictures(frame, inspection) | module_pictures(inspection)
+        )
+        store.add(made_record("b", passed, inspected_at="2026-06-01T07:00:00Z", serial="S2"))
+        store.add(made_record("dark", status="rejected", inspected_at="2026-06-01T08:00:00Z"))
+        store.add(made_record("late", passed, inspected_at="2026-06-01T14:00:00Z"))
         span = ["--since", "2026-06-01T08:00+02:00", "--until", "2026-06-01 14:00Z"]
-        assert report(tmp_path / "state", "--out", out, *span).status == 0
+        said = report(tmp_path / "state", "--out", out, *span).out
+    for left_out in ("before 2026-06-01T06:00:00Z", "from 2026-06-01T14:00:00Z on"):
+        assert f"Left out: 1 record inspected {left_out}." in said
+        assert left_out in (out / "report.html").read_text()
     assert rows_in(out / "modules.csv", "serial") == [("S1",), ("S2",)]
     assert rows_in(out / "retakes.csv", "source") == [("dark",)]
     assert len(list(out.rglob("*.jpg"))) == 4

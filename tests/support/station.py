@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import cv2
 import yaml
@@ -77,3 +78,10 @@ def collecting(source):
     finally:
         source.stop.set()
         thread.join(PATIENCE_S)
+
+
+def viky_camera():
+    """A source: the simulated camera in the `genicam` wheel."""
+    import genicam
+
+    return {"type": "genicam", "producer": str(Path(genicam.__file__).parent / "viky.cti")}

@@ -95,7 +95,9 @@ def signatures(*roles: str) -> Table:
     return Table(cells, _widths([1] * len(roles)), [17 * mm, None], style=style)
 
 
-def write_pdf(file: BinaryIO, title: str, story: Iterable[Flowable]) -> None:
+def write_pdf(
+    file: BinaryIO, title: str, story: Iterable[Flowable], *, repeatable: bool = False
+) -> None:
     """A4 pages whose foot has the title and the page's number."""
     creator = f"elscan {metadata.version('elscan')}"
     short = title if len(title) <= MAX_FOOTER_CHARS else f"{title[:MAX_FOOTER_CHARS]}…"
@@ -114,6 +116,7 @@ def write_pdf(file: BinaryIO, title: str, story: Iterable[Flowable]) -> None:
         author="",
         subject="",
         creator=creator,
+        invariant=repeatable,
         initialFontName=font(),
     ).build(list(story))
 

@@ -1,0 +1,198 @@
+"""What an operator or a line can ask of a station: serials, captures, pictures and overrulings."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from edge_app.capture.source import Shot
+from edge_app.capture.triggers import Request
+from edge_app.config.schema import Config
+from edge_app.frame import Frame
+from edge_app.inspection.result import Inspection
+from edge_app.record import Record
+from edge_app.station.commands import Command, as_far_as_read, parse_command, reply
+from edge_app.station.health import Health
+from edge_app.station.pipeline import Pipeline
+from edge_app.station.serials import REPLACED, FolderSerials, WaitingSerials
+from edge_app.store.database import Store
+from edge_app.store.entry import Entry
+from edge_app.store.overruling import Wish, apply_wish
+from edge_app.store.schema import serial_key
+from edge_app.web.desk import Refusal
+
+log = logging.getLogger(__name__)
+
+FREE_RUNNING = ("continuous", "interval")
+
+
+class Desk:
+    """Safe to use from any thread. `answer` publishes on `command/reply`."""
+
+    def __init__(
+        self,
+        config: Config,
+        pipeline: Pipeline,
+        store: Store,
+        health: Health,
+        answer: Callable[[str], None],
+        on_overruled: Callable[[], None],
+    ) -> None:
+        self.store, self.rules = store, config.grading
+        self._config, self._pipeline, self._health = config, pipeline, health
+        self._source = pipeline.source
+        self._answer, self._on_overruled = answer, on_overruled
+        self._serials = (
+            FolderSerials(config, self._on_drop, store)
+            if config.source.type == "folder"
+            else WaitingSerials(config, self._on_drop)
+        )
+        self._notice: str | None = None
+        self._lost_frames = 0
+        self._overruling = threading.Lock()
+
+    @property
+    def latest(self) -> tuple[Record, Inspection | None] | None:
+        return self._pipeline.latest
+
+    def health(self) -> dict[str, Any]:
+        return self._health.report()
+
+    def intake(self) -> dict[str, Any]:
+        waiting = self._serials.waiting
+        return {
+            "can_capture": self._source.can_capture,
+            "serial_needs_capture": not self._frames_take_serials,
+            "runs_freely": self._source.can_capture and self._config.trigger.type in FREE_RUNNING,
+            "serial": waiting and waiting.serial,
+            "notice": self._notice,
+        }
+
+    def enter_serial(self, serial: str | None) -> None:
+        self._notice = None
+        if serial:
+            self._wait_for_frame(Request(serial))
+        elif withdrawn := self._serials.take():
+            self._on_drop(withdrawn, "the operator withdrew it")
+            self._notice = None
+
+    def capture(self, serial: str | None) -> str:
+        self._notice = None
+        return self._capture(Request(serial)).record_id
+
+    def inspect(self, frame: Frame, serial: str | None) -> str:
+        if problem := self._pipeline.retention.problem:
+            raise Refusal(problem)
+        named = self._config.serial.in_name(frame.source)
+        if serial and named and serial_key(serial) != serial_key(named):
+            raise Refusal(f"the file's name gives the serial {named}, not {serial}")
+        request, waiting = Request(serial or named), self._serials.waiting
+        if waiting and waiting.serial and waiting.serial == request.serial:
+            request = self._with_waiting(request)
+        if not self._pipeline.inspect_now(Shot(frame.source, frame, request=request)):
+            raise Refusal("the station is stopping")
+        return request.record_id
+
+    def overrule(self, record_id: str, wish: Wish) -> Entry | None:
+        with self._overruling:
+            if (entry := self.store.entry(record_id)) is None:
+                return None
+            apply_wish(self.store, entry, wish, self.rules)
+        log.info("%r overruled %s: %r", wish.by, record_id, wish.verdict or wish.serial)
+        self._on_overruled()
+        return self.store.entry(record_id)
+
+    def command(self, payload: bytes, retained: bool) -> None:
+        device = self._config.device.id
+        try:
+            if retained:
+                raise Refusal("it was retained, so would fire at every reconnection")
+            name, request = parse_command(payload)
+            # A station that is wired to a trigger exposes, and switches current, on that alone.
+            if name == "capture" and not self._frames_take_serials:
+                self._answer(reply(device, self._capture(request), "capturing"))
+                return
+            if not (request.serial or request.extra):
+                raise Refusal("it has no serial, and this station captures on no command")
+            self._wait_for_frame(request)
+            self._answer(reply(device, request, "waiting"))
+        except ValueError as error:
+            self._health.commands_refused += 1
+            log.warning("A command was refused: %s.", error)
+            reason = f"The command was refused: {error}."
+            self._answer(reply(device, as_far_as_read(payload), "refused", reason))
+
+    def label(self, shot: Shot) -> Shot:
+        """The source's shot with the serial that belongs to it."""
+        if not (shot.frame or shot.error):
+            return shot
+        self._drop_if_frames_were_lost()
+        request = self._serials.claim(shot) if self._frames_take_serials else None
+        named = self._config.serial.in_name(shot.source) if self._config.source.path else None
+        if request and request.serial and named and serial_key(named) != serial_key(request.serial):
+            self._on_drop(request, f"the name of its file gives the serial {named}")
+            request = None
+        if named:
+            request = replace(request or Request(), serial=named)
+        return replace(shot, request=request, droppable=False) if request else shot
+
+    def watch(self) -> None:
+        self._serials.drop_overdue()
+        self._drop_if_frames_were_lost()
+
+    def close(self) -> None:
+        self._serials.close()
+
+    @property
+    def _frames_take_serials(self) -> bool:
+        """Else a serial waits for a capture: a free-running camera may see the last module."""
+        return self._config.trigger.type == "gpio" or not self._source.can_capture
+
+    def _wait_for_frame(self, request: Request) -> None:
+        if self._config.source.type == "video" and self._config.source.path:
+            raise Refusal("a video file's frames were taken earlier; give the serial afterwards")
+        if self._frames_take_serials and not self._source.can_capture and self._source.problem:
+            raise Refusal(f"no frame can come just now. {self._source.problem.rstrip('.')}")
+        self._drop_if_frames_were_lost()
+        self._serials.put(request)
+
+    def _capture(self, request: Request) -> Request:
+        if not self._source.can_capture:
+            raise Refusal("this station takes its frames as they come")
+        if self._source.stop.is_set():
+            raise Refusal("the station is stopping")
+        request = self._with_waiting(request)
+        try:
+            self._source.capture(request)
+        except ValueError as error:
+            raise Refusal(str(error)) from None
+        return request
+
+    def _with_waiting(self, request: Request) -> Request:
+        waiting = self._serials.take()
+        if waiting is None:
+            return request
+        if request.serial and waiting.serial not in (None, request.serial):
+            self._on_drop(waiting, REPLACED)
+            return request
+        extra = (waiting.extra or {}) | (request.extra or {})
+        return Request(request.serial or waiting.serial, extra or None, waiting.record_id)
+
+    def _drop_if_frames_were_lost(self) -> None:
+        """A camera with its own trigger may have missed the very module that was meant."""
+        source = self._source
+        if not (source.can_capture or source.replayable):
+            if source.problem or source.dropped != self._lost_frames:
+                self._serials.drop_all("the camera lost a frame, which may have been its own")
+            self._lost_frames = source.dropped
+
+    def _on_drop(self, request: Request, reason: str) -> None:
+        sentence = f"The serial {request.serial or '(none)'} went to no frame: {reason}."
+        log.warning("%r", sentence)
+        if reason != REPLACED:
+            self._notice = sentence
+        if isinstance(request, Command):
+            self._answer(reply(self._config.device.id, request, "dropped", sentence))

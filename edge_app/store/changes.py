@@ -1,0 +1,55 @@
+"""What has changed in a stored module since its serial was last seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from edge_app.store.database import Store
+from edge_app.store.entry import Entry
+from edge_app.store.pictures import as_jpeg
+
+LOOK_BACK = 50
+
+
+@dataclass(frozen=True)
+class Changes:
+    since: str
+    summary: str
+    is_noteworthy: bool
+    """Cells are new or worse, or it is not the same module."""
+    pictures: dict[str, bytes]
+    """`before`, `after` and `difference` as JPEG, where they can be drawn."""
+
+
+def earlier_view(store: Store, entry: Entry, index: int) -> tuple[Entry, int] | None:
+    """The last time before this that a module of this serial was seen well."""
+    serial = entry.record.module_serial(index)
+    if serial and entry.record.modules[index].complete:
+        for earlier in store.with_serial(serial, LOOK_BACK, entry.seq):
+            place = earlier.index_of(serial)
+            module = None if place is None else earlier.record.modules[place]
+            if place is not None and module and module.complete and module.outcome != "retake":
+                return earlier, place
+    return None
+
+
+def changes_of(store: Store, entry: Entry, index: int) -> Changes | None:
+    earlier = earlier_view(store, entry, index)
+    if earlier is None:
+        return None
+    from edge_app.history.compare import compare_views
+    from edge_app.history.drawing import draw_comparison
+    from edge_app.history.view import ModuleView
+
+    before, after = (
+        ModuleView(one.record, place, store.pictures(one.id).get(f"module-{place + 1}-grey"))
+        for one, place in (earlier, (entry, index))
+    )
+    comparison = compare_views(before, after)
+    is_worse = any(cell.change in ("new", "worse") for cell in comparison.cells)
+    return Changes(
+        earlier[0].inspected_at,
+        comparison.summary,
+        is_worse or comparison.same_module is False,
+        {name: as_jpeg(picture) for name, picture in draw_comparison(comparison).items()},
+    )

@@ -1,0 +1,65 @@
+"""A stored record, with what the store knows about it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from edge_app.config.grading import GradingConfig
+from edge_app.record import Record
+from edge_app.store.schema import serial_key
+
+
+class Setup(BaseModel):
+    """What a record was judged by, besides the model that it names."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    grading: GradingConfig
+    licence: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """Its JSON is parsed only when it is asked for."""
+
+    seq: int
+    id: str
+    inspected_at: str
+    judged_json: str
+    setup_json: str | None
+    overrulings_json: Sequence[str]
+
+    @cached_property
+    def judged(self) -> Record:
+        """As the model left it."""
+        return Record.from_json(self.judged_json)
+
+    @cached_property
+    def record(self) -> Record:
+        """As it stands after all overrulings."""
+        if not self.overrulings_json:
+            return self.judged
+        return Record.from_json(json.dumps(json.loads(self.overrulings_json[-1])["record"]))
+
+    @cached_property
+    def overrulings(self) -> list[dict[str, Any]]:
+        """As they were published, oldest first, but without their records."""
+        messages = map(json.loads, self.overrulings_json)
+        return [{key: value for key, value in one.items() if key != "record"} for one in messages]
+
+    @cached_property
+    def setup(self) -> Setup | None:
+        """None for the records of format 1."""
+        return Setup.model_validate_json(self.setup_json) if self.setup_json else None
+
+    def index_of(self, serial: str) -> int | None:
+        """Which of the modules has this serial, if one has it for certain."""
+        named = (self.record.module_serial(index) for index in range(len(self.record.modules)))
+        keys = [serial_key(one or "") for one in named]
+        return keys.index(serial_key(serial)) if serial_key(serial) in keys else None

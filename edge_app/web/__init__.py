@@ -1,0 +1,1 @@
+"""The operator's screen, and the station's HTTP routes."""

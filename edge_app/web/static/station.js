@@ -1,0 +1,51 @@
+// The engineers' view: health, queues, and the whole frame with its sharpness for focusing.
+import { byId, element } from "./common.js";
+
+let shownId = null;
+let bestSharpness = 0;
+
+function showHealth(health) {
+  const { broker, counts, queue } = health;
+  const facts = {
+    Broker: !broker ? "none configured" : broker.connected ? "connected" : "not connected",
+    Unsent: queue.unsent,
+    "Set aside": queue.set_aside,
+    "Frames waiting": queue.frames,
+    Passed: counts.passed,
+    Failed: counts.failed,
+    "To review": counts.review,
+    "To retake": counts.retake,
+    Dropped: counts.dropped,
+    Analysis: health.analysis_ms ? `${health.analysis_ms.median} ms` : "–",
+    "Free disk": `${(health.free_disk_mb / 1000).toFixed(1)} GB`,
+    Temperature: health.temperature_c === null ? "–" : `${health.temperature_c} °C`,
+    Model: `${health.model} on ${health.backend}`,
+    Version: health.version,
+  };
+  byId("problems").replaceChildren(...health.problems.map((text) => element("p", text)));
+  byId("facts").replaceChildren(...Object.entries(facts).flatMap(([name, value]) => [element("dt", name), element("dd", `${value}`)]));
+}
+
+async function showFrame(record) {
+  const picture = element("img", [], { id: "overlay", alt: byId("overlay").alt, hidden: true });
+  if (record.overlay) {
+    picture.src = `overlay.jpg?id=${record.id}`;
+    picture.hidden = await picture.decode().then(() => false, () => true);
+  }
+  byId("overlay").replaceWith(picture);
+  byId("sharpness").textContent = record.sharpness?.toPrecision(3) ?? "–";
+  bestSharpness = Math.max(bestSharpness, record.sharpness ?? 0);
+  byId("focus").value = bestSharpness ? (record.sharpness ?? 0) / bestSharpness : 0;
+  if (record.sharpness !== null) {
+    const clipped = (100 * record.saturation).toFixed(1);
+    byId("best").textContent = `Best since this page opened: ${bestSharpness.toPrecision(3)}. Clipped: ${clipped} %.`;
+  }
+}
+
+export async function showStation({ health, recent }) {
+  showHealth(health);
+  if (recent.length && recent[0].id !== shownId) {
+    shownId = recent[0].id;
+    await showFrame(recent[0]);
+  }
+}
