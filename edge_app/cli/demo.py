@@ -13,27 +13,39 @@ def demo(
         Path, typer.Option(metavar="DIR", help="Where the frames and overlays go.")
     ] = Path("demo-out"),
 ) -> None:
-    """Inspect composed frames, publish the records, and show what a subscriber received."""
+    """Inspect composed frames, publish the records, and compare a module before and after."""
+    from edge_app.cli.compare_sides import compare_sides
     from edge_app.cli.inspect_files import inspect_files
     from edge_app.config.load import load_config, with_overrides
-    from edge_app.demo.tour import next_received, subscription, write_frames
+    from edge_app.demo import tour
     from edge_app.mqtt.broker import EmbeddedBroker
 
     typer.echo(
         "These frames are composed, not photographed: real cells of ELPV's test modules\n"
         "(CC BY-NC-SA 4.0), put back together and seen through a simulated camera.\n"
-        "The dark substring is simulated too.\n"
+        f"The dark substring is simulated too, and a rating of {tour.RATED_POWER_W} W is assumed.\n"
     )
-    frames = write_frames(out / "frames")
+    frames = [tour.write_frame(stop, out / "frames") for stop in tour.STOPS]
     with EmbeddedBroker() as broker:
         typer.echo(f"The embedded broker listens on {broker.url}.\n")
-        settings = {"device": {"id": "demo"}, "mqtt": {"url": broker.url}}
+        settings = {
+            "device": {"id": "demo"},
+            "mqtt": {"url": broker.url},
+            "module": {"rated_power_w": tour.RATED_POWER_W},
+            "grading": {"tone_curve": "linear"},
+        }
         config = with_overrides(load_config(None), settings)
-        with subscription(config.mqtt) as inbox:
+        with tour.subscription(config.mqtt) as inbox:
             if not inspect_files(frames, config, out=out, publish=True):
                 raise typer.Exit(1)
             typer.echo("\nA subscriber received:")
             for _ in frames:
-                typer.echo(f"  {next_received(inbox)}")
-    typer.echo(f"\nThe overlays are in {out}. Next, your own pictures:")
+                typer.echo(f"  {tour.next_received(inbox)}")
+    typer.echo("\nThe first module again, upside down, with damage drawn into four of its cells:")
+    if not compare_sides(
+        frames[0], tour.write_frame(tour.REVISIT, out / "frames"), config, out=out
+    ):
+        raise typer.Exit(1)
+    typer.echo(f"\nThe pictures are in {out}. Next, your own:")
     typer.echo("  elscan inspect PICTURE --out results")
+    typer.echo("  elscan compare BEFORE AFTER --out results")

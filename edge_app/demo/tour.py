@@ -11,6 +11,7 @@ from pathlib import Path
 import cv2
 
 from edge_app.config.mqtt import MqttConfig
+from edge_app.demo.damage import Damage, damaged
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.mqtt.publish import Connection, Message
 from edge_app.record import Record
@@ -21,6 +22,7 @@ from edge_app.simulation.scenes import compose
 
 PATIENCE_S = 60.0
 CELL_PX = 240
+RATED_POWER_W = 300
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Stop:
     """One of the test modules, which the shipped model was not trained on."""
     camera: Camera
     dark_rows: tuple[int, ...] = ()
+    damages: tuple[Damage, ...] = ()
 
 
 STOPS = (
@@ -37,24 +40,28 @@ STOPS = (
     Stop("tilted", 32, Camera(CELL_PX, tilt_deg=20, rotation_deg=4, vignetting=0.3)),
     Stop("dark-substring", 42, Camera(CELL_PX, rotation_deg=-2), dark_rows=(2, 3)),
 )
+# The first stop's module again: upside down, through another camera, and after rough handling.
+REVISIT = Stop(
+    "after-damage",
+    STOPS[0].elpv_module,
+    Camera(0.8 * CELL_PX, tilt_deg=10, rotation_deg=178, vignetting=0.15),
+    damages=(Damage(2, 3), Damage(3, 5, cut_off=0.2), Damage(4, 6, cut_off=0.12), Damage(5, 8)),
+)
 
 
-def write_frames(folder: Path) -> list[Path]:
-    """Compose each stop's frame and save it as a camera would."""
-    paths = []
-    for stop in STOPS:
-        rows, cols = module_layout(stop.elpv_module)
-        dark = tuple((row, col) for row in stop.dark_rows for col in range(cols))
-        scene = compose([[Design(stop.elpv_module, rows, cols, dark_cells=dark)]], stop.camera)
-        paths.append(folder / f"composed-{stop.name}.png")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            paths[-1].write_bytes(cv2.imencode(".png", scene.pixels)[1].tobytes())
-        except OSError as error:
-            raise ConfigError(
-                f"The folder {folder} cannot be written: {error.strerror}."
-            ) from error
-    return paths
+def write_frame(stop: Stop, folder: Path) -> Path:
+    """Compose a stop's frame and save it as a camera would."""
+    rows, cols = module_layout(stop.elpv_module)
+    dark = tuple((row, col) for row in stop.dark_rows for col in range(cols))
+    scene = compose([[Design(stop.elpv_module, rows, cols, dark_cells=dark)]], stop.camera)
+    pixels = damaged(scene.pixels, scene.truth[0], stop.damages)
+    path = folder / f"composed-{stop.name}.png"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(cv2.imencode(".png", pixels)[1].tobytes())
+    except OSError as error:
+        raise ConfigError(f"The folder {folder} cannot be written: {error.strerror}.") from error
+    return path
 
 
 @contextmanager
@@ -76,7 +83,7 @@ def next_received(inbox: queue.Queue[Message]) -> str:
     record = Record.from_json(message.payload)
     modules = "".join(
         f", {module.rows}x{module.cols} cells, {sum(cell.defective for cell in module.cells)} "
-        f"defective, grade {module.grade}"
+        f"defective, grade {module.grade}, {module.outcome}"
         for module in record.modules
     )
     about = f"{Path(record.source).name}: {record.status}{modules}"
