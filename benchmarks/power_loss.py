@@ -1,6 +1,6 @@
 """Fits the power model's two constants, and scores each load-tested module from the others.
 
-    python benchmarks/power_loss.py LOAD_TEST_FOLDER
+    python benchmarks/power_loss.py LOAD_TEST_FOLDER [--backend forest]
 
 The folder holds the frames and `power.csv`, with `file`, `serial` and `pmax_w`. A module's first
 figure is its undamaged power.
@@ -11,40 +11,26 @@ from __future__ import annotations
 import argparse
 import csv
 import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from edge_app.config.grading import GradingConfig
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.find import find_modules
-from edge_app.grading.brightness import cell_brightness
+from edge_app.config.load import settings_from
 from edge_app.grading.electrics import RESISTANCE_GAIN, read_electrics
-from edge_app.grading.module import grade_module
 from edge_app.grading.power import SPREAD_PCT, power_loss
 from edge_app.imaging.read_ahead import read_ahead
-from edge_app.record import Cell, Module
+from edge_app.inspection.inspector import Inspector
+from edge_app.inspection.result import Inspection
+from edge_app.record import Module
 
-GAINS = tuple(range(4, 17))
-CELL_PX = 224
+GAINS = tuple(range(2, 17))
 # Above the 80 % that is promised, since a module's frames err together.
 FITTED_COVERAGE = 0.9
 
 
-def modules_by_gain(pixels: np.ndarray) -> list[Module]:
-    (grid,) = find_modules(pixels, None)
-    pictures, config = cut_cells(pixels, grid, CELL_PX), GradingConfig()
-    brightness, dark = cell_brightness(pictures, grid.rows, grid.cols, config)
-    cells = [
-        Cell(row + 1, col + 1, (), 0, False, 0, brightness=float(level), dark=bool(is_dark))
-        for (row, col), level, is_dark in zip(
-            np.ndindex(grid.rows, grid.cols), brightness, dark, strict=True
-        )
-    ]
-    module = grade_module(cells, grid, (), config, pictures)
-    read = (read_electrics(cells, pictures, False, gain) for gain in GAINS)
-    return [replace(module, cells=tuple(electrics.cells)) for electrics in read]
+def modules_by_gain(inspection: Inspection) -> list[Module]:
+    (module,), (pixels,) = inspection.record.modules, inspection.modules
+    return [read_electrics(module, pixels.cells, False, gain) for gain in GAINS]
 
 
 def fit(estimated: np.ndarray, measured: np.ndarray) -> tuple[int, float]:
@@ -58,14 +44,17 @@ def fit(estimated: np.ndarray, measured: np.ndarray) -> tuple[int, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+    parser.add_argument("--backend")
+    options = parser.parse_args()
+    folder = options.folder
     with (folder / "power.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["pmax_w"]]
     undamaged_w = {row["serial"]: float(row["pmax_w"]) for row in reversed(rows)}
     measured = np.array([100 - 100 * float(r["pmax_w"]) / undamaged_w[r["serial"]] for r in rows])
     serials = np.array([row["serial"] for row in rows])
     frames = read_ahead([folder / row["file"] for row in rows])
-    modules = [modules_by_gain(frame.pixels) for _, frame in frames]
+    with Inspector.open(settings_from(None, model={"backend": options.backend})) as inspector:
+        modules = [modules_by_gain(inspector.inspect(frame)) for _, frame in frames]
     estimated = np.array([[power_loss(module).pct for module in each] for each in modules])
 
     scores = np.zeros((len(rows), 3))

@@ -5,6 +5,7 @@ model:
   segment: all  # so that the limits on cracks and fingers see every cell
 module:
   cell_size_mm: 182
+  rated_power_w: 550
 grading:
   lowest_pass: B
   a:
@@ -16,6 +17,7 @@ grading:
     cracked_cells: 3
     corroded_cells: 0
     inactive_share: 0.05
+    power_loss_pct: 5
   c:
     dark_cells: 0
     defective_share: 0.2

@@ -45,7 +45,7 @@ REVISIT = Stop(
     "after-damage",
     STOPS[0].elpv_module,
     Camera(0.8 * CELL_PX, tilt_deg=10, rotation_deg=178, vignetting=0.15),
-    damages=(Damage(2, 3), Damage(3, 5, cut_off=0.2), Damage(4, 6, cut_off=0.12), Damage(5, 8)),
+    damages=(Damage(2, 3), Damage(3, 5, cut_off=0.2), Damage(4, 4, cut_off=0.12), Damage(6, 9)),
 )
 
 

@@ -6,16 +6,15 @@ rest of its cell sits behind a resistance, which follows from the diode's law.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from edge_app.grading.circuit import SERIES_V, THERMAL_V
-from edge_app.record import Cell
+from edge_app.record import Module
 
-RESISTANCE_GAIN = 12.0
+RESISTANCE_GAIN = 9.0
 """Fitted by benchmarks/power_loss.py. Light scatters into dim parts, which hides resistance."""
 CUT_OFF_V = 0.2
 """A part that would drop more than this delivers only the current that this much can drive."""
@@ -34,27 +33,21 @@ MAX_UNEVENNESS = 0.45
 BRIGHT_PIECE = 0.7
 
 
-@dataclass(frozen=True)
-class Electrics:
-    cells: Sequence[Cell]
-    unevenness: float | None = None
-    """By how much a typical cell's darkest parts fall short; None where nothing was read."""
-
-
 def read_electrics(
-    cells: Sequence[Cell], pictures: np.ndarray, is_linear: bool, gain: float = RESISTANCE_GAIN
-) -> Electrics:
-    """The cells with `active_share` and `added_resistance`, from their (n, size, size) pictures."""
+    module: Module, pictures: np.ndarray, is_linear: bool, gain: float = RESISTANCE_GAIN
+) -> Module:
+    """With its `unevenness` and its cells' circuits, if their (n, height, width) pictures tell."""
+    cells = module.cells
     lit = np.array([not (cell.dark or cell.obscured) for cell in cells])
     if lit.sum() < MIN_CELLS:
-        return Electrics(cells)
+        return module
     light = _patches(pictures) ** (1.0 if is_linear else CAMERA_GAMMA) + 1e-6
     shorted = ~lit & ~_has_bright_piece(light, lit)
     shares = _shares_of_own_level(light.reshape(len(cells), -1), lit)
     rank = int(GRAIN_SHARE * shares.shape[1])
     grain = float(np.median(np.partition(shares[lit], rank, axis=1)[:, rank]))
     if 1 - grain > MAX_UNEVENNESS:
-        return Electrics(cells)
+        return module
 
     current = np.clip(shares / grain, 1e-4, 1)
     drop_v = gain * (SERIES_V * (1 - current) - THERMAL_V * np.log(current)) / current
@@ -69,7 +62,7 @@ def read_electrics(
         else replace(cell, active_share=round(share, 3), added_resistance=round(resistance, 2))
         for cell, share, resistance in zip(cells, active.tolist(), added.tolist(), strict=True)
     ]
-    return Electrics(read, round(1 - grain, 3))
+    return replace(module, cells=tuple(read), unevenness=round(1 - grain, 3))
 
 
 def _patches(pictures: np.ndarray) -> np.ndarray:

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
+from edge_app.config.schema import Config
 from edge_app.geometry.grid import Grid
-from edge_app.grading.electrics import MIN_CELL_PX, Electrics, read_electrics
+from edge_app.grading.electrics import MIN_CELL_PX, read_electrics
 from edge_app.grading.findings import Finding, cell_list, list_findings, percent
 from edge_app.grading.power import power_loss
 from edge_app.grading.substrings import find_dark_substrings
@@ -22,21 +23,9 @@ NO_DEFECTS = "No defective cells were found."
 
 
 def grade_module(
-    cells: Sequence[Cell],
-    grid: Grid,
-    corners: Corners,
-    config: GradingConfig,
-    pictures: np.ndarray | None = None,
-    is_linear: bool = False,
-    rated_power_w: float | None = None,
+    cells: Sequence[Cell], grid: Grid, corners: Corners, config: GradingConfig
 ) -> Module:
-    """The reasons come worst first. A module that is not complete is D whatever it shows.
-
-    The cells' `pictures`, (n, size, size) on the frame's scale, add the loss of power.
-    """
-    electrics = Electrics(cells)
-    if pictures is not None and grid.complete and min(grid.cell_size_px) >= MIN_CELL_PX:
-        electrics = read_electrics(cells, pictures, is_linear)
+    """The reasons come worst first. A module that is not complete is D whatever it shows."""
     doubt = (grid.doubt or "").rstrip(".")
     module = Module(
         rows=grid.rows,
@@ -44,13 +33,22 @@ def grade_module(
         complete=grid.complete,
         grade="D",
         corners=corners,
-        cells=tuple(electrics.cells),
+        cells=tuple(cells),
         reasons=() if grid.complete else (f"{NOT_COMPLETE}{doubt[:1].lower()}{doubt[1:]}.",),
         grid_fit=round(float(grid.fit), 3),
-        rated_power_w=rated_power_w,
-        unevenness=electrics.unevenness,
     )
     return regrade(module, config)
+
+
+def with_power_loss(
+    module: Module, grid: Grid, pictures: np.ndarray, full_scale: int, config: Config
+) -> Module:
+    """Graded again, with what its cells tell. `full_scale` is that of the frame as it came."""
+    module = replace(module, rated_power_w=config.module.rated_power_w)
+    if not grid.complete or min(grid.cell_size_px) < MIN_CELL_PX:
+        return module
+    is_linear = config.grading.is_linear(full_scale)
+    return regrade(read_electrics(module, pictures, is_linear), config.grading)
 
 
 def regrade(module: Module, config: GradingConfig) -> Module:

@@ -14,7 +14,7 @@ from edge_app.record import Module, PowerLoss
 SPREAD_PCT = 1.1
 """Fitted by benchmarks/power_loss.py: half the range's width where nothing is seen."""
 # No measured module was more uneven than the first. From the second on, all may be grain.
-EVEN, UNEVEN = 0.12, 0.3
+EVEN, UNEVEN = 0.13, 0.3
 # With more than this in doubt, a figure would be a guess.
 MAX_GRAIN_PCT = 10.0
 

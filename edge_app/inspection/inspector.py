@@ -15,7 +15,7 @@ from edge_app.geometry.find import find_modules
 from edge_app.geometry.grid import Grid, whole_frame_grid
 from edge_app.grading.brightness import cell_brightness
 from edge_app.grading.defects import drop_specks, measure_defects
-from edge_app.grading.module import grade_module
+from edge_app.grading.module import grade_module, with_power_loss
 from edge_app.imaging.calibration import Corrections
 from edge_app.imaging.levels import from_black
 from edge_app.imaging.quality import measure_quality, unfit_reason
@@ -61,6 +61,7 @@ class Inspector:
     def inspect(self, frame: Frame) -> Inspection:
         """Several threads may call this at once."""
         watch = Stopwatch()
+        full_scale = frame.full_scale  # the corrections widen 8 bits to 16
         frame = self._corrections.apply(frame)
         watch.lap("correct")
         single_cell = self.config.module.single_cell
@@ -78,6 +79,11 @@ class Inspector:
             record = self._record(frame, status=status, reason=unfit or NO_MODULE, quality=quality)
             return Inspection(record, frame, (), watch.stages_ms)
         modules, pixels = zip(*(self._module(frame, grid, watch) for grid in grids), strict=True)
+        modules = tuple(
+            with_power_loss(module, found.grid, found.cells, full_scale, self.config)
+            for module, found in zip(modules, pixels, strict=True)
+        )
+        watch.lap("grade")
         record = self._record(frame, status="ok", modules=modules, quality=quality)
         return Inspection(record, frame, pixels, watch.stages_ms)
 

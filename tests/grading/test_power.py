@@ -1,12 +1,11 @@
-import cv2
 import numpy as np
 import pytest
 
+import edge_app
 from edge_app.config.grading import GradingConfig
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.find import find_modules
+from edge_app.config.schema import Config
 from edge_app.grading.brightness import cell_brightness
-from edge_app.grading.module import grade_module
+from edge_app.grading.module import grade_module, with_power_loss
 from edge_app.grading.overrule import overrule
 from edge_app.grading.why import why
 from edge_app.record import Cell, Overruling
@@ -42,7 +41,9 @@ def graded(pictures, grid=None, config=None, obscured=(), is_linear=True):
         )
         for index, ((row, col), level, is_dark) in enumerate(fields)
     ]
-    return grade_module(cells, grid, (), config, pictures, is_linear, rated_power_w=300)
+    settings = Config(grading=config, module={"rated_power_w": 300})
+    module = grade_module(cells, grid, (), config)
+    return with_power_loss(module, grid, pictures, 4095 if is_linear else 255, settings)
 
 
 def with_cut_off(share, cells=(13,)):
@@ -129,7 +130,6 @@ def test_a_limit_that_cannot_be_checked_asks_for_a_review():
     [("M408_01_0pa-before-initiate", 0), ("M408_13_2200pa", 7.7), ("M404_15_3600pa", 16.7)],
 )
 def test_the_range_holds_flash_tests(reference_data, name, measured_pct):
-    pixels = cv2.imread(str(reference_data / "load-test" / f"{name}.jpg"), cv2.IMREAD_GRAYSCALE)
-    (grid,) = find_modules(pixels, None)
-    loss = graded(cut_cells(pixels, grid, 224), grid, is_linear=False).power_loss
+    record = edge_app.inspect(reference_data / "load-test" / f"{name}.jpg", backend="forest")
+    loss = record.modules[0].power_loss
     assert loss.low_pct <= measured_pct <= loss.high_pct < loss.low_pct + 10

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
+from edge_app.config.schema import Config
 from edge_app.demo.damage import damaged
 from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.grid import Grid
 from edge_app.grading.brightness import cell_brightness
-from edge_app.grading.module import grade_module
+from edge_app.grading.module import grade_module, with_power_loss
 from edge_app.history.pictures import rectified
 from edge_app.history.view import ModuleView, PlantPlace
 from edge_app.record import Cell
@@ -57,6 +58,7 @@ def view_of(scene, damages=(), *, gamma=1.0, part=np.s_[:], cells=None, place=No
             dark=bool(dark[index]),
         )
         made.append(replace(cell, **(cells or {}).get((row + 1, col + 1), {})))
-    module = grade_module(made, grid, made[0].corners, config, pictures, True, rated_power_w=300)
+    module = grade_module(made, grid, made[0].corners, config)
+    module = with_power_loss(module, grid, pictures, 4095, Config(module={"rated_power_w": 300}))
     judged = replace(made_record(), modules=(module,), **record)
     return ModuleView(judged, 0, rectified(pixels, grid), place or PlantPlace())
