@@ -24,6 +24,7 @@ from edge_app.report.terminal import printable
 
 RESULTS = "comparison.json"
 MAX_NAMED = 50
+LINE_WIDTH = 96
 
 
 def compare_sides(
@@ -91,16 +92,10 @@ def _kind(comparison: Comparison) -> str:
 
 
 def _describe(pair: Pair, comparison: Comparison) -> str:
-    lines = [f"{pair.before.name} -> {pair.after.name}", f"  {comparison.summary}"]
-    for change in ("new", "worse", "better"):
-        if names := [f"r{c.row}c{c.col}" for c in comparison.cells if c.change == change]:
-            lines += textwrap.wrap(
-                " ".join(names),
-                96,
-                initial_indent=f"  {change + ':':<8}",
-                subsequent_indent=" " * 10,
-            )
-    return "\n".join(map(printable, lines))
+    words = textwrap.fill(comparison.in_words(len(comparison.cells)), LINE_WIDTH)
+    return printable(f"{pair.before.name} -> {pair.after.name}") + textwrap.indent(
+        f"\n{words}", "  "
+    )
 
 
 def _closing_words(

@@ -23,6 +23,9 @@ SAID: dict[Change, str] = {
     "better": "better",
     "unknown": "not seen twice",
 }
+UNCHANGED = "no cell has changed"
+PERHAPS_THE_SAME = "If it is the same module, which the pictures cannot tell"
+MAX_CELLS_NAMED = 24
 
 # A whole cell has changed when its brightness moves by this factor, and this many times further
 # than the others' did. Another test current moves them all.
@@ -72,23 +75,25 @@ class Comparison:
 
     @property
     def summary(self) -> str:
+        """One sentence, short enough for a screen."""
+        return self.in_words(MAX_CELLS_NAMED)
+
+    def in_words(self, most_named: int) -> str:
         if self.same_module is False:
             return "These are not the same module: their cells differ."
         if self.evidence is None:
             return f"The cells were not compared: {self.caveat}."
-        parts = [f"{self.count(key)} {said}" for key, said in SAID.items() if self.count(key)]
-        found = (
-            f"of {len(self.cells)} cells, {', '.join(parts)}" if parts else "no cell has changed"
-        )
+        parts = []
+        for change, said in SAID.items():
+            if names := [f"r{c.row}c{c.col}" for c in self.cells if c.change == change]:
+                is_named = change != "unknown" and len(names) <= most_named
+                parts.append(f"{len(names)} {said}" + f" ({' '.join(names)})" * is_named)
+        found = f"of {len(self.cells)} cells, {', '.join(parts)}" if parts else UNCHANGED
         if self.power_change_pct:
             found += f"; power {self.power_change_pct:+.1f} %"
         if self.power_change_w:
             found += f", about {self.power_change_w:+.0f} W"
-        lead = (
-            "The same module"
-            if self.same_module
-            else "If it is the same module, which the pictures cannot tell"
-        )
+        lead = "The same module" if self.same_module else PERHAPS_THE_SAME
         return f"{lead}: {found}{self.caveat and '; '}{self.caveat}."
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import cv2
 import pytest
@@ -77,6 +79,18 @@ def test_a_store_against_a_survey(sides, tmp_path):
         (tmp_path / "survey" / "records.jsonl").write_text(text)
         outcome = elscan("compare", tmp_path / "store", tmp_path / "survey")
         assert (outcome.status, words in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("kind", ["store", "survey"])
+def test_what_the_first_release_kept_is_compared_and_left_as_it_is(tmp_path, kind):
+    kept = shutil.copytree(
+        Path(__file__).parents[1] / "promises/release-0.1" / kind, tmp_path / kind
+    )
+    files = {path: path.read_bytes() for path in kept.rglob("*") if path.is_file()}
+    outcome = elscan("compare", kept, kept, "--json")
+    assert outcome.status == 0
+    assert any(line["same_module"] and not worsened(line) for line in outcome.records)
+    assert all(path.read_bytes() == content for path, content in files.items())
 
 
 def test_wrong_calls_name_their_cause(sides, tmp_path):

@@ -21,5 +21,6 @@ def test_the_demo_inspects_publishes_and_leaves_overlays(tmp_path, monkeypatch):
     assert "6x10 cells" in received
     assert (tmp_path / "demo-out" / "composed-dark-substring-overlay.png").is_file()
     assert re.search(r"Power lost: 3\d\.\d % .* about 10\d W", shown)
-    assert re.search(r"The same module: of 60 cells, 4 newly damaged; power -\d.* W", received)
+    assert "The same module: of 60 cells, 4 newly damaged (r1c2 r3c7 r4c6 r5c8)" in received
+    assert re.search(r"power -\d\.\d %, about -\d\d W", " ".join(received.split()))
     assert list((tmp_path / "demo-out").glob("*-compared.png"))
