@@ -2,8 +2,8 @@
 
     python benchmarks/compare.py LOAD_TEST_FOLDER [--only SERIAL] [--backend forest]
 
-The limits on marks were chosen on M408 alone. Those on likeness were chosen on twelve frames of
-all four modules.
+The limits on marks were chosen on M408 and on composed frames. Those on likeness were chosen on
+twelve frames of all four modules, and on ELPV's modules.
 """
 
 from __future__ import annotations

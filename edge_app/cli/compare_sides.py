@@ -103,7 +103,10 @@ def _closing_words(
 ) -> list[str]:
     lines = [f"One module is filed under two serials: {a.name} and {b.name}." for a, b in doubles]
     for words, side in (("Not found in AFTER", missing), ("Not found in BEFORE", added)):
-        lines += [f"{words}: {each.name}" for each in side[:MAX_NAMED]]
+        lines += [
+            f"{words}: {each.name}" + ", of which no picture was kept" * (not each.has_picture)
+            for each in side[:MAX_NAMED]
+        ]
         if len(side) > MAX_NAMED:
             lines.append(f"{words}: {len(side) - MAX_NAMED} more, which --out lists.")
     return lines

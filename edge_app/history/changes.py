@@ -18,6 +18,8 @@ MIN_LINE_DEPTH, MIN_PATCH_DEPTH = 0.012, 0.12
 NOISES = 3.5
 # A mark that both pictures have may differ by this share of its depth.
 SLACK = 0.35
+# Fewer cells do not show what all of them share.
+MIN_TYPICAL_OF = 4
 MIN_SPECK_PX = 8
 MIN_MARKS_PX = 25
 
@@ -40,31 +42,31 @@ def find_marks(pair: Registered) -> Marks:
     difference = _levelled(after - before, 50)
     unrest = np.abs(difference[:, ::2, ::2]).mean(axis=(1, 2))
     quiet = np.argsort(unrest)[: max(len(unrest) // 2, 1)]
-    if len(quiet) >= 5:
-        difference -= np.median(difference[quiet], axis=0)
+    difference -= _typical(difference[quiet])
     patches = _background(difference)
     lines = difference - patches
     patches -= _slopes(patches)
 
-    noise = _noise(lines[quiet])
-    own_before, own_after = (
-        each - np.median(each[quiet], axis=0) * (len(quiet) >= 5) for each in (before, after)
-    )
+    least = np.maximum(NOISES * _noise(lines[quiet]), MIN_LINE_DEPTH)
     inside = np.zeros_like(pair.seen)
     inside[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX] = pair.seen[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX]
-    least = np.maximum(NOISES * noise, MIN_LINE_DEPTH)
 
-    def darker(sign: int, marked: np.ndarray, plain: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    def only_in(marked: np.ndarray, plain: np.ndarray, sign: int) -> np.ndarray:
+        typical = _typical(marked[quiet] if len(quiet) >= MIN_TYPICAL_OF else marked)
+        own_marked, own_plain = marked - typical, plain - _typical(plain[quiet])
         # Gaps, busbars and old marks differ a little wherever the focus or the stray light does.
-        slack = SLACK * _busyness(whole)
-        is_line = -sign * lines > least + slack
-        is_patch = -sign * patches > MIN_PATCH_DEPTH + np.maximum(slack, -SLACK * plain)
+        slack = SLACK * np.maximum(_busyness(plain), _busyness(typical[None]))
+        is_line = sign * lines > least + slack
+        is_patch = sign * patches > MIN_PATCH_DEPTH + np.maximum(slack, -SLACK * own_plain)
         # A reflection that has gone also leaves a place darker, but leaves no mark there.
-        return _without_specks(inside & (is_line | is_patch) & (-marked > plain))
+        return _without_specks(inside & (is_line | is_patch) & (-own_marked > own_plain))
 
-    added = darker(1, own_after, own_before, before)
-    gone = darker(-1, own_before, own_after, after)
+    added, gone = only_in(after, before, -1), only_in(before, after, 1)
     return Marks(lines + patches, added, gone, float(np.median(least)))
+
+
+def _typical(cells: np.ndarray) -> np.ndarray:
+    return np.median(cells, axis=0) if len(cells) >= MIN_TYPICAL_OF else np.zeros_like(cells[0])
 
 
 def _levelled(cells: np.ndarray, percentile: float = 70) -> np.ndarray:
@@ -92,7 +94,7 @@ def _slopes(patches: np.ndarray) -> np.ndarray:
 def _noise(lines: np.ndarray) -> np.ndarray:
     """(height, width): how much each place of a cell differs where nothing has happened."""
     overall = 1.48 * float(np.median(np.abs(lines[:, ::2, ::2])))
-    if len(lines) < 5:
+    if len(lines) < MIN_TYPICAL_OF:
         return np.full(lines.shape[1:], overall, np.float32)
     each = np.percentile(np.abs(lines), 85, axis=0).astype(np.float32) / 1.44
     return np.maximum(cv2.GaussianBlur(each, (0, 0), 1), overall)

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -41,6 +42,12 @@ class Filed:
     def view(self) -> ModuleView:
         record = Record.from_json(zlib.decompress(self._packed))
         return ModuleView(record, self.key[1], self._picture, self.place)
+
+    @property
+    def has_picture(self) -> bool:
+        return (
+            self._picture.exists() if isinstance(self._picture, Path) else self._picture is not None
+        )
 
     @cached_property
     def sketches(self) -> np.ndarray | None:

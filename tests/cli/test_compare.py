@@ -9,7 +9,7 @@ from edge_app.demo.damage import Damage, damaged
 from edge_app.imaging.decode import frame_from_array
 from edge_app.inspection.inspector import Inspector
 from edge_app.store.database import Store
-from edge_app.store.pictures import pictures_of
+from edge_app.store.pictures import module_pictures
 from tests.support.command import elscan
 from tests.support.history import MONO, POLY, UPSIDE_DOWN, scene
 from tests.support.surveys import quick_config, survey
@@ -70,7 +70,7 @@ def test_a_store_against_a_survey(sides, tmp_path):
         for source in (POLY, MONO):
             frame = frame_from_array(scene(source).pixels, f"elpv-{source}")
             inspection = inspector.inspect(frame)
-            store.add(inspection.record, pictures=pictures_of(frame, inspection))
+            store.add(inspection.record, pictures=module_pictures(inspection))
     survey(sides / "after", tmp_path / "survey")
     (line,) = elscan("compare", tmp_path / "store", tmp_path / "survey", "--json").records
     assert (line["before"], line["paired_by"], worsened(line)) == ("elpv-27", "grain", [(5, 8)])
