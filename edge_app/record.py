@@ -20,6 +20,8 @@ Corners = tuple[tuple[int, int], ...]
 
 WORST_FIRST: tuple[Outcome, ...] = ("fail", "retake", "review", "pass")
 MASK_CLASSES = ("sound", "crack", "inactive", "finger", "corrosion")
+DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
+"""Counted from 1 in masks; a written mask holds only the MASK_CLASSES."""
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
 
@@ -46,7 +48,7 @@ class Quality:
 
 @dataclass(frozen=True)
 class Defects:
-    """What the segmenter drew in one cell."""
+    """What was drawn in one cell."""
 
     kinds: tuple[str, ...]
     crack_length_px: float
@@ -72,7 +74,7 @@ class Cell:
     """Relative to the module's lit cells."""
     dark: bool = False
     defects: Defects | None = None
-    """None where the segmenter did not run."""
+    """None where no mask was drawn."""
     obscured: bool = False
     """Glare or something in front hides too much of it."""
     active_share: float | None = None

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from edge_app.config.yaml_file import read_model
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
 from trainer.data.labelled import read_labelled
@@ -16,6 +15,7 @@ from trainer.evaluation.mask_report import mask_section
 from trainer.evaluation.report import write_report
 from trainer.evaluation.results import Result, judge_in_float, judge_samples, summary_text
 from trainer.recipe import DataRecipe, LabelledData, MaskData, with_cell_split
+from trainer.recipe_files import is_recipe, read_recipe
 
 
 def evaluate(
@@ -34,7 +34,7 @@ def evaluate(
     masks = [
         mask_section(name, bundle.folder, pictures)
         for name, bundle in zip(names, bundles, strict=True)
-        if pictures and bundle.manifest.segmenter
+        if pictures and (bundle.manifest.segmenter or bundle.manifest.detector)
     ]
     write_report(
         out, f"{', '.join(bundle.name for bundle in bundles)} on {data.name}", results, masks
@@ -46,10 +46,10 @@ def evaluate(
 def _read(
     data: Path, part: str, cell_split: int | None
 ) -> tuple[list[Sample], list[MaskedPicture]]:
-    if data.suffix.lower() not in (".yaml", ".yml"):
+    if not is_recipe(data):
         samples = read_labelled(LabelledData(type="labelled", path=data)).samples
         return [sample for sample in samples if sample.part in ("", part)], []
-    recipe = with_cell_split(read_model(data, DataRecipe), cell_split)
+    recipe = with_cell_split(read_recipe(data, DataRecipe), cell_split)
     pictures = [p for d in recipe.data if isinstance(d, MaskData) for p in load_masked(d)]
     return load_dataset(recipe.data, recipe.seed).part(part), [
         p for p in pictures if p.part == part
@@ -64,6 +64,6 @@ def _all_forms(bundle: Bundle, samples: list[Sample]) -> list[Result]:
     ]
     if bundle.classifier.weights:
         results.append(judge_in_float("float", bundle, samples))
-    if bundle.manifest.fast_classifier:
+    if bundle.manifest.fast_classifier or bundle.manifest.detector:
         results.append(judge_samples("fast", folder, samples, profile="fast"))
     return [*results, judge_samples("forest", folder, samples, backend="forest")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import ConfigDict, Field
@@ -16,7 +17,9 @@ Backbone = Literal[
     "efficientnet-lite2",
     "efficientnet-b0",
     "efficientnet-b3",
+    "resnet-18",
     "resnet-50",
+    "resnet-50-v1.5",
     "inception-v3",
     "vgg-16",
     "vgg-19",
@@ -24,7 +27,11 @@ Backbone = Literal[
 ]
 
 
-class ElpvData(Section):
+class Source(Section):
+    share: float = Field(default=1.0, gt=0, description="Of a detector's batches, as a weight.")
+
+
+class ElpvData(Source):
     type: Literal["elpv"]
     split: Literal["module", "cell"] = "module"
     split_seed: int = Field(default=0, ge=0, description="Which of the cell splits.")
@@ -35,7 +42,7 @@ class ElpvData(Section):
     limit: int | None = Field(default=None, ge=8, description="Cells per part, for a quick trial.")
 
 
-class MaskData(Section):
+class MaskData(Source):
     type: Literal["escdd", "ucf-el", "masks"]
     path: FilePath
     class_map: dict[str, tuple[int, ...]] | None = Field(
@@ -51,14 +58,30 @@ class MaskData(Section):
     )
 
 
-class LabelledData(Section):
+class LabelledData(Source):
     type: Literal["labelled"]
     path: FilePath = Field(description="A folder per class, or a CSV file.")
     licence: str = "the owner's"
     repeat: int = Field(default=1, ge=1, le=100, description="Showings of each cell per epoch.")
 
 
-Data = Annotated[ElpvData | MaskData | LabelledData, Field(discriminator="type")]
+class PublicData(Source):
+    """A published set whose labels come with the trainer."""
+
+    type: Literal["field", "load-test", "factory"]
+    path: FilePath
+
+
+class SoundFrames(Source):
+    type: Literal["sound-frames"]
+    path: FilePath = Field(description="A folder of frames of modules without defects.")
+    layout: str = "auto"
+    licence: str = "the owner's"
+
+
+Data = Annotated[
+    ElpvData | MaskData | LabelledData | PublicData | SoundFrames, Field(discriminator="type")
+]
 
 
 class Architecture(Section):
@@ -72,17 +95,25 @@ class Architecture(Section):
     dropout: float = Field(default=0.2, ge=0, lt=1)
 
 
-class NetworkRecipe(Architecture):
-    size_px: int = Field(default=224, ge=32, le=1024)
-    encoding: Encoding = "detail"
+class StartingWeights(Section):
     weights: Literal["imagenet", "random"] = "imagenet"
     weights_file: FilePath | None = Field(
-        default=None, description="The backbone's ImageNet weights."
+        default=None, description="The backbone's ImageNet weights: a file, or its folder."
     )
-    fuse_weights_file: FilePath | None = None
+    weights_name: str | None = Field(default=None, description="The same, by name on Hugging Face.")
     start_from: FilePath | None = Field(
         default=None, description="A bundle to go on training from."
     )
+
+    @property
+    def weights_source(self) -> Path | str | None:
+        return self.weights_file or self.weights_name
+
+
+class NetworkRecipe(Architecture, StartingWeights):
+    size_px: int = Field(default=224, ge=32, le=1024)
+    encoding: Encoding = "detail"
+    fuse_weights_file: FilePath | None = None
 
     @property
     def architecture(self) -> Architecture:
@@ -121,7 +152,7 @@ class TrainingRecipe(Schedule):
 
 
 class ThresholdRecipe(Section):
-    rule: Literal["even", "accuracy", "recall"] = Field(
+    rule: Literal["even", "accuracy", "f1", "recall"] = Field(
         default="even", description="even is a calibrated probability of one half."
     )
     recall: float = Field(default=0.95, gt=0, le=1, description="For the rule recall.")
@@ -174,14 +205,9 @@ class DataRecipe(BaseRecipe):
     data: tuple[Data, ...] = Field(min_length=1)
 
 
-class SegmenterNetwork(Section):
+class SegmenterNetwork(StartingWeights):
     form: Literal["lite0", "deeplabv3plus"] = "lite0"
     size_px: int = Field(default=256, ge=64, le=1024, multiple_of=32)
-    weights: Literal["imagenet", "random"] = "imagenet"
-    weights_file: FilePath | None = None
-    start_from: FilePath | None = Field(
-        default=None, description="A bundle to go on training from."
-    )
 
 
 class MeanTeacherRecipe(Section):
@@ -213,7 +239,25 @@ class SegmenterRecipe(BaseRecipe):
     training: SegmenterTraining = Field(default_factory=SegmenterTraining)
 
 
-WithData = TypeVar("WithData", Recipe, DataRecipe)
+class DetectorNetwork(StartingWeights):
+    size_px: int = Field(default=224, ge=64, le=1024, multiple_of=32)
+
+
+class DetectorTraining(Schedule):
+    batch: int = Field(default=12, ge=1)
+    steps_per_epoch: int = Field(default=500, ge=1)
+
+
+class DetectorRecipe(BaseRecipe):
+    """One network for verdict and mask. The key `detector` tells it from a classifier's recipe."""
+
+    data: tuple[Data, ...] = Field(min_length=1)
+    detector: DetectorNetwork
+    training: DetectorTraining = Field(default_factory=DetectorTraining)
+    forest: ForestRecipe = Field(default_factory=ForestRecipe)
+
+
+WithData = TypeVar("WithData", Recipe, DetectorRecipe, DataRecipe)
 
 
 def with_cell_split(recipe: WithData, seed: int | None) -> WithData:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.manifest import SegmenterSpec
 from edge_app.inference.masks import mask_from_logits
@@ -35,6 +36,10 @@ def train_segmenter(
 ) -> Bundle:
     """Add a segmenter to the bundle in `folder`, or replace the one there."""
     existing = Bundle.load(folder).manifest
+    if existing.detector:
+        raise ConfigError(
+            f"{folder} holds a detector, which draws its own masks; give it masks in its recipe."
+        )
     credits = [credit_for(data) for data in recipe.data]
     if recipe.network.start_from:
         credits += Bundle.load(recipe.network.start_from).manifest.training_data

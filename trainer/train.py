@@ -12,15 +12,22 @@ from sklearn.metrics import roc_auc_score
 
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
-from edge_app.inference.judge import calibrated
-from edge_app.inference.manifest import MANIFEST_NAME, ClassifierSpec, Manifest
+from edge_app.inference.classifier import calibrated
+from edge_app.inference.manifest import ClassifierSpec, Manifest
 from edge_app.record import SEVERITIES
 from edge_app.tflite import load_tflite
 from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset, Sample
 from trainer.evaluation.results import judge_in_float, judge_samples
-from trainer.export.bundle import export_network, update_bundle, with_credits, write_bundle
+from trainer.export.bundle import (
+    export_network,
+    refuse_to_replace_another,
+    update_bundle,
+    with_credits,
+    write_bundle,
+)
 from trainer.export.tflite import CALIBRATION_PICTURES
+from trainer.networks.published import starting_weights
 from trainer.recipe import Recipe
 from trainer.training.classifier import ClassifierTask, network_input
 from trainer.training.decision import calibration, decide
@@ -35,11 +42,13 @@ LEAST_USEFUL_AUC = 0.7
 def train(recipe: Recipe, out: Path, dataset: Dataset | None = None, fast: bool = False) -> Bundle:
     """Write a new bundle to `out`; or with `fast`, add the fast classifier to the one there."""
     dataset = dataset or load_dataset(recipe.data, recipe.seed)
-    _check_parts(dataset)
+    dataset.check_parts(("train", "val"))
     role = "fast_classifier" if fast else "classifier"
     if not fast:
-        _refuse_to_replace_another(out, recipe.name)
+        refuse_to_replace_another(out, recipe.name)
     existing = Bundle.load(out).manifest if fast else None
+    if existing and existing.detector:
+        raise ConfigError(f"{out} holds a detector, whose fast profile needs no second network.")
     base = Bundle.load(recipe.network.start_from).manifest if recipe.network.start_from else None
     checkpoint = out / "checkpoints" / f"{role}.npz"
     model = fit(ClassifierTask(recipe, dataset), recipe.training, recipe.seed, checkpoint)
@@ -49,7 +58,13 @@ def train(recipe: Recipe, out: Path, dataset: Dataset | None = None, fast: bool 
         bundle = update_bundle(out, files, fast_classifier=spec, **credits)
     else:
         forest, forests = train_forests(dataset, recipe.forest, recipe.threshold, recipe.seed)
-        manifest = Manifest(name=recipe.name, classifier=spec, forest=forest, **credits)
+        manifest = Manifest(
+            name=recipe.name,
+            classifier=spec,
+            forest=forest,
+            starting_weights=starting_weights(recipe.network.backbone, recipe.network),
+            **credits,
+        )
         bundle = write_bundle(out, manifest, files | forests)
     return update_bundle(out, {}, scores=bundle.manifest.scores | _scores(out, dataset, role))
 
@@ -64,21 +79,6 @@ def _scores(out: Path, dataset: Dataset, role: str) -> dict[str, Any]:
         results[role].append(judge_in_float(f"{last}, float", Bundle.load(out), parts[last]))
         results["forest"] = [judge_samples(last, out, parts[last], backend="forest")]
     return {key: {r.name: r.scores_by("source") for r in own} for key, own in results.items()}
-
-
-def _refuse_to_replace_another(out: Path, name: str) -> None:
-    if out.is_file():
-        raise ConfigError(f"{out} is a file; name a folder for the bundle.")
-    if (out / MANIFEST_NAME).exists() and (other := Bundle.load(out).manifest.name) != name:
-        raise ConfigError(f"{out} holds another bundle, {other}; name a new folder.")
-
-
-def _check_parts(dataset: Dataset) -> None:
-    for part in ("train", "val"):
-        if len({sample.defective for sample in dataset.part(part)}) < 2:
-            raise ConfigError(f"The {part} part needs both sound and defective cells; add more.")
-    counts = (f"{len(dataset.part(part))} {part}" for part in ("train", "val", "test"))
-    log.info("Cells: %s.", ", ".join(counts))
 
 
 def _inputs(samples: list[Sample], recipe: Recipe) -> list[np.ndarray]:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal
 
 import cv2
 import numpy as np
 
+from edge_app.encoding import texture
 from edge_app.encoding.busbars import fill_busbars, without_border
 
-FeatureSet = Literal["v1", "v2"]
+FeatureSet = Literal["v1", "v2", "v3"]
 
 SIZE_PX = 100
 INACTIVE_BELOW = 0.3
@@ -31,7 +33,8 @@ NAMES = (
     "z_score",
     "standard_error",
 )
-FEATURE_COUNTS = {"v1": len(NAMES), "v2": len(NAMES) + 256}
+FEATURE_COUNTS = {"v1": len(NAMES), "v2": len(NAMES) + 256, "v3": 2 * (len(NAMES) + texture.COUNT)}
+LEAST_SIBLINGS = 6
 
 _LEVELS = np.linspace(0, 1, 256)
 _TINY = 1e-6
@@ -39,11 +42,32 @@ _TINY = 1e-6
 
 def histogram(grey: np.ndarray) -> np.ndarray:
     """256 shares, after resizing, filling the busbars and scaling from minimum to maximum."""
+    return _histogram_of(_small(grey))
+
+
+def _small(grey: np.ndarray) -> np.ndarray:
     # Area averaging is several times quicker at a whole ratio, so go by twice the size.
     double = cv2.resize(without_border(grey), (2 * SIZE_PX, 2 * SIZE_PX))
-    small = fill_busbars(cv2.resize(double, (SIZE_PX, SIZE_PX), interpolation=cv2.INTER_AREA))
-    scaled = cv2.normalize(small, None, 0, 255, cv2.NORM_MINMAX)
+    return cv2.resize(double, (SIZE_PX, SIZE_PX), interpolation=cv2.INTER_AREA)
+
+
+def _histogram_of(small: np.ndarray) -> np.ndarray:
+    scaled = cv2.normalize(fill_busbars(small), None, 0, 255, cv2.NORM_MINMAX)
     return cv2.calcHist([scaled], [0], None, [256], [0, 256]).ravel() / SIZE_PX**2
+
+
+def cell_features(greys: Sequence[np.ndarray], feature_set: FeatureSet) -> np.ndarray:
+    """What a forest takes, for one module's cells that went through `to_grey`.
+
+    v3 adds texture to v1, and then all of it again, less the module's median.
+    """
+    smalls = [_small(grey) for grey in greys]
+    own = features(np.array([_histogram_of(small) for small in smalls]), feature_set)
+    if feature_set != "v3":
+        return own
+    own = np.hstack([own, np.float32([texture.texture(small) for small in smalls])])
+    usual = np.median(own, axis=0) if len(own) >= LEAST_SIBLINGS else own
+    return np.hstack([own, own - usual])
 
 
 def features(histograms: np.ndarray, feature_set: FeatureSet = "v1") -> np.ndarray:

@@ -5,15 +5,13 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from edge_app.record import MASK_CLASSES, Defects
+from edge_app.record import DEFECT_KINDS, Defects
 
-CRACK, INACTIVE, FINGER, CORROSION = (
-    MASK_CLASSES.index(name) for name in ("crack", "inactive", "finger", "corrosion")
-)
+CRACK, INACTIVE, FINGER, CORROSION, CONTACT, UNUSUAL = range(1, 1 + len(DEFECT_KINDS))
 # Anything smaller is a speck. Lines go by their extent, as a share of the mask's side, and
 # patches by their share of its area.
 MIN_EXTENT = {CRACK: 0.05, FINGER: 0.03}
-MIN_AREA = {INACTIVE: 0.002, CORROSION: 0.002}
+MIN_AREA = {INACTIVE: 0.002, CORROSION: 0.002, CONTACT: 0.05, UNUSUAL: 0.002}
 # Smooths the stairs out of a slanted outline, which would add up to 8 % to its length.
 OUTLINE_TOLERANCE_PX = 1.0
 
@@ -21,7 +19,7 @@ OUTLINE_TOLERANCE_PX = 1.0
 def drop_specks(mask: np.ndarray) -> np.ndarray:
     """A copy of the mask without the marks that are too small to count."""
     cleaned = mask.copy()
-    for kind in (CRACK, INACTIVE, FINGER, CORROSION):
+    for kind in (*MIN_EXTENT, *MIN_AREA):
         marked = mask == kind
         if not marked.any():
             continue
@@ -36,14 +34,19 @@ def drop_specks(mask: np.ndarray) -> np.ndarray:
     return cleaned
 
 
+def shows_damage(mask: np.ndarray) -> bool:
+    """Interrupted fingers alone do not make a cell defective."""
+    return bool(((mask > 0) & (mask != FINGER)).any())
+
+
 def measure_defects(
     mask: np.ndarray, cell_size_px: tuple[float, float], cell_size_mm: float | None = None
 ) -> Defects:
-    """Measure a mask of MASK_CLASSES that covers one cell, in the cell's own proportions.
+    """Measure a mask of DEFECT_KINDS that covers one cell, in the cell's own proportions.
 
     `cell_size_px` is the cell's width and height in the frame; `cell_size_mm` its longer side.
     """
-    areas = [int(np.count_nonzero(mask == kind)) for kind in range(len(MASK_CLASSES))]
+    areas = [int(np.count_nonzero(mask == kind)) for kind in range(1 + len(DEFECT_KINDS))]
     width, height = cell_size_px
     stretch = np.array([width / mask.shape[1], height / mask.shape[0]], np.float32)
     crack_px = _line_length(mask == CRACK, stretch) if areas[CRACK] else 0.0
@@ -57,7 +60,7 @@ def measure_defects(
         crack_mm = round(float(crack_px * mm_per_px), 1)
         inactive_mm2 = round(float(inactive_share * width * height * mm_per_px**2), 1)
     return Defects(
-        kinds=tuple(name for name, area in zip(MASK_CLASSES[1:], areas[1:], strict=True) if area),
+        kinds=tuple(name for name, area in zip(DEFECT_KINDS, areas[1:], strict=True) if area),
         crack_length_px=round(crack_px, 1),
         inactive_share=round(inactive_share, 4),
         finger_interruptions=int(fingers),

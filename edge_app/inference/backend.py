@@ -23,3 +23,15 @@ class Backend(Protocol):
     """What was chosen and why, in a sentence."""
 
     def load(self, bundle: Bundle, spec: NetworkSpec) -> Network: ...
+
+
+def load_checked(backend: Backend, bundle: Bundle, spec: NetworkSpec, channels: int) -> Network:
+    """A network that has shown that it takes and gives what the manifest says."""
+    network = backend.load(bundle, spec)
+    try:
+        logits = network(np.zeros((spec.size_px, spec.size_px, 3), np.uint8))
+    except ValueError as error:
+        raise bundle.damaged(f"{spec.tflite} does not take {spec.size_px} px") from error
+    if logits.shape[-1] < channels:
+        raise bundle.damaged(f"{spec.tflite} has fewer classes than the manifest")
+    return network

@@ -10,9 +10,16 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from edge_app.errors import BundleError
-from edge_app.inference.manifest import FORMAT_VERSION, MANIFEST_NAME, ClassifierSpec, Manifest
+from edge_app.inference.manifest import (
+    FORMAT_VERSION,
+    MANIFEST_NAME,
+    ClassifierSpec,
+    DetectorSpec,
+    Manifest,
+)
 
 SHIPPED = Path(__file__).resolve().parents[1] / "models"
+OPEN_NAME = "open"
 
 
 @dataclass(frozen=True)
@@ -25,13 +32,13 @@ class Bundle:
 
     @classmethod
     def load(cls, path: Path | str | None = None, profile: str = "default") -> Bundle:
-        """Open the bundle in a folder, or the shipped one, and verify all its files."""
-        folder = Path(path) if path else SHIPPED
+        """Open the bundle in a folder, or a shipped one, and verify all its files."""
+        folder = bundle_folder(path)
         text = _read(folder, MANIFEST_NAME)
         bundle = cls(folder, _parse(folder, text), hashlib.sha256(text).hexdigest(), profile)
         for name in bundle.manifest.files:
             bundle.read(name)
-        if profile == "fast" and not bundle.manifest.fast_classifier:
+        if profile == "fast" and not (bundle.manifest.detector or bundle.manifest.fast_classifier):
             raise BundleError(f"The bundle {folder} has no fast classifier; use profile default.")
         return bundle
 
@@ -40,15 +47,16 @@ class Bundle:
         return self.manifest.name + ("-fast" if self.profile == "fast" else "")
 
     @property
-    def classifier(self) -> ClassifierSpec:
-        """The one that the profile asks for."""
-        fast = self.manifest.fast_classifier
-        return fast if fast and self.profile == "fast" else self.manifest.classifier
+    def classifier(self) -> ClassifierSpec | DetectorSpec:
+        """The network that gives the profile's first verdicts."""
+        return self.classifiers[0]
 
     @property
-    def classifiers(self) -> list[ClassifierSpec]:
-        """Those that the profile runs: the fast one leaves its doubtful cells to the default."""
-        return [self.classifier] + [self.manifest.classifier] * (self.profile == "fast")
+    def classifiers(self) -> list[ClassifierSpec | DetectorSpec]:
+        """Those that the profile runs: a fast classifier leaves its doubts to the default one."""
+        manifest = self.manifest
+        fast = manifest.fast_classifier if self.profile == "fast" else None
+        return [spec for spec in (manifest.detector, fast, manifest.classifier) if spec]
 
     def read(self, name: str) -> bytes:
         """One of the bundle's files, verified."""
@@ -59,6 +67,14 @@ class Bundle:
 
     def damaged(self, cause: str) -> BundleError:
         return _damaged(self.folder, cause)
+
+
+def bundle_folder(path: Path | str | None) -> Path:
+    """`open` names the second shipped bundle, unless there is a folder of that name."""
+    if path is None or not str(path):
+        return SHIPPED
+    is_name = Path(path).name == OPEN_NAME and not Path(path).exists()
+    return SHIPPED / OPEN_NAME if is_name else Path(path)
 
 
 def _damaged(folder: Path, cause: str) -> BundleError:
@@ -91,5 +107,5 @@ def _parse(folder: Path, text: bytes) -> Manifest:
         return Manifest.model_validate(content)
     except ValidationError as error:
         first = error.errors()[0]
-        key = ".".join(map(str, first["loc"]))
+        key = ".".join(map(str, first["loc"])) or "the choice of networks"
         raise _damaged(folder, f"{key} in {MANIFEST_NAME} is wrong ({first['msg']})") from error

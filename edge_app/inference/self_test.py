@@ -8,8 +8,11 @@ import numpy as np
 
 from edge_app.encoding.colour import encode
 from edge_app.errors import BackendError, BundleError
+from edge_app.geometry.cut import cut_cells
+from edge_app.geometry.grid import whole_frame_grid
 from edge_app.inference.backend import Backend
 from edge_app.inference.bundle import Bundle
+from edge_app.inference.cells import CellPictures
 from edge_app.inference.cpu import CpuBackend
 from edge_app.inference.judge import Judge
 
@@ -19,12 +22,12 @@ MAX_PROBABILITY_GAP = 0.25
 
 def self_test(bundle: Bundle) -> None:
     """Run every model of the profile on the processor, which leaves an accelerator in use alone."""
-    backend, cells = CpuBackend(), _drawn_cells()
-    with closing(Judge(bundle, backend, threads=1)) as judge:
-        judge.judge(cells[:1])
+    backend = CpuBackend()
+    _probabilities(bundle, backend)
     for spec in filter(None, (*bundle.classifiers, bundle.manifest.segmenter)):
         network = backend.load(bundle, spec)
-        logits = np.array([network(encode(cell, spec.encoding, spec.size_px)) for cell in cells])
+        pictures = (encode(cell, "grey", spec.size_px) for cell in _drawn_cells())
+        logits = np.array([network(picture) for picture in pictures])
         if not np.isfinite(logits).all() or (logits == logits[0]).all():
             raise BundleError(
                 f"The bundle {bundle.folder} fails its self-test: {spec.tflite} does not tell a "
@@ -34,10 +37,7 @@ def self_test(bundle: Bundle) -> None:
 
 def compare_with_processor(bundle: Bundle, backend: Backend) -> float:
     """The largest gap between an accelerator's probabilities and the processor's."""
-    probabilities = []
-    for each in (backend, CpuBackend()):
-        with closing(Judge(bundle, each, threads=1)) as judge:
-            probabilities.append([verdict.probability for verdict in judge.judge(_drawn_cells())])
+    probabilities = [_probabilities(bundle, each) for each in (backend, CpuBackend())]
     gap = float(np.ptp(probabilities, axis=0).max())
     if gap > MAX_PROBABILITY_GAP:
         raise BackendError(
@@ -45,6 +45,17 @@ def compare_with_processor(bundle: Bundle, backend: Backend) -> float:
             "Export or compile the bundle again, or use the cpu backend."
         )
     return gap
+
+
+def _probabilities(bundle: Bundle, backend: Backend) -> list[float]:
+    grid, probabilities = whole_frame_grid(SIZE_PX, SIZE_PX), []
+    with closing(Judge(bundle, backend, threads=1)) as judge:
+        assert judge.networks
+        for pixels in _drawn_cells():
+            cell = CellPictures(pixels, grid, cut_cells(pixels, grid, judge.cut_size_px), 0.0)
+            judge.ask_forest(cell)
+            probabilities.append(judge.networks.first_look(cell)[0].probability)
+    return probabilities
 
 
 def _drawn_cells() -> list[np.ndarray]:

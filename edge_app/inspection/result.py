@@ -19,7 +19,7 @@ class ModulePixels:
     cells: np.ndarray
     """(rows * cols, size, size), row by row, stretched to squares, on the frame's scale."""
     masks: Mapping[int, np.ndarray]
-    """Square uint8 masks of MASK_CLASSES by index into `cells`, where the segmenter ran."""
+    """Square uint8 masks of DEFECT_KINDS by index into `cells`, where one was drawn."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from edge_app.errors import ConfigError, ElscanError, ImageError
 from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.grid import Grid
 from edge_app.imaging.calibration import Corrections
+from edge_app.imaging.levels import from_black
 from edge_app.report.folder import ReportFolder
 from edge_app.report.origins import Origin, Origins
 from edge_app.tables import read_table, read_text, write_table
@@ -114,7 +115,7 @@ def _read_saved(path: Path) -> list[_Cell]:
 
 
 def _cut(origin: Origin | None, cells: list[_Cell], frames: Path | None) -> list[np.ndarray]:
-    """At the frame's own depth and resolution, corrected as they were for the model."""
+    """At the frame's own depth, resolution and proportions, corrected as for the model."""
     if origin is None:
         raise ImageError("the module is not in this report")
     grid = Grid(origin.cell_corners)
@@ -127,6 +128,8 @@ def _cut(origin: Origin | None, cells: list[_Cell], frames: Path | None) -> list
         raise ImageError(f"{path} has changed since the report was made")
     for _, _, frame in recorded_frames(path, [origin.frame]):
         corrected = Corrections.load(origin.calibration).apply(frame)
-        cut = cut_cells(corrected.pixels, grid, round(max(grid.cell_size_px)))
-        return [cut[(cell.row - 1) * grid.cols + cell.col - 1] for cell in cells]
+        size = [round(side) for side in grid.cell_size_px]
+        cut = cut_cells(from_black(corrected, [grid]).pixels, grid, max(size))
+        chosen = (cut[(cell.row - 1) * grid.cols + cell.col - 1] for cell in cells)
+        return [cv2.resize(cell, size, interpolation=cv2.INTER_AREA) for cell in chosen]
     raise ImageError(f"frame {origin.frame + 1} of {path} cannot be read")

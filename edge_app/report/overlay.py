@@ -9,31 +9,34 @@ import cv2
 import numpy as np
 
 from edge_app.encoding.colour import false_colour
+from edge_app.grading.findings import cell_verdict
 from edge_app.imaging.sensor import sample
 from edge_app.inspection.result import Inspection, ModulePixels
-from edge_app.record import MASK_CLASSES, Module
-from edge_app.report.terminal import verdict
+from edge_app.record import DEFECT_KINDS, MASK_CLASSES, Module
 
 Colour = tuple[int, int, int]
 
-# Okabe and Ito's palette, as RGB. Verdicts also differ in shape, so none rests on colour alone.
+# Mostly Okabe and Ito's palette, as RGB. Verdicts differ in shape too, not in colour alone.
 DEFECT_COLOURS: dict[str, Colour] = {
     "crack": (240, 228, 66),
     "inactive": (0, 114, 178),
     "finger": (86, 180, 233),
     "corrosion": (204, 121, 167),
+    "contact": (120, 94, 240),
+    "unusual": (220, 38, 127),
 }
 VERDICT_COLOURS: dict[str, Colour] = {
     "sound": (0, 158, 115),
     "review": (230, 159, 0),
     "defective": (213, 94, 0),
     "dark": (213, 94, 0),
+    "obscured": (190, 190, 190),
 }
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)
 # By mask class. Lines are solid, and patches let the cell show through.
-OPACITY = np.array([0, 0.9, 0.6, 0.8, 0.6], np.float32)
-IS_LINE = np.array([kind in ("crack", "finger") for kind in MASK_CLASSES], np.uint8)
-MASK_BGR = np.array([BLACK, *(DEFECT_COLOURS[kind][::-1] for kind in MASK_CLASSES[1:])], np.float32)
+OPACITY = np.array([0, 0.9, 0.6, 0.8, 0.6, 0.35, 0.4], np.float32)
+IS_LINE = np.array([kind in ("crack", "finger") for kind in ("sound", *DEFECT_KINDS)], np.uint8)
+MASK_BGR = np.array([BLACK, *(DEFECT_COLOURS[kind][::-1] for kind in DEFECT_KINDS)], np.float32)
 # Small frames are enlarged so that the words can be read, and large ones reduced.
 MIN_SIDE_PX, MAX_SIDE_PX = 900, 2600
 FONT = cv2.FONT_HERSHEY_SIMPLEX
@@ -52,7 +55,8 @@ def draw_overlay(inspection: Inspection) -> np.ndarray:
     for module, found in modules:
         _draw_cells(picture, module, found, found.grid.cell_corners.reshape(-1, 4, 2) * scale)
     for number, (module, found) in enumerate(modules, start=1):
-        title = f"{number}: " * (len(modules) > 1) + f"grade {module.grade}"
+        result = "retake" if module.outcome == "retake" else f"grade {module.grade}"
+        title = f"{number}: " * (len(modules) > 1) + result
         if len(module.cells) > 1:
             title += f", {module.rows}x{module.cols}" + ", not complete" * (not module.complete)
         _label(picture, title, found.grid.corners[0] * scale, text_px)
@@ -70,9 +74,7 @@ def module_views(module: Module, pixels: ModulePixels, cell_px: int = 128) -> di
     `cell_px` is the longer side of a cell, which keeps its proportions.
     """
     width, height = size = _cell_size(pixels, cell_px)
-    cells = np.stack([_resized(cell, size) for cell in pixels.cells])
-    grey = _tiled(cells, module.cols)
-    grey = cv2.cvtColor(_for_display(grey), cv2.COLOR_GRAY2BGR)
+    grey = cv2.cvtColor(module_grey(pixels, cell_px), cv2.COLOR_GRAY2BGR)
     colours = np.stack([_resized(false_colour(cell), size)[..., ::-1] for cell in pixels.cells])
     # The bands are relative to each cell, so they would paint a dark cell's noise like a lit cell.
     colours[[cell.dark for cell in module.cells]] = 0
@@ -82,8 +84,17 @@ def module_views(module: Module, pixels: ModulePixels, cell_px: int = 128) -> di
     return {"grey": grey, "false_colour": _tiled(colours, module.cols), "defects": defects}
 
 
-def module_mask(pixels: ModulePixels, cell_size: tuple[int, int] | None = None) -> np.ndarray:
-    """The rectified module's MASK_CLASSES; 0 where the segmenter did not run.
+def module_grey(pixels: ModulePixels, cell_px: int = 128) -> np.ndarray:
+    """The rectified module in 8 bits."""
+    size = _cell_size(pixels, cell_px)
+    cells = np.stack([_resized(cell, size) for cell in pixels.cells])
+    return _for_display(_tiled(cells, pixels.grid.cols))
+
+
+def module_mask(
+    pixels: ModulePixels, cell_size: tuple[int, int] | None = None, all_kinds: bool = False
+) -> np.ndarray:
+    """The rectified module's MASK_CLASSES, or all DEFECT_KINDS; 0 where no mask was drawn.
 
     `cell_size` is a cell's width and height; by default its longer side is that of the masks.
     """
@@ -92,6 +103,8 @@ def module_mask(pixels: ModulePixels, cell_size: tuple[int, int] | None = None) 
     masks = np.zeros((len(pixels.cells), height, width), np.uint8)
     for index, mask in pixels.masks.items():
         masks[index] = cv2.resize(mask, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
+    if not all_kinds:
+        masks[masks >= len(MASK_CLASSES)] = 0
     return _tiled(masks, pixels.grid.cols)
 
 
@@ -125,7 +138,7 @@ def _draw_cells(
     shorter_side = float(np.linalg.norm(corners[0, [1, 3]] - corners[0, 0], axis=1).min())
     line_px = int(np.clip(round(shorter_side / 60), 1, 3))
     for cell, quad in zip(module.cells, corners, strict=True):
-        _outline(picture, quad, verdict(cell), line_px)
+        _outline(picture, quad, cell_verdict(cell), line_px)
 
 
 def _paint_mask(picture: np.ndarray, mask: np.ndarray, quad: np.ndarray) -> None:
@@ -151,7 +164,7 @@ def _paint_mask(picture: np.ndarray, mask: np.ndarray, quad: np.ndarray) -> None
 
 
 def _outline(picture: np.ndarray, quad: np.ndarray, kind: str, line_px: int) -> None:
-    """Thin for sound, corners alone for review, thick for defective, crossed for dark."""
+    """Thin for sound, corners alone for review, thick for defective; the others struck out."""
     thickness = (line_px + 1) // 2 if kind == "sound" else 2 * line_px
     inward = quad.mean(axis=0) - quad
     inner = quad + inward * thickness / np.maximum(np.linalg.norm(inward, axis=1)[:, None], 1)
@@ -161,6 +174,8 @@ def _outline(picture: np.ndarray, quad: np.ndarray, kind: str, line_px: int) -> 
         lines = list(np.stack([(3 * inner + before) / 4, inner, (3 * inner + after) / 4], axis=1))
     elif kind == "dark":
         lines += [inner[[0, 2]], inner[[1, 3]]]
+    elif kind == "obscured":
+        lines += [inner[[1, 3]]]
     points = [np.rint(line - 0.5).astype(np.int32) for line in lines]
     cv2.polylines(picture, points, False, VERDICT_COLOURS[kind][::-1], thickness, cv2.LINE_AA)
 

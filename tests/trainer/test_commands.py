@@ -8,13 +8,13 @@ import yaml
 from typer.testing import CliRunner
 
 import edge_app
-from edge_app.config.yaml_file import read_model
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
 from tests.support.browser import open_browser, open_page
 from tests.support.cells import class_folders, drawn_cell, mask_folders
 from trainer.cli import app
-from trainer.recipe import Recipe, SegmenterRecipe, StudyRecipe
+from trainer.recipe import SegmenterRecipe, StudyRecipe
+from trainer.recipe_files import read_recipe, read_training_recipe
 
 RECIPES = Path(__file__).resolve().parents[2] / "configs/recipes"
 
@@ -120,5 +120,5 @@ def test_a_study_tells_plain_defects_apart(tmp_path, features):
 def test_every_shipped_recipe_is_valid(path):
     text = path.read_text()
     kinds = {"elscan-train study": StudyRecipe, "elscan-train segment": SegmenterRecipe}
-    model = next((kind for words, kind in kinds.items() if words in text), Recipe)
-    assert read_model(path, model).data
+    model = next((kind for words, kind in kinds.items() if words in text), None)
+    assert (read_recipe(path, model) if model else read_training_recipe(path)).data

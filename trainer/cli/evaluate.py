@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from edge_app.config.yaml_file import read_model
 from trainer.cli.train import CellSplit, RecipeFile
 from trainer.recipe import StudyRecipe
+from trainer.recipe_files import read_recipe
 
 
 class Part(str, Enum):
@@ -56,7 +56,7 @@ def study(
     repeats: Annotated[int | None, typer.Option(min=1, help="Instead of the recipe's.")] = None,
 ) -> None:
     """Score classical models on fixed features, as the papers do."""
-    settings = read_model(recipe, StudyRecipe)
+    settings = read_recipe(recipe, StudyRecipe)
     from trainer import study as studying
 
     settings = settings.model_copy(update={"repeats": repeats or settings.repeats})

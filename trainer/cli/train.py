@@ -8,10 +8,13 @@ from typing import Annotated
 
 import typer
 
-from edge_app.config.yaml_file import read_model
-from trainer.recipe import Recipe, SegmenterRecipe, with_cell_split
+from edge_app.errors import ConfigError
+from trainer.recipe import LabelledData, Recipe, SegmenterRecipe, SoundFrames, with_cell_split
+from trainer.recipe_files import SHIPPED, read_recipe, read_training_recipe, shipped_names
 
-RecipeFile = Annotated[Path, typer.Argument(help="A YAML recipe.", show_default=False)]
+RecipeFile = Annotated[
+    Path, typer.Argument(help="A YAML recipe, or a shipped one's name.", show_default=False)
+]
 CellSplit = Annotated[
     int | None, typer.Option(min=0, help="Split ELPV by cell, as papers do, with this seed.")
 ]
@@ -26,11 +29,26 @@ def train(
     ] = False,
     cell_split: CellSplit = None,
 ) -> None:
-    """Train a classifier and a forest into a bundle. Run it again to resume."""
-    settings = with_cell_split(read_model(recipe, Recipe), cell_split)
-    from trainer import train as training
+    """Train a detector or a classifier, and a forest, into a bundle. Run it again to resume."""
+    settings = read_training_recipe(recipe)
+    if isinstance(settings, Recipe):
+        from trainer.train import train as train_classifier
 
-    print(json.dumps(training.train(settings, out, fast=fast).manifest.scores, indent=1))
+        bundle = train_classifier(with_cell_split(settings, cell_split), out, fast=fast)
+    elif fast:
+        raise ConfigError("A detector has its fast profile already; leave out --fast.")
+    else:
+        from trainer.detect import train_detector
+
+        bundle = train_detector(with_cell_split(settings, cell_split), out)
+    print(json.dumps(bundle.manifest.scores, indent=1))
+
+
+def recipes() -> None:
+    """List the recipes that can be given by name."""
+    for name in shipped_names():
+        about = (SHIPPED / f"{name}.yaml").read_text(encoding="utf-8").splitlines()[0]
+        print(f"{name:22}{about.removeprefix('# ')}")
 
 
 def finetune(
@@ -39,16 +57,23 @@ def finetune(
     base: Annotated[Path | None, typer.Option(help="Else the shipped bundle.")] = None,
     epochs: Annotated[int, typer.Option(min=1)] = 8,
     seed: Annotated[int, typer.Option(min=0)] = 0,
+    sound_frames: Annotated[
+        bool, typer.Option("--sound-frames", help="CELLS holds frames of modules without defects.")
+    ] = False,
+    layout: Annotated[str, typer.Option(help="Of those modules: ROWSxCOLS or auto.")] = "auto",
 ) -> None:
     """Adapt a bundle to your own cells, and compare old and new on held-out ones."""
     from trainer import finetune as adapting
 
-    print(adapting.finetune(cells, out, base, epochs, seed))
+    data: LabelledData | SoundFrames = LabelledData(type="labelled", path=cells)
+    if sound_frames:
+        data = SoundFrames(type="sound-frames", path=cells, layout=layout)
+    print(adapting.finetune(data, out, base, epochs, seed))
 
 
 def segment(recipe: RecipeFile, out: Out) -> None:
     """Train a segmenter and add it to a bundle. Run it again to resume."""
-    settings = read_model(recipe, SegmenterRecipe)
+    settings = read_recipe(recipe, SegmenterRecipe)
     from trainer.segment import train_segmenter
 
     print(json.dumps(train_segmenter(settings, out).manifest.scores["segmenter"], indent=1))

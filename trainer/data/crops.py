@@ -11,7 +11,8 @@ from numpy.random import Generator
 from edge_app.encoding.grey import lone_grey, resize
 from trainer.data import drawing
 from trainer.data.augment import vary_camera
-from trainer.data.masks import CORROSION, CRACK, FINGER, INACTIVE, MaskedPicture
+from trainer.data.marks import CORROSION, CRACK, FINGER, INACTIVE
+from trainer.data.masks import MaskedPicture
 from trainer.data.samples import turn
 
 LEAST_RESOLUTION_PX = 110

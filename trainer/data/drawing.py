@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from trainer.data.masks import CRACK, INACTIVE
+from trainer.data.marks import CRACK, INACTIVE
 
 INACTIVE_DEPTH = 0.4
 """A piece that has lost more of its light than this is labelled inactive."""
@@ -22,7 +22,7 @@ def smooth_field(shape: tuple[int, ...], knots: int, rng: Generator) -> np.ndarr
     return cv2.resize(coarse, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC)
 
 
-def _darken(picture: np.ndarray, where: np.ndarray, depth: float | np.ndarray, blur: float) -> None:
+def darken(picture: np.ndarray, where: np.ndarray, depth: float | np.ndarray, blur: float) -> None:
     picture *= 1 - depth * cv2.GaussianBlur(where, (0, 0), blur).astype(np.float32) / 255
 
 
@@ -38,7 +38,7 @@ def draw_busbars(picture: np.ndarray, rng: Generator) -> None:
         lines[y : y + thickness] = 130 if pads else 255
         for x in ((np.arange(pads) + 0.5) * width / max(pads, 1)).astype(int):
             lines[max(y - 1, 0) : y + thickness + 1, x - pad_half_width : x + pad_half_width] = 255
-    _darken(picture, lines, rng.uniform(0.2, 0.75), rng.uniform(0.5, 1.6))
+    darken(picture, lines, rng.uniform(0.2, 0.75), rng.uniform(0.5, 1.6))
 
 
 def draw_outline(picture: np.ndarray, rng: Generator) -> None:
@@ -53,12 +53,14 @@ def draw_outline(picture: np.ndarray, rng: Generator) -> None:
     ]
     outside = np.full(picture.shape, 255, np.uint8)
     cv2.fillPoly(outside, [np.array(corners, np.int32)], 0, cv2.LINE_AA)
-    _darken(picture, outside, rng.uniform(0.6, 0.97), rng.uniform(0.6, 3))
+    darken(picture, outside, rng.uniform(0.6, 0.97), rng.uniform(0.6, 3))
 
 
-def _wander(start: np.ndarray, angle: float, length: float, rng: Generator) -> np.ndarray:
+def wander(
+    start: np.ndarray, angle: float, length: float, rng: Generator, bend: float = 0.16
+) -> np.ndarray:
     steps = 14
-    angles = angle + np.cumsum(rng.normal(0, rng.uniform(0.02, 0.16), steps))
+    angles = angle + np.cumsum(rng.normal(0, rng.uniform(0.02, bend), steps))
     moves = np.column_stack([np.cos(angles), np.sin(angles)]) * length / steps
     return np.vstack([start, start + np.cumsum(moves, axis=0)])
 
@@ -72,7 +74,7 @@ def draw_crack(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Gener
     size = np.array(picture.shape[::-1])
     line = np.zeros(picture.shape, np.uint8)
     for _ in range(rng.integers(1, 4)):
-        path = _wander(np.zeros(2), _slant(rng), cell_px * 0.9 * 0.13 ** rng.random(), rng)
+        path = wander(np.zeros(2), _slant(rng), cell_px * 0.9 * 0.13 ** rng.random(), rng)
         points = [
             np.rint(path - path[len(path) // 2] + rng.uniform(0.1, 0.9, 2) * size).astype(int)
         ]
@@ -80,20 +82,20 @@ def draw_crack(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Gener
         cv2.polylines(line, points, False, 255, thickness, cv2.LINE_AA)
         cv2.polylines(mask, points, False, CRACK, max(thickness, round(cell_px * 0.011)))
     depth = rng.uniform(0.25, 0.6) * (0.6 + 0.6 * smooth_field(picture.shape, 6, rng))
-    _darken(picture, line, depth, rng.uniform(0.5, 1.3))
+    darken(picture, line, depth, rng.uniform(0.5, 1.3))
 
 
 def draw_fragment(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Generator) -> None:
     """A piece that cracks have cut off, from a sliver to most of the cell."""
     tip = rng.uniform(0.2, 0.8, 2) * picture.shape[::-1]
     angle, length = _slant(rng), cell_px * rng.uniform(0.3, 1.3)
-    first = _wander(tip, angle, length, rng)
-    second = _wander(tip, angle + rng.uniform(0.5, 2.9), length, rng)
+    first = wander(tip, angle, length, rng)
+    second = wander(tip, angle + rng.uniform(0.5, 2.9), length, rng)
     outline = [np.rint(np.vstack([first, second[::-1]])).astype(int)]
     piece = np.zeros(picture.shape, np.uint8)
     cv2.fillPoly(piece, outline, 255, cv2.LINE_AA)
     cv2.fillPoly(mask, outline, INACTIVE)
-    _darken(picture, piece, rng.uniform(INACTIVE_DEPTH, 1.0), rng.uniform(0.5, 2))
+    darken(picture, piece, rng.uniform(INACTIVE_DEPTH, 1.0), rng.uniform(0.5, 2))
 
 
 def draw_cut_strip(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: Generator) -> None:
@@ -112,7 +114,7 @@ def draw_cut_strip(picture: np.ndarray, mask: np.ndarray, cell_px: float, rng: G
     cv2.polylines(crack, [edge], False, 255, max(1, round(cell_px * 0.011)))
     depth = rng.uniform(0.25, 0.95)
     streaks = cv2.resize(rng.random((1, 40), np.float32) ** 4, (width, 1))
-    _darken(picture, strip, depth * (1 - rng.uniform(0, 0.5) * streaks), rng.uniform(0.5, 1.5))
+    darken(picture, strip, depth * (1 - rng.uniform(0, 0.5) * streaks), rng.uniform(0.5, 1.5))
     mask[crack > 0] = CRACK
     if depth > INACTIVE_DEPTH:
         mask[strip > 127] = INACTIVE

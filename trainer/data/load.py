@@ -8,20 +8,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from trainer.data.elpv import load_elpv
+from trainer.data.factory import load_factory
+from trainer.data.field import load_field
 from trainer.data.labelled import read_labelled
-from trainer.data.masks import CORROSION, CRACK, INACTIVE, MaskedPicture, credit_for, load_masked
-from trainer.data.samples import Dataset, Sample
+from trainer.data.load_test import load_load_test
+from trainer.data.marks import CORROSION, CRACK, INACTIVE
+from trainer.data.masks import MaskedPicture, credit_for, load_masked
+from trainer.data.samples import PARTS, Dataset, Sample
+from trainer.data.sound_frames import load_sound_frames
 from trainer.data.splitting import refuse_copies_across_parts, split
-from trainer.recipe import Data, ElpvData, LabelledData, MaskData
+from trainer.recipe import Data, ElpvData, LabelledData, MaskData, PublicData
 
 SURE_DEFECT_SHARE = 0.001
 """Of a cell's area. Less crack than this is a speck, or the tip of a neighbour's crack."""
 CORRODED_SHARE = 0.02
 ELPV_COPY_PREFIX = "BMRK_"
+PUBLIC_LOADERS = {"field": load_field, "load-test": load_load_test, "factory": load_factory}
 
 
 def load_dataset(sources: Sequence[Data], seed: int = 0) -> Dataset:
-    has_elpv = any(isinstance(source, ElpvData) for source in sources)
+    return joined(load_each(sources, seed))
+
+
+def load_each(sources: Sequence[Data], seed: int = 0) -> list[Dataset]:
+    """One set for each source."""
+    elpv = [source for source in sources if isinstance(source, ElpvData)]
+    # E-SCDD holds copies of ELPV cells, which follow its modules and would cross a cell split.
+    copies_in = () if any(e.split == "cell" for e in elpv) else ("train",) if elpv else PARTS
     loaded = []
     for source in sources:
         if isinstance(source, ElpvData):
@@ -29,11 +42,19 @@ def load_dataset(sources: Sequence[Data], seed: int = 0) -> Dataset:
         elif isinstance(source, LabelledData):
             own = read_labelled(source)
             loaded.append(Dataset(split(own.samples, seed), own.credits))
+        elif isinstance(source, MaskData):
+            loaded.append(_masked_cells(source, copies_in))
+        elif isinstance(source, PublicData):
+            loaded.append(PUBLIC_LOADERS[source.type](source.path))
         else:
-            loaded.append(_masked_cells(source, without_elpv=has_elpv))
-    samples = [sample for dataset in loaded for sample in dataset.samples]
-    refuse_copies_across_parts(samples)
-    return Dataset(samples, [credit for dataset in loaded for credit in dataset.credits])
+            loaded.append(load_sound_frames(source, seed))
+    refuse_copies_across_parts(joined(loaded).samples)
+    return loaded
+
+
+def joined(datasets: Sequence[Dataset]) -> Dataset:
+    samples = [sample for dataset in datasets for sample in dataset.samples]
+    return Dataset(samples, [credit for dataset in datasets for credit in dataset.credits])
 
 
 def is_damaged(mask: np.ndarray) -> bool:
@@ -47,11 +68,11 @@ def mask_target(mask: np.ndarray) -> float:
     return float(max(damage, 0.5 * min(1.0, shares[CORROSION] / CORRODED_SHARE)))
 
 
-def _masked_cells(data: MaskData, without_elpv: bool) -> Dataset:
+def _masked_cells(data: MaskData, elpv_copies_in: Sequence[str]) -> Dataset:
     samples = []
     for picture in load_masked(data):
-        # E-SCDD holds copies of ELPV cells, which would cross the parts of a cell split.
-        if without_elpv and data.type == "escdd" and picture.name.startswith(ELPV_COPY_PREFIX):
+        is_copy = data.type == "escdd" and picture.name.startswith(ELPV_COPY_PREFIX)
+        if is_copy and picture.part not in elpv_copies_in:
             continue
         samples.append(_sample(picture, picture.middle, picture.repeat))
         if picture.part == "train" and picture.cell_share < 1:

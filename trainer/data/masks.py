@@ -14,11 +14,9 @@ from edge_app.capture.files import find_images
 from edge_app.errors import ConfigError, ImageError
 from edge_app.inference.manifest import DataCredit
 from edge_app.record import MASK_CLASSES
+from trainer.data.marks import IGNORE
 from trainer.data.samples import PARTS, read_cell
 from trainer.recipe import MaskData
-
-CRACK, INACTIVE, FINGER, CORROSION = range(1, 5)
-IGNORE = 255
 
 CLASS_MAPS: dict[str, dict[str, tuple[int, ...]]] = {
     "escdd": {"crack": (10, 14), "inactive": (11, 17), "finger": (15,), "corrosion": (18, 26)},

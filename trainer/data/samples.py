@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from edge_app.errors import ImageError
+from edge_app.errors import ConfigError, ImageError
 from edge_app.geometry.grid import whole_frame_grid
 from edge_app.imaging.decode import read_frames
 from edge_app.imaging.levels import from_black
 from edge_app.inference.manifest import DataCredit
+
+log = logging.getLogger(__name__)
 
 PARTS = ("train", "val", "test")
 
@@ -32,8 +35,10 @@ class Sample:
     severity: int | None = None
     """An index into SEVERITIES."""
     mask: np.ndarray | None = None
-    """Indices into MASK_CLASSES, at the size of `pixels`."""
+    """Values of `marks`, at the size of `pixels`."""
     repeat: int = 1
+    lifted: np.ndarray | None = None
+    """The cell divided by itself when it was sound: its damage, ready to lay over another."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,14 @@ class Dataset:
 
     def part(self, name: str) -> list[Sample]:
         return [sample for sample in self.samples if sample.part == name]
+
+    def check_parts(self, with_both_labels: tuple[str, ...]) -> None:
+        for part in with_both_labels:
+            if len({sample.defective for sample in self.part(part)}) < 2:
+                raise ConfigError(
+                    f"The {part} part needs both sound and defective cells; add more."
+                )
+        log.info("Cells: %s.", ", ".join(f"{len(self.part(part))} {part}" for part in PARTS))
 
 
 def turn(picture: np.ndarray, pose: int) -> np.ndarray:

@@ -9,9 +9,6 @@ import cv2
 import numpy as np
 
 from edge_app.encoding.grey import lone_grey, resize
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.cpu import CpuBackend
-from edge_app.inference.judge import Judge
 from edge_app.record import MASK_CLASSES
 from edge_app.report.overlay import DEFECT_COLOURS, MASK_BGR
 from trainer.data.masks import MaskedPicture
@@ -31,7 +28,6 @@ def mask_section(name: str, folder: Path | None, pictures: list[MaskedPicture]) 
     # Evenly from the cell with most defect to the one with least, so no picking of good ones.
     extents = np.array([np.isin(mask, range(1, len(MASK_CLASSES))).sum() for mask in truth])
     ranked = np.argsort(-extents)[: max(1, np.count_nonzero(extents))]
-    judge = Judge(Bundle.load(folder), CpuBackend(), threads=1)
     return {
         "name": name,
         "mean_iou": scores.pop("mean_iou"),
@@ -41,24 +37,21 @@ def mask_section(name: str, folder: Path | None, pictures: list[MaskedPicture]) 
             for true, row in zip(MASK_CLASSES, confusion.tolist(), strict=True)
         },
         "legend": {
-            kind: "#{:02x}{:02x}{:02x}".format(*DEFECT_COLOURS[kind]) for kind in MASK_CLASSES[1:]
+            kind: "#{:02x}{:02x}{:02x}".format(*DEFECT_COLOURS[kind]) for kind in DEFECT_COLOURS
         },
         "examples": [
-            {"name": pictures[i].name, "url": _strip(judge, cells[i], truth[i], drawn[i])}
+            {"name": pictures[i].name, "url": _strip(cells[i], truth[i], drawn[i])}
             for i in ranked[:: max(1, len(ranked) // EXAMPLES)][:EXAMPLES]
         ],
     }
 
 
-def _strip(judge: Judge, cell: np.ndarray, truth: np.ndarray, drawn: np.ndarray) -> str:
-    """The cell, its true mask, the drawn mask, and how sure the network is of each pixel."""
+def _strip(cell: np.ndarray, truth: np.ndarray, drawn: np.ndarray) -> str:
+    """The cell, its true mask and the drawn mask."""
     grey = lone_grey(resize(cell, len(drawn)))
     plain = cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
     panels = [plain]
     for mask in (cv2.resize(truth, drawn.shape, interpolation=cv2.INTER_NEAREST_EXACT), drawn):
-        known = np.where(mask < len(MASK_CLASSES), mask, 0)
+        known = np.where(mask < len(MASK_BGR), mask, 0)
         panels.append(np.where(known[..., None] > 0, MASK_BGR[known], plain).astype(np.uint8))
-    logits = judge.segment_logits(grey)
-    confidence = 1 / np.exp(logits - logits.max(axis=-1, keepdims=True)).sum(axis=-1)
-    shades = cv2.convertScaleAbs(resize(confidence, len(drawn)), alpha=255)
-    return picture_url(np.hstack([*panels, cv2.applyColorMap(shades, cv2.COLORMAP_CIVIDIS)]))
+    return picture_url(np.hstack(panels))

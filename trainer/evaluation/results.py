@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from edge_app.inference.bundle import Bundle
-from edge_app.inference.judge import calibrated
 from edge_app.record import SEVERITIES
 from trainer.data.samples import Sample
 from trainer.evaluation.device import judge_cells
 from trainer.metrics.cells import binary_scores, multiclass_scores
-from trainer.recipe import NetworkRecipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +66,12 @@ def judge_samples(
 
 
 def judge_in_float(name: str, bundle: Bundle, samples: Sequence[Sample]) -> Result:
-    """The same classifier before it was quantised."""
-    from trainer.networks.classifier import build_classifier
-    from trainer.networks.weights import load_weights
-    from trainer.training.classifier import float_logits, network_input
+    """The same network before it was quantised."""
+    from trainer.evaluation.unquantised import float_probabilities
 
-    spec = bundle.classifier
-    network = NetworkRecipe(**spec.architecture, encoding=spec.encoding, weights="random")
-    model = build_classifier(network)
-    load_weights(model, bundle, spec)
-    inputs = [network_input(sample.pixels, network, spec.size_px) for sample in samples]
-    probabilities = np.array(
-        [calibrated(float(x), spec) for x in float_logits(model, inputs)[:, 0]]
-    )
-    return Result(name, samples, probabilities, probabilities >= spec.decision.threshold)
+    probabilities = float_probabilities(bundle, samples)
+    flagged = probabilities >= bundle.classifier.decision.threshold
+    return Result(name, samples, probabilities, flagged)
 
 
 def summary_text(results: Sequence[Result]) -> str:

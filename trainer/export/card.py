@@ -8,7 +8,7 @@ from typing import Any
 from edge_app.inference.manifest import Manifest
 
 CARD_NAME = "CARD.md"
-HEADLINE_SCORES = ("cells", "accuracy", "f1", "auc", "mean_iou")
+HEADLINE_SCORES = ("cells", "accuracy", "recall", "f1", "auc", "mean_iou")
 
 
 def model_card(manifest: Manifest) -> str:
@@ -17,11 +17,15 @@ def model_card(manifest: Manifest) -> str:
     for data in manifest.training_data:
         lines.append(f"- **{data.name}**: {data.licence}. {data.credit}".rstrip())
     if any("non-commercial" in data.licence for data in manifest.training_data):
-        lines += ["", "**This model is not for commercial use.** For that, train your own."]
+        lines += ["", "**This model is not for commercial use.** Use `--model open`."]
+    if manifest.starting_weights:
+        lines += ["", f"Training started from {manifest.starting_weights}."]
     lines += ["", "## Networks", "", "| role | form | input | encoding |", "|---|---|---|---|"]
     for role, spec in manifest.networks.items():
         form = spec.architecture.get("backbone") or spec.architecture.get("form")
         lines.append(f"| {role} | {form}, int8 | {spec.size_px} px | {spec.encoding} |")
+    if kinds := manifest.scores.get("kinds"):
+        lines += _kinds_table(kinds, manifest.detector.reported_kinds if manifest.detector else ())
     rows = list(_score_rows(manifest.scores, ()))
     if rows:
         lines += ["", "## Scores", "", "From the exported files, run by the device's code.", ""]
@@ -34,6 +38,21 @@ def model_card(manifest: Manifest) -> str:
         "cells of your own, and look at those that it marks for review.",
     ]
     return "\n".join(lines)
+
+
+def _kinds_table(counts: dict[str, dict[str, int]], reported: tuple[str, ...]) -> list[str]:
+    lines = [
+        "",
+        "## Kinds",
+        "",
+        "Validation cells in which each was drawn. Damage of a kind that is",
+    ]
+    lines += ["not reported is called `unusual`.", ""]
+    lines += [_row(["kind", "rightly", "wrongly", "reported"]), _row(["---"] * 4)]
+    for kind, own in counts.items():
+        is_reported = "yes" if kind in reported else "no"
+        lines.append(_row([kind, str(own["right"]), str(own["wrong"]), is_reported]))
+    return lines
 
 
 def _score_rows(scores: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:

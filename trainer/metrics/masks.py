@@ -20,6 +20,7 @@ def pixel_confusion(pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarra
     confusion = np.zeros(count * count, np.int64)
     for truth, drawn in pairs:
         drawn = cv2.resize(drawn, truth.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
+        drawn[drawn >= count] = 0
         confusion += np.bincount((truth * count + drawn)[truth < count], minlength=count * count)
     return confusion.reshape(count, count)
 

@@ -10,7 +10,8 @@ import numpy as np
 from keras import applications, layers
 
 from edge_app.errors import ConfigError
-from trainer.networks import lite
+from trainer.networks import lite, resnet
+from trainer.networks.published import imagenet_tensors
 
 log = logging.getLogger(__name__)
 
@@ -29,22 +30,28 @@ INPUT_SCALING = "input_scaling"
 OPEN_GATE_LOGIT = 3.0
 
 
-def build_backbone(name: str, pretrained: bool, weights_file: Path | None = None) -> keras.Model:
+def build_backbone(name: str, pretrained: bool, source: Path | str | None = None) -> keras.Model:
     if name.startswith("efficientnet-lite"):
         variant = name.removeprefix("efficientnet-")
         model = lite.build_lite(variant)
         if pretrained:
-            lite.load_imagenet(model, variant, weights_file)
+            lite.load_imagenet(model, variant, source)
         return keras.Model(model.input, model.outputs[-1])
     if name == "small-cnn":
         return _small_cnn()
     pixels = keras.Input((None, None, 3))
-    return keras.Model(pixels, application(name, pretrained, weights_file)(prepare(name, pixels)))
+    if name in resnet.BLOCKS:
+        tensors = imagenet_tensors(name, source) if pretrained else None
+        features = resnet.resnet_features(name, prepare(name, pixels), tensors)
+        return keras.Model(pixels, features)
+    if isinstance(source, str):
+        raise ConfigError(f"{name} takes Keras's weights, so name them under weights_file.")
+    return keras.Model(pixels, application(name, pretrained, source)(prepare(name, pixels)))
 
 
 def prepare(name: str, pixels: keras.KerasTensor) -> keras.KerasTensor:
     """Pixels as the published weights expect them, in operations that quantise."""
-    if name.startswith("efficientnet"):
+    if name.startswith("efficientnet") or name in resnet.BLOCKS:
         return _channel_map(pixels, np.diag(1 / IMAGENET_SPREAD), -IMAGENET_MEAN / IMAGENET_SPREAD)
     if name == "inception-v3":
         return layers.Rescaling(1 / 127.5, -1)(pixels)
@@ -81,7 +88,7 @@ def application(name: str, pretrained: bool, weights_file: Path | None = None) -
 
 
 def _copy_lite0(b0: keras.Model) -> None:
-    tensors = lite.imagenet_tensors("lite0")
+    tensors = imagenet_tensors("efficientnet-lite0")
     kinds = (layers.Conv2D, layers.DepthwiseConv2D)
     convs = [part for part in b0.layers if isinstance(part, kinds) and "_se_" not in part.name]
     norms = [part for part in b0.layers if isinstance(part, layers.BatchNormalization)]

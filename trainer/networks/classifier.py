@@ -26,7 +26,7 @@ class PadWithMean(layers.Layer):
 
 def pooled_features(pixels: keras.KerasTensor, network: NetworkRecipe) -> keras.KerasTensor:
     pretrained = network.weights == "imagenet" and not network.start_from
-    backbones = [(network.backbone, network.weights_file)]
+    backbones = [(network.backbone, network.weights_source)]
     if network.fuse_with:
         backbones.append((network.fuse_with, network.fuse_weights_file))
     pooled = [

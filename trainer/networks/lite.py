@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from importlib.util import find_spec
 from pathlib import Path
 
 import keras
@@ -12,7 +11,7 @@ from keras import layers
 
 from edge_app.errors import ConfigError
 from trainer.networks.normed_conv import NormedConv
-from trainer.networks.torch_file import read_tensors
+from trainer.networks.published import imagenet_tensors
 
 STAGES = (  # expansion, kernel, stride, filters, blocks
     (1, 3, 1, 16, 1),
@@ -27,7 +26,7 @@ WIDTH_AND_DEPTH = {"lite0": (1.0, 1.0), "lite1": (1.0, 1.1), "lite2": (1.1, 1.2)
 
 
 def kernel_tensor(tensors: dict[str, np.ndarray], conv: str) -> np.ndarray:
-    order = (2, 3, 0, 1) if "depthwise" in conv else (2, 3, 1, 0)
+    order = (2, 3, 0, 1) if conv.endswith(("depthwise_conv", "conv_dw")) else (2, 3, 1, 0)
     return tensors[f"{conv}.weight"].transpose(order)
 
 
@@ -35,20 +34,23 @@ def norm_tensors(tensors: dict[str, np.ndarray], norm: str) -> list[np.ndarray]:
     return [tensors[f"{norm}.{key}"] for key in ("weight", "bias", "running_mean", "running_var")]
 
 
-def imagenet_tensors(variant: str, file: Path | None = None) -> dict[str, np.ndarray]:
-    if file:
-        return read_tensors(file)
-    spec = find_spec(f"efficientnet_{variant}_pytorch_model")
-    if spec is None or spec.origin is None:
-        raise ConfigError(f"Install efficientnet-{variant}-pytorch-model for the ImageNet weights.")
-    return read_tensors(next(Path(spec.origin).parent.glob("models/*.pth")))
-
-
 def conv_names(tensors: dict[str, np.ndarray]) -> list[tuple[str, str]]:
     """Each convolution with its batch norm, in the order in which the network runs them."""
+    if "conv_stem.weight" in tensors:
+        return _timm_conv_names(tensors)
     owners = [key.removesuffix(".weight") for key in tensors if key.endswith(".weight")]
     owners = [owner for owner in owners if owner != "_fc"]
     return list(zip(owners[::2], owners[1::2], strict=True))
+
+
+def _timm_conv_names(tensors: dict[str, np.ndarray]) -> list[tuple[str, str]]:
+    """Safetensors do not keep the order."""
+    names = [("conv_stem", "bn1")]
+    for block in sorted({key.rsplit(".", 2)[0] for key in tensors if ".conv_dw." in key}):
+        expands = f"{block}.conv_pwl.weight" in tensors
+        convs = ("conv_pw", "conv_dw", "conv_pwl") if expands else ("conv_dw", "conv_pw")
+        names += [(f"{block}.{conv}", f"{block}.bn{n}") for n, conv in enumerate(convs, 1)]
+    return [*names, ("conv_head", "bn2")]
 
 
 def build_lite(variant: str, stages: int = len(STAGES)) -> keras.Model:
@@ -74,11 +76,14 @@ def build_lite(variant: str, stages: int = len(STAGES)) -> keras.Model:
     return keras.Model(pixels, outputs, name=variant)
 
 
-def load_imagenet(model: keras.Model, variant: str, file: Path | None = None) -> None:
-    tensors = imagenet_tensors(variant, file)
+def load_imagenet(model: keras.Model, variant: str, source: Path | str | None = None) -> None:
+    tensors = imagenet_tensors(f"efficientnet-{variant}", source)
     convs = [layer for layer in model.layers if isinstance(layer, NormedConv)]
-    for layer, (conv, norm) in zip(convs, conv_names(tensors), strict=False):
-        layer.set_weights([kernel_tensor(tensors, conv), *norm_tensors(tensors, norm)])
+    try:
+        for layer, (conv, norm) in zip(convs, conv_names(tensors)[: len(convs)], strict=True):
+            layer.set_weights([kernel_tensor(tensors, conv), *norm_tensors(tensors, norm)])
+    except (KeyError, ValueError) as error:
+        raise ConfigError(f"{source} does not hold the weights of {variant}.") from error
 
 
 def _round_filters(filters: float) -> int:

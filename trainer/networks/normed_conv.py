@@ -21,18 +21,20 @@ class NormedConv(keras.Layer):
         """With `filters` None, the convolution is depthwise."""
         super().__init__(**kwargs)
         self.filters, self.kernel_px, self.stride = filters, kernel_px, stride
+        self.keeps_statistics = False
+        """Whether the norm stays folded in training too, which is quicker still."""
 
     def build(self, shape: tuple[int, ...]) -> None:
         kernel_shape = (self.kernel_px, self.kernel_px, shape[-1], self.filters or 1)
         outputs = (self.filters or shape[-1],)
-        self.kernel = self.add_weight(kernel_shape, "he_normal")
-        self.gamma = self.add_weight(outputs, "ones")
-        self.beta = self.add_weight(outputs, "zeros")
-        self.mean = self.add_weight(outputs, "zeros", trainable=False)
-        self.variance = self.add_weight(outputs, "ones", trainable=False)
+        self.kernel = self.add_weight(kernel_shape, "he_normal", autocast=False)
+        self.gamma = self.add_weight(outputs, "ones", autocast=False)
+        self.beta = self.add_weight(outputs, "zeros", autocast=False)
+        self.mean = self.add_weight(outputs, "zeros", trainable=False, autocast=False)
+        self.variance = self.add_weight(outputs, "ones", trainable=False, autocast=False)
 
     def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
-        if training and self.trainable:
+        if training and self.trainable and not self.keeps_statistics:
             x, mean, variance = tf.compat.v1.nn.fused_batch_norm(
                 self._convolve(x, self.kernel), self.gamma.value, self.beta.value, epsilon=EPSILON
             )
@@ -40,11 +42,16 @@ class NormedConv(keras.Layer):
             self.variance.assign_add((1 - MOMENTUM) * (variance - self.variance))
             return x
         scale = self.gamma * tf.math.rsqrt(self.variance + EPSILON)
+        if not self.filters:  # or the scale would need the kernel's gradient, the dearest of all
+            scale = tf.stop_gradient(scale)
         x = self._convolve(x, self.kernel * (scale if self.filters else scale[:, None]))
-        return tf.nn.bias_add(x, self.beta - self.mean * scale)
+        return tf.nn.bias_add(x, tf.cast(self.beta - self.mean * scale, x.dtype))
 
     def _convolve(self, x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         kernel, strides = tf.convert_to_tensor(kernel), [1, self.stride, self.stride, 1]
         if self.filters:
-            return tf.nn.conv2d(x, kernel, strides, "SAME")
-        return tf.nn.depthwise_conv2d(x, kernel, strides, "SAME")
+            return tf.nn.conv2d(x, tf.cast(kernel, x.dtype), strides, "SAME")
+        # In bfloat16, the gradient of a strided depthwise convolution is six times slower.
+        dtype = tf.float32 if self.stride > 1 and self.trainable else x.dtype
+        y = tf.nn.depthwise_conv2d(tf.cast(x, dtype), tf.cast(kernel, dtype), strides, "SAME")
+        return tf.cast(y, x.dtype)

@@ -60,7 +60,7 @@ def _light(pixels: KerasTensor, network: SegmenterNetwork, pretrained: bool) -> 
         raise ConfigError("The lite0 segmenter needs a size_px that is a multiple of 64.")
     encoder = lite.build_lite("lite0", STAGES_TO_STRIDE_16)
     if pretrained:
-        lite.load_imagenet(encoder, "lite0", network.weights_file)
+        lite.load_imagenet(encoder, "lite0", network.weights_source)
     stride_2, stride_4, stride_8, _, stride_16 = encoder(pixels)
     x = _tapped(stride_16, 64)
     whole = layers.AveragePooling2D(4)(x)

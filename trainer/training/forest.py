@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,19 +11,35 @@ from sklearn.ensemble import RandomForestClassifier
 from edge_app.encoding import statistics
 from edge_app.encoding.grey import lone_grey, resize
 from edge_app.inference.forest import Forest
+from edge_app.inference.judge import FOREST_CUT_PX
 from edge_app.inference.manifest import ForestSpec
 from edge_app.record import FOREST_CLASSES
-from trainer.data.masks import CRACK, FINGER, INACTIVE
+from trainer.data.marks import CRACK, FINGER, INACTIVE
 from trainer.data.samples import Dataset, Sample
 from trainer.recipe import ForestRecipe, ThresholdRecipe
 from trainer.training.decision import decide
 
-CUT_SIZE_PX = 224
-
 
 def sample_features(samples: Sequence[Sample], feature_set: statistics.FeatureSet) -> np.ndarray:
-    greys = (lone_grey(resize(sample.pixels, CUT_SIZE_PX)) for sample in samples)
-    return statistics.features(np.array([statistics.histogram(g) for g in greys]), feature_set)
+    """Each cell among those of its module."""
+    modules = defaultdict(list)
+    for index, sample in enumerate(samples):
+        modules[sample.source, sample.module or str(index)].append(index)
+    table = np.zeros((len(samples), statistics.FEATURE_COUNTS[feature_set]), np.float32)
+    for members in modules.values():
+        greys = [lone_grey(resize(samples[index].pixels, FOREST_CUT_PX)) for index in members]
+        table[members] = statistics.cell_features(greys, feature_set)
+    return table
+
+
+def _both_ways(samples: Sequence[Sample], feature_set: statistics.FeatureSet) -> np.ndarray:
+    """(ways, cells, features): v3 must serve in a module, and alone, where nothing is relative."""
+    table = sample_features(samples, feature_set)
+    if feature_set != "v3":
+        return table[None]
+    alone = table.copy()
+    alone[:, table.shape[1] // 2 :] = 0
+    return np.array([table, alone])
 
 
 def defect_class(mask: np.ndarray) -> int:
@@ -68,19 +85,22 @@ def train_forests(
     dataset: Dataset, recipe: ForestRecipe, threshold: ThresholdRecipe, seed: int
 ) -> tuple[ForestSpec, dict[str, bytes]]:
     train, val = dataset.part("train"), dataset.part("val")
-    features = sample_features(train, recipe.features)
-    forest = as_arrays(new_forest(recipe, seed).fit(features, [s.defective for s in train]))
+    ways, val_ways = (_both_ways(part, recipe.features) for part in (train, val))
+    labels = np.tile([sample.defective for sample in train], len(ways))
+    forest = as_arrays(
+        new_forest(recipe, seed, recipe.features == "v3").fit(np.vstack(ways), labels)
+    )
     files = {"forest.npz": forest.to_bytes()}
     classes = {i: defect_class(s.mask) for i, s in enumerate(train) if s.mask is not None}
     has_classes = len(set(classes.values())) == len(FOREST_CLASSES)
     if has_classes:
-        fitted = new_forest(recipe, seed, True).fit(features[list(classes)], list(classes.values()))
+        fitted = new_forest(recipe, seed, True).fit(ways[-1][list(classes)], list(classes.values()))
         files["forest-classes.npz"] = as_arrays(fitted).to_bytes()
-    probabilities = forest.predict(sample_features(val, recipe.features))[:, 1]
+    probabilities = forest.predict(np.vstack(val_ways))[:, 1]
     spec = ForestSpec(
         file="forest.npz",
         class_file="forest-classes.npz" if has_classes else None,
         features=recipe.features,
-        decision=decide(probabilities, np.array([s.defective for s in val]), threshold),
+        decision=decide(probabilities, np.tile([s.defective for s in val], len(ways)), threshold),
     )
     return spec, files

@@ -132,7 +132,7 @@ def _make_step(
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch(tensors)
             loss = task.loss(model, average, batch)
-        optimizer.apply(tape.gradient(loss, tensors), variables)
+        optimizer.apply(tape.gradient(loss, tensors, unconnected_gradients="zero"), variables)
         for mean, weight in zip(average.weights, model.weights, strict=True):
             mean.assign_add((1 - decay) * (weight - mean))
         return loss

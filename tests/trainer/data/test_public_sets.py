@@ -9,7 +9,8 @@ from tests.support.cells import drawn_cell, mask_folders, save
 from trainer.data import crops, drawing
 from trainer.data.elpv import cell_split
 from trainer.data.load import load_dataset
-from trainer.data.masks import IGNORE, MaskedPicture, load_masked
+from trainer.data.marks import IGNORE
+from trainer.data.masks import MaskedPicture, load_masked
 from trainer.recipe import ElpvData, MaskData
 
 

@@ -12,6 +12,7 @@ from trainer.export.tflite import to_int8
 from trainer.networks import backbones, lite
 from trainer.networks.classifier import build_classifier
 from trainer.networks.normed_conv import NormedConv
+from trainer.networks.published import imagenet_tensors
 from trainer.networks.segmenter import build_segmenter
 from trainer.networks.torch_file import read_tensors
 from trainer.networks.weights import choose_trained
@@ -87,7 +88,7 @@ def test_lite_networks_have_the_published_size_and_take_their_weights(variant, p
     lite.load_imagenet(model, variant)
     imagenet_head = 1280 * 1000 + 1000
     assert sum(np.prod(v.shape) for v in model.trainable_variables) + imagenet_head == published
-    top = lite.kernel_tensor(lite.imagenet_tensors(variant), "_conv_head")
+    top = lite.kernel_tensor(imagenet_tensors(f"efficientnet-{variant}"), "_conv_head")
     assert np.array_equal(model.get_layer("top").kernel.numpy(), top)
 
 
@@ -102,7 +103,9 @@ def test_the_folded_norm_equals_the_live_one_once_its_statistics_settle(filters)
 
 def test_b0_starts_from_lite0_when_offline(offline):
     stem = backbones.application("efficientnet-b0", True).get_layer("stem_conv").kernel.numpy()
-    assert np.array_equal(stem, lite.kernel_tensor(lite.imagenet_tensors("lite0"), "_conv_stem"))
+    assert np.array_equal(
+        stem, lite.kernel_tensor(imagenet_tensors("efficientnet-lite0"), "_conv_stem")
+    )
 
 
 def test_other_backbones_take_a_file_and_never_start_at_random_unasked(offline, tmp_path):

@@ -1,0 +1,58 @@
+"""How cells share the detector's square input, each in its own proportions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+HALF_CELL_FROM = 2**0.5
+"""A cell this much longer than it is wide is nearer to a half cell than to a whole one."""
+
+
+@dataclass(frozen=True)
+class Slots:
+    """Equal places, row by row. Half cells stand upright in theirs."""
+
+    rows: int
+    cols: int
+
+    @classmethod
+    def for_cells(cls, width: float, height: float, small: bool = False) -> Slots:
+        """With `small`, cells get half the resolution, and four times as many fit."""
+        rows = 2 if small else 1
+        return cls(rows, rows * (2 if is_half_cell(width, height) else 1))
+
+    @property
+    def count(self) -> int:
+        return self.rows * self.cols
+
+    def fit(self, cell: np.ndarray, size_px: int) -> np.ndarray:
+        """An upright cell at the size of one slot."""
+        shape = (size_px // self.rows, size_px // self.cols)
+        if cell.shape == shape:
+            return cell
+        shrinks = cell.shape[0] >= shape[0] and cell.shape[1] >= shape[1]
+        method = cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
+        return cv2.resize(cell, shape[::-1], interpolation=method)
+
+    def join(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """One picture of the parts; too few are repeated."""
+        filled = [parts[index % len(parts)] for index in range(self.count)]
+        return np.vstack(
+            [np.hstack(filled[at : at + self.cols]) for at in range(0, self.count, self.cols)]
+        )
+
+    def split(self, picture: np.ndarray) -> list[np.ndarray]:
+        return [part for row in np.vsplit(picture, self.rows) for part in np.hsplit(row, self.cols)]
+
+
+def is_half_cell(width: float, height: float) -> bool:
+    return max(width, height) >= HALF_CELL_FROM * min(width, height)
+
+
+def lies_flat(width: float, height: float) -> bool:
+    """Whether a cell must be transposed to stand upright."""
+    return width > height and is_half_cell(width, height)

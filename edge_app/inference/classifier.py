@@ -1,0 +1,80 @@
+"""Runs a bundle that has a classifier for verdicts, and perhaps a segmenter for masks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from edge_app.encoding.colour import cut_size_px, encode
+from edge_app.encoding.grey import to_grey
+from edge_app.inference.backend import Backend, load_checked
+from edge_app.inference.bundle import Bundle
+from edge_app.inference.cells import CellPictures, Verdict, probability_of
+from edge_app.inference.manifest import ClassifierSpec
+from edge_app.inference.masks import cell_logits, mask_from_logits, mask_size_px
+
+
+class Classifier:
+    def __init__(self, bundle: Bundle, backend: Backend, pool: Executor) -> None:
+        self._pool = pool
+        self._is_fast = bundle.profile == "fast"
+        self._specs = [spec for spec in bundle.classifiers if isinstance(spec, ClassifierSpec)]
+        self._segmenter = bundle.manifest.segmenter
+        self._networks = {
+            spec.tflite: load_checked(backend, bundle, spec, len(spec.classes))
+            for spec in (*self._specs, self._segmenter)
+            if spec
+        }
+        self.draws_masks = self._segmenter is not None
+        self.cut_size_px = _cut_size_px(self._specs[0])
+
+    def first_look(self, cells: CellPictures) -> list[Verdict]:
+        return self._classify(self._specs[0], cells.cut, cells.least_white)
+
+    def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
+        """The fast classifier leaves its doubtful cells to the default one."""
+        chosen = [index for index, each in enumerate(verdicts) if each.review and self._is_fast]
+        full = self._specs[-1]
+        closer = self._classify(full, cells.at(_cut_size_px(full), chosen), cells.least_white)
+        return dict(zip(chosen, closer, strict=True))
+
+    def masks(self, cells: CellPictures, verdicts: dict[int, Verdict]) -> list[np.ndarray]:
+        spec = self._segmenter
+        assert spec
+        size_px = (
+            spec.size_px if self._is_fast else mask_size_px(spec, min(cells.grid.cell_size_px))
+        )
+
+        def draw(cell: np.ndarray) -> np.ndarray:
+            logits = cell_logits(
+                self._networks[spec.tflite], spec, to_grey(cell, cells.least_white)
+            )
+            return mask_from_logits(logits, spec, size_px)
+
+        return list(self._pool.map(draw, cells.at(size_px, list(verdicts))))
+
+    def last_resort(self, cells: CellPictures, verdict: Verdict) -> np.ndarray | None:
+        """A classifier cannot say where it looked."""
+        return None
+
+    def _classify(self, spec: ClassifierSpec, cut: np.ndarray, least_white: float) -> list[Verdict]:
+        # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
+        pictures = (encode(to_grey(cell, least_white), spec.encoding, spec.size_px) for cell in cut)
+        verdicts = []
+        for logits in self._pool.map(self._networks[spec.tflite], pictures):
+            verdict = Verdict.of(calibrated(float(logits[0]), spec), spec.decision)
+            verdicts.append(
+                replace(verdict, severity_logits=logits[1 : len(spec.classes)].tolist())
+            )
+        return verdicts
+
+
+def calibrated(logit: float, spec: ClassifierSpec) -> float:
+    return probability_of(spec.logit_scale * logit + spec.logit_offset)
+
+
+def _cut_size_px(spec: ClassifierSpec) -> int:
+    return cut_size_px(spec.encoding, spec.size_px)

@@ -1,0 +1,84 @@
+"""The detector's batches: each input holds cells of one source, in one of the device's layouts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from edge_app.encoding.relief import relief
+from edge_app.encoding.slots import Slots
+from trainer.data.marks import CORROSION, FINGER, INACTIVE
+from trainer.data.samples import Sample
+from trainer.data.views import DIM_LEVEL, View, can_be_halved, is_half, varied_view
+
+MOST_SLOTS = 8
+SMALL_CHANCE, HALVED_CHANCE = 0.13, 0.1
+DEFECTIVE_SHARE = 0.45
+"""Faults are drawn until about this share of a source's views has one."""
+LEAST_FAULT_CHANCE = 0.1
+RARE_MARKS = {INACTIVE: 2.0, FINGER: 0.5, CORROSION: 1.0}
+
+
+class Pool:
+    """The training cells of one source."""
+
+    def __init__(self, samples: Sequence[Sample]) -> None:
+        self.samples = samples
+        self.donors = [sample for sample in samples if sample.lifted is not None]
+        weights = np.array([_showing_weight(sample) for sample in samples])
+        self._weights = weights / weights.sum()
+        self._halves = np.array([is_half(sample) for sample in samples])
+        self._halvable = self._halves | [can_be_halved(sample) for sample in samples]
+        real = float(self._weights @ [sample.target for sample in samples])
+        self.fault_chance = max(LEAST_FAULT_CHANCE, (DEFECTIVE_SHARE - real) / max(1 - real, 0.1))
+
+    def draw(self, rng: Generator) -> tuple[Slots, list[Sample]]:
+        half = rng.random() < self._weights @ self._halves
+        half |= rng.random() < HALVED_CHANCE and self._halvable.any()
+        slots = Slots.for_cells(1, 2 if half else 1, small=rng.random() < SMALL_CHANCE)
+        weights = self._weights * (self._halvable if half else ~self._halves)
+        chosen = rng.choice(len(weights), slots.count, p=weights / weights.sum())
+        return slots, [self.samples[index] for index in chosen]
+
+
+def _showing_weight(sample: Sample) -> float:
+    if sample.mask is None or sample.lifted is not None:
+        return sample.repeat
+    counts = np.bincount(sample.mask[::2, ::2].ravel(), minlength=256)
+    bonus = sum(more for mark, more in RARE_MARKS.items() if counts[mark])
+    return sample.repeat * (1 + bonus * (not is_half(sample)))
+
+
+def make_batch(
+    pools: Sequence[Pool], shares: np.ndarray, count: int, size_px: int, rng: Generator
+) -> tuple[np.ndarray, ...]:
+    """Every batch has the sources in nearly their shares, which keeps the batch norms steady."""
+    donors = [sample for pool in pools for sample in pool.donors]
+    places = (np.arange(count) + rng.random()) / count * shares.sum()
+    examples = []
+    for pool in (pools[index] for index in np.cumsum(shares).searchsorted(places)):
+        slots, samples = pool.draw(rng)
+        half = slots.cols > slots.rows
+        views = [varied_view(s, size_px, half, pool.fault_chance, donors, rng) for s in samples]
+        examples.append(_example(slots, views, size_px))
+    return tuple(np.array(column) for column in zip(*examples, strict=True))
+
+
+def network_input(slots: Slots, views: Sequence[View], size_px: int) -> np.ndarray:
+    return slots.join([relief(slots.fit(view.picture, size_px), DIM_LEVEL) for view in views])
+
+
+def _example(slots: Slots, views: list[View], size_px: int) -> tuple[np.ndarray, ...]:
+    """The input, its mask at half the size, the slot of each logit, and each slot's labels."""
+    step = 2 * slots.rows
+    masks = [view.mask[step // 2 :: step, step // 2 :: step] for view in views]
+    numbers = [np.full(mask[::2, ::2].shape, at, np.uint8) for at, mask in enumerate(masks)]
+    targets, weights = np.zeros((2, MOST_SLOTS), np.float32)
+    levels = np.full(MOST_SLOTS, -1, np.int32)
+    targets[: len(views)] = [view.target for view in views]
+    weights[: len(views)] = 1 / (len(views) ** 0.5 * slots.rows**0.5)
+    levels[: len(views)] = [-1 if view.severity is None else view.severity for view in views]
+    picture = network_input(slots, views, size_px)
+    return picture, slots.join(masks), slots.join(numbers), targets, weights, levels
