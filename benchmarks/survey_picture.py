@@ -33,7 +33,7 @@ def photograph(report: Path, picture: Path) -> None:
     with open_browser() as browser, open_page(browser, url, viewport=window) as page:
         shots = [page.screenshot()]
         page.click("#module-rows tr")
-        page.wait_for_selector("#cell-facts >> text=Relative brightness")
+        page.wait_for_selector("#cell-facts >> text=Brightness beside")
         page.wait_for_function("() => document.getElementById('face-picture').complete")
         shots.append(page.locator("#viewer").screenshot())
         sources = (f"data:image/png;base64,{base64.b64encode(shot).decode()}" for shot in shots)

@@ -15,11 +15,20 @@ def survey(
     out: Annotated[Path, option("DIR", "Where the report goes. Give it again to resume.")],
     layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
     title: Annotated[str | None, option("TEXT", "The report's heading.")] = None,
-    flight_log: Annotated[Path | None, option("FILE", "A CSV of times and positions.")] = None,
+    client: Annotated[str | None, option("TEXT", "Whom the report is for.")] = None,
+    site: Annotated[str | None, option("TEXT", "The plant's name or address.")] = None,
+    operator: Annotated[str | None, option("TEXT", "Who flew and signs the report.")] = None,
+    test_current: Annotated[float | None, option("AMPERES", "Fed through each string.")] = None,
+    rated_power: Annotated[float | None, option("WATTS", "A module's, for lost watts.")] = None,
+    serial_pattern: Annotated[
+        str | None, option("REGEX", "Its first group is the serial in each file's name.")
+    ] = None,
+    plan: Annotated[Path | None, option("FILE", "The plant's tables or modules.")] = None,
+    flight_log: Annotated[Path | None, option("FILE", "Times and positions; CSV or GPX.")] = None,
     clock_offset: Annotated[
         float | None, option("SECONDS", "Added to the camera's clock to give the log's.")
     ] = None,
-    field_of_view: Annotated[float | None, option("DEGREES", "Across the frame's width.")] = None,
+    field_of_view: Annotated[float | None, option("DEGREES", "Across the sensor's width.")] = None,
     video_step: Annotated[int | None, option("N", "Inspect every Nth frame of a video.")] = None,
     workers: Annotated[int | None, option("N", "Processes; else one per core.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Use this Dask cluster.")] = None,
@@ -45,10 +54,16 @@ def survey(
     # Paths are made absolute, since a cluster's workers start in other folders.
     settings = settings_from(
         config and config.absolute(),
-        module={"layout": layout},
+        module={"layout": layout, "rated_power_w": rated_power},
         model={"path": model and model.absolute(), "backend": backend, "profile": profile},
+        serial={"pattern": serial_pattern},
         survey={
             "title": title,
+            "client": client,
+            "site": site,
+            "operator": operator,
+            "test_current_a": test_current,
+            "plan": plan,
             "flight_log": flight_log,
             "clock_offset_s": clock_offset,
             "field_of_view_deg": field_of_view,

@@ -11,8 +11,20 @@ TWO_DAYS_S = 172_800
 
 class SurveyConfig(Section):
     title: str | None = Field(None, description="The report's heading, such as the plant's name.")
+    client: str | None = Field(None, description="Whom the report is for.")
+    site: str | None = Field(None, description="The plant's name or address.")
+    operator: str | None = Field(None, description="Who flew and signs the report.")
+    test_current_a: float | None = Field(
+        None, gt=0, le=1000, description="The current fed through each string."
+    )
+    plan: FilePath | None = Field(
+        None, description="The plant's tables or modules with their labels, as GeoJSON or CSV."
+    )
     flight_log: FilePath | None = Field(
-        None, description="A CSV of times and positions, matched to the frames by time."
+        None, description="Times and positions as CSV or GPX, matched to the frames by time."
+    )
+    position_error_m: float = Field(
+        1.5, ge=0.02, le=20, description="How far the fixes are typically off; 0.2 with RTK."
     )
     clock_offset_s: float = Field(
         0,
@@ -21,7 +33,7 @@ class SurveyConfig(Section):
         description="Added to the camera's clock to give the flight log's.",
     )
     field_of_view_deg: float | None = Field(
-        None, gt=0, lt=180, description="Across the frame's width; else read from EXIF."
+        None, gt=0, lt=180, description="Across the sensor's width; else read from EXIF."
     )
     heading_deg: float | None = Field(
         None, ge=-180, le=360, description="Where the frame's top points, if nothing records it."

@@ -1,7 +1,8 @@
-"""Time, position and field of view from a still's EXIF and DJI's XMP."""
+"""Time, position and field of view from a still's EXIF and XMP."""
 
 from __future__ import annotations
 
+import math
 import re
 import warnings
 from datetime import datetime, timedelta, timezone
@@ -10,45 +11,42 @@ from typing import Any
 
 from PIL import ExifTags, Image
 
-from edge_app.position.ground import field_of_view_deg, signed_angle_deg, valid_position
-from edge_app.position.metadata import Metadata
+from edge_app.position.ground import field_of_view_deg
+from edge_app.position.metadata import SIDEWAYS, Fix, Metadata
+from edge_app.position.xmp import read_xmp
 
 Tags = dict[int, Any]
 TAG, GPS = ExifTags.Base, ExifTags.GPS
 XMP_SEARCH_BYTES = 2**18
-UPSIDE_DOWN_DEG = 170
-# An attribute or an element.
-_DJI_VALUE = re.compile(rb"drone-dji:(\w+)\s*(?:=\s*[\"']|>)\s*([-+]?\d+(?:\.\d+)?)")
 
 
 def read_metadata(path: Path, aspect: float) -> Metadata:
-    """Whatever can be read: missing or damaged tags cost a frame its place, not its result."""
+    """Whatever can be read: missing or damaged tags cost a frame its place, not its result.
+
+    `aspect` is the width over the height of the picture as it is displayed.
+    """
     tags, gps, xmp = _read_tags(path)
-    dji = {name.decode().lower(): float(value) for name, value in _DJI_VALUE.findall(xmp)}
-    heading_deg = dji.get("gimbalyawdegree", dji.get("flightyawdegree"))
-    pitch_deg = dji.get("gimbalpitchdegree")
-    # Looking straight down, DJI may write the same attitude as rolled and turned by 180 degrees.
-    is_rolled_over = abs(signed_angle_deg(dji.get("gimbalrolldegree", 0))) > UPSIDE_DOWN_DEG
-    if is_rolled_over and heading_deg is not None and pitch_deg is not None:
-        heading_deg, pitch_deg = heading_deg + 180, -180 - pitch_deg
-    attitude = {
-        "altitude_m": dji.get("absolutealtitude", _altitude_m(gps)),
-        "height_m": dji.get("relativealtitude"),
-        "heading_deg": _number(gps.get(GPS.GPSImgDirection))
-        if heading_deg is None
-        else heading_deg,
-        "pitch_deg": pitch_deg,
-    }
-    position = valid_position(
-        dji.get("gpslatitude"), dji.get("gpslongitude", dji.get("gpslongtitude")), **attitude
-    ) or valid_position(
-        _degrees(gps.get(GPS.GPSLatitude), gps.get(GPS.GPSLatitudeRef)),
-        _degrees(gps.get(GPS.GPSLongitude), gps.get(GPS.GPSLongitudeRef)),
-        **attitude,
-    )
+    fix = read_xmp(xmp)
+    if fix.position is None:
+        fix = fix._replace(
+            latitude_deg=_degrees(gps.get(GPS.GPSLatitude), gps.get(GPS.GPSLatitudeRef)),
+            longitude_deg=_degrees(gps.get(GPS.GPSLongitude), gps.get(GPS.GPSLongitudeRef)),
+        )
+    orientation = tags.get(TAG.Orientation, 1)
+    orientation = int(orientation) if orientation in range(1, 9) else 1
     focal_mm = _number(tags.get(TAG.FocalLengthIn35mmFilm)) or 0
-    view_deg = field_of_view_deg(focal_mm, aspect) if focal_mm > 0 else None
-    return Metadata(_taken_at(tags), position, view_deg)
+    sensor_aspect = 1 / aspect if orientation in SIDEWAYS else aspect
+    in_exif = Fix(
+        altitude_m=_altitude_m(gps),
+        heading_deg=_number(gps.get(GPS.GPSImgDirection)),
+        field_of_view_deg=field_of_view_deg(focal_mm, sensor_aspect) if focal_mm > 0 else None,
+    )
+    if fix.aircraft_heading_deg is not None:  # the direction may be the same dummy as the gimbal's
+        in_exif = in_exif._replace(heading_deg=None)
+    fix = fix.filled_from(in_exif)
+    if fix.position is None:
+        fix = fix._replace(latitude_deg=None, longitude_deg=None)
+    return Metadata(_taken_at(tags), fix, orientation)
 
 
 def _read_tags(path: Path) -> tuple[Tags, Tags, bytes]:
@@ -76,7 +74,7 @@ def _read_tags(path: Path) -> tuple[Tags, Tags, bytes]:
 
 def _number(value: Any) -> float | None:
     try:
-        return float(value)
+        return float(value) if math.isfinite(float(value)) else None
     except (TypeError, ValueError, ZeroDivisionError):
         return None
 

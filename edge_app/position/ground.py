@@ -12,6 +12,7 @@ from edge_app.record import Position
 EQUATOR_RADIUS_M = 6_378_137.0
 ECCENTRICITY_SQUARED = 0.006_694_38
 FULL_FRAME_DIAGONAL_MM = 43.27
+METRES_PER_FOOT = 0.3048
 # No cell can be made out from higher up; such a height is in another unit, or above the sea.
 MIN_HEIGHT_M, MAX_HEIGHT_M = 0.5, 150
 # Towards the horizon, a degree of error in the pitch moves a point by several modules.
@@ -53,20 +54,53 @@ class LocalPlane:
     def to_metres(self, position: Position) -> np.ndarray:
         east_deg = signed_angle_deg(position.longitude_deg - self.origin.longitude_deg)
         north_deg = position.latitude_deg - self.origin.latitude_deg
-        return np.array([east_deg, north_deg]) * self._metres_per_degree()
+        return np.array([east_deg, north_deg]) * self.metres_per_degree()
 
     def to_degrees(self, east_north_m: np.ndarray) -> tuple[float, float]:
         """(longitude, latitude), to about a millimetre."""
-        east_deg, north_deg = map(float, east_north_m / self._metres_per_degree())
+        east_deg, north_deg = map(float, east_north_m / self.metres_per_degree())
         longitude_deg = signed_angle_deg(self.origin.longitude_deg + east_deg)
         return round(longitude_deg, 8), round(self.origin.latitude_deg + north_deg, 8)
 
-    def _metres_per_degree(self) -> np.ndarray:
+    def metres_per_degree(self) -> np.ndarray:
         latitude = math.radians(self.origin.latitude_deg)
         flattening = 1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
         east = math.cos(latitude) / flattening**0.5
         north = (1 - ECCENTRICITY_SQUARED) / flattening**1.5
         return np.radians([east, north]) * EQUATOR_RADIUS_M
+
+
+def camera_axes(heading_deg: float, pitch_deg: float, roll_deg: float = 0) -> np.ndarray:
+    """Columns: the picture's right, its down and the line of sight, as east, north and up."""
+    heading, pitch, roll = np.radians([heading_deg, pitch_deg, roll_deg])
+    right = np.array([math.cos(heading), -math.sin(heading), 0])
+    level = math.cos(pitch)
+    ahead = np.array([math.sin(heading) * level, math.cos(heading) * level, math.sin(pitch)])
+    down = np.cross(ahead, right)
+    cos, sin = math.cos(roll), math.sin(roll)
+    return np.column_stack([cos * right + sin * down, cos * down - sin * right, ahead])
+
+
+def from_downward_camera(
+    heading_deg: float, pitch_deg: float, roll_deg: float
+) -> tuple[float, float, float]:
+    """Heading, pitch and roll of a camera that looks out of the floor of a body with these."""
+    if roll_deg == 0:
+        return heading_deg, pitch_deg - 90, 0
+    right, ahead, top = camera_axes(heading_deg, pitch_deg, roll_deg).T
+    heading_deg = math.degrees(math.atan2(ahead[0], ahead[1]))
+    roll_deg = math.degrees(math.atan2(-right[2], top[2]))
+    return heading_deg, math.degrees(math.asin(ahead[2])), roll_deg
+
+
+def without_roll(heading_deg: float, pitch_deg: float, roll_deg: float) -> tuple[float, float]:
+    """The heading of the picture's top and the pitch along it: looking down, roll is heading."""
+    if roll_deg % 360 == 0 or abs(pitch_deg + 90) > 45:
+        return heading_deg % 360, pitch_deg
+    _, down, ahead = camera_axes(heading_deg, pitch_deg, roll_deg).T
+    top = -down[:2] / np.linalg.norm(down[:2])
+    tilt_deg = math.degrees(math.atan2(ahead[:2] @ top, -ahead[2]))
+    return round(math.degrees(math.atan2(*top)), 6) % 360, round(tilt_deg - 90, 6)
 
 
 def ground_homography(
@@ -76,22 +110,25 @@ def ground_homography(
     height_m: float,
     heading_deg: float,
     pitch_deg: float,
+    roll_deg: float = 0,
 ) -> np.ndarray | None:
-    """From pixels to metres east and north, for a pinhole camera that is not rolled.
+    """From pixels to metres east and north, for a pinhole camera.
 
     None where the camera is too low or high, or part of the frame looks too near the horizon.
     """
     width, height = size_px
     focal_px = width / 2 / math.tan(math.radians(view_deg) / 2)
-    off_vertical_deg = abs(pitch_deg + 90) + math.degrees(math.atan(height / 2 / focal_px))
-    if not MIN_HEIGHT_M <= height_m <= MAX_HEIGHT_M or off_vertical_deg > 90 - MIN_DEPRESSION_DEG:
-        return None
-    heading, pitch = math.radians(heading_deg), math.radians(pitch_deg)
-    right = np.array([math.cos(heading), -math.sin(heading), 0])
-    level = math.cos(pitch)
-    ahead = np.array([math.sin(heading) * level, math.cos(heading) * level, math.sin(pitch)])
     to_camera = np.array([[1, 0, -width / 2], [0, 1, -height / 2], [0, 0, focal_px]])
-    to_ray = np.column_stack([right, np.cross(ahead, right), ahead]) @ to_camera
+    to_ray = camera_axes(heading_deg, pitch_deg, roll_deg) @ to_camera
+    edges = to_ray @ [
+        [0, width, width / 2, width / 2],
+        [height / 2, height / 2, 0, height],
+        [1] * 4,
+    ]
+    least_depression = (-edges[2] / np.linalg.norm(edges, axis=0)).min()
+    is_steep = least_depression >= math.sin(math.radians(MIN_DEPRESSION_DEG))
+    if not (is_steep and MIN_HEIGHT_M <= height_m <= MAX_HEIGHT_M):
+        return None
     to_ground = np.array([[height_m, 0, -camera_m[0]], [0, height_m, -camera_m[1]], [0, 0, -1]])
     return to_ground @ to_ray
 

@@ -11,7 +11,7 @@ from datetime import datetime
 from typing import Any
 
 from edge_app.errors import ConfigError
-from edge_app.position.ground import valid_position
+from edge_app.position.metadata import Fix
 from edge_app.position.timeline import Timeline
 from edge_app.record import Position
 
@@ -52,7 +52,7 @@ class MavlinkPositions:
             ) from None
         self._mavutil = mavutil
         self._link, self._baud = address["link"], int(address["baud"] or DEFAULT_BAUD)
-        self._fixes: deque[tuple[float, Position]] = deque(maxlen=FIXES_KEPT)
+        self._fixes: deque[tuple[float, Fix]] = deque(maxlen=FIXES_KEPT)
         self._has_fix = True
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._listen, name="mavlink", daemon=True)
@@ -67,7 +67,7 @@ class MavlinkPositions:
 
     def at(self, moment: datetime) -> Position | None:
         """None while the link is down or the receiver has no fix."""
-        return Timeline(self._fixes.copy()).at(moment.timestamp())
+        return Timeline(self._fixes.copy()).at(moment.timestamp()).position
 
     def _listen(self) -> None:
         last_complaint = None
@@ -88,29 +88,36 @@ class MavlinkPositions:
         # At the end of a TCP stream pymavlink would print and spin.
         connection.handle_eof = _raise_closed
         try:
-            heard_at = time.monotonic()
+            heard_at, bytes_heard = time.monotonic(), 0
             while not self._stop.is_set():
-                if message := connection.recv_match(blocking=True, timeout=POLL_S):
-                    heard_at = time.monotonic()
+                message = connection.recv_match(blocking=True, timeout=POLL_S)
+                # Noise passes for an unknown message too, whose checksum cannot be tested.
+                if message and not message.get_type().startswith(("BAD_DATA", "UNKNOWN")):
+                    heard_at, bytes_heard = time.monotonic(), connection.mav.total_bytes_received
                     self._take(message)
                 elif time.monotonic() - heard_at > SILENCE_S:
-                    raise TimeoutError("the autopilot is silent")
+                    has_noise = connection.mav.total_bytes_received > bytes_heard
+                    raise TimeoutError(self._noise() if has_noise else "the autopilot is silent")
         finally:
             connection.close()
+
+    def _noise(self) -> str:
+        is_serial = self._link.startswith("/dev/")
+        hint = f"; is the autopilot's baud rate {self._baud}?" if is_serial else ""
+        return f"data arrives, but none of it is MAVLink{hint}"
 
     def _take(self, message: Any) -> None:
         if message.get_type() == "GPS_RAW_INT":
             self._has_fix = message.fix_type >= FIX_3D
         elif message.get_type() == "GLOBAL_POSITION_INT" and self._has_fix:
-            position = valid_position(
+            fix = Fix(
                 message.lat / 1e7,
                 message.lon / 1e7,
                 altitude_m=message.alt / 1000,
                 height_m=message.relative_alt / 1000,
                 heading_deg=None if message.hdg == UNKNOWN_HEADING else message.hdg / 100,
             )
-            if position:
-                self._fixes.append((time.time(), position))
+            self._fixes.append((time.time(), fix))
 
 
 def _raise_closed() -> None:

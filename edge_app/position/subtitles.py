@@ -1,72 +1,77 @@
-"""Time and position of a video's frames, from the subtitles that DJI writes beside it."""
+"""Time, position and lens of a video's frames, from the subtitles that DJI and Autel write."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
-from edge_app.position.ground import field_of_view_deg, valid_position
-from edge_app.position.metadata import Metadata
-from edge_app.position.timeline import MAX_OVERHANG_S, Timeline
-from edge_app.record import Position
-from edge_app.tables import read_text
+from edge_app.position.ground import METRES_PER_FOOT, field_of_view_deg
+from edge_app.position.metadata import Fix, Metadata
+from edge_app.position.timeline import Timeline
+from edge_app.tables import TextFile
 
 # A video is cut from the full width of the sensor that the focal length refers to.
 SENSOR_ASPECT = 4 / 3
-_NUMBER = r"([-+]?\d+(?:\.\d+)?)"
-_CUE_START = re.compile(r"^\s*(\d{1,3}):(\d\d):(\d\d)[,.](\d{1,3})\s*-->.*$", re.MULTILINE)
+MAX_CUE_CHARACTERS = 4000
+_NUMBER = r"([-+]?\d{1,12}(?:\.\d+)?)"
+_CUE_START = re.compile(r"\s*(\d{1,3}):(\d\d):(\d\d)[,.](\d{1,3})\s*-->")
 _CLOCK = re.compile(
     r"(20\d\d)[-./](\d\d?)[-./](\d\d?)[ T]+(\d\d?):(\d\d):(\d\d)(?:[,.](\d{1,6}))?",
 )
-_NAMED_VALUE = re.compile(rf"([a-z_.]+)\s*[:= ]\s*{_NUMBER}")
-_TUPLE = re.compile(rf"(?:gps|rtk)\s*\(\s*{_NUMBER}\s*,\s*{_NUMBER}\s*(?:,\s*{_NUMBER}(m?))?")
-_GIMBAL = re.compile(rf"g\.pry\s*\(\s*{_NUMBER}[^,]*,[^,]*,\s*{_NUMBER}")
+_NAMED_VALUE = re.compile(rf"([a-z_.]{{1,20}})\s*[:= ]\s*{_NUMBER}(ft)?")
+_PART = rf"\s*(?:([nsew])\s*:\s*)?{_NUMBER}\s*"
+_TUPLE = re.compile(rf"(?:gps|rtk)\s*\({_PART},{_PART}(?:,\s*{_NUMBER}\s*(m|ft)?)?")
+_ANGLES = re.compile(rf"([fg])\.pry\s*\(\s*{_NUMBER}[^,]*,\s*{_NUMBER}[^,]*,\s*{_NUMBER}")
 
 
-@dataclass(frozen=True)
 class Subtitles:
-    started_at: datetime | None
-    positions: Timeline
-    """By seconds into the video."""
-    field_of_view_deg: float | None
+    def __init__(self, lines: Iterable[str] = ()) -> None:
+        """Cues without a time or a fix are passed over."""
+        self.started_at: datetime | None = None
+        self._decimals = 0
+        self.fixes = Timeline(self._read(lines))
+        """By seconds into the video."""
+
+    @property
+    def step_deg(self) -> float:
+        return max(self.fixes.step_deg, 10.0**-self._decimals if 0 < self._decimals <= 5 else 0)
 
     def at(self, seconds: float) -> Metadata:
         taken_at = self.started_at + timedelta(seconds=seconds) if self.started_at else None
-        return Metadata(taken_at, self.positions.at(seconds), self.field_of_view_deg)
+        return Metadata(taken_at, self.fixes.at(seconds))
 
-
-NO_SUBTITLES = Subtitles(None, Timeline([]), None)
+    def _read(self, lines: Iterable[str]) -> Iterator[tuple[float, Fix]]:
+        for seconds, body in _cues(lines):
+            self.started_at = self.started_at or _started_at(body, seconds)
+            body = body.lower()
+            if pair := _TUPLE.search(body):
+                self._decimals = max(self._decimals, len(pair[2].partition(".")[2]))
+            yield seconds, _fix(body, pair)
 
 
 def subtitles_beside(video: Path) -> Path | None:
-    candidates = (video.with_suffix(suffix) for suffix in (".SRT", ".srt", ".Srt"))
-    return next((path for path in candidates if path.is_file()), None)
+    suffixes = (".SRT", ".srt", ".Srt")
+    return next(filter(Path.is_file, map(video.with_suffix, suffixes)), None)
 
 
 def read_subtitles(path: Path) -> Subtitles:
-    return parse_subtitles(read_text(path))
+    return Subtitles(TextFile.at(path).lines())
 
 
-def parse_subtitles(text: str) -> Subtitles:
-    """Cues without a time or a fix are passed over."""
-    started_at, view_deg = None, None
-    fixes: list[tuple[float, Position]] = []
-    parts = _CUE_START.split(text)
-    for at in range(1, len(parts), 5):
-        hours, minutes, whole, fraction, body = parts[at : at + 5]
-        seconds = int(hours) * 3600 + int(minutes) * 60 + float(f"{whole}.{fraction}")
-        started_at = started_at or _started_at(body, seconds)
-        body = body.lower()
-        values = {name: float(value) for name, value in _NAMED_VALUE.findall(body)}
-        view_deg = view_deg or _view_deg(values)
-        position = _position(body, values)
-        # Each frame has a cue, but the fix changes less often; left in, repeats would make steps.
-        is_repeat = fixes and position == fixes[-1][1] and seconds - fixes[-1][0] < MAX_OVERHANG_S
-        if position and not is_repeat:
-            fixes.append((seconds, position))
-    return Subtitles(started_at, Timeline(fixes), view_deg)
+def _cues(lines: Iterable[str]) -> Iterator[tuple[float, str]]:
+    seconds, body = None, ""
+    for line in lines:
+        if start := _CUE_START.match(line):
+            if seconds is not None:
+                yield seconds, body
+            seconds = int(start[1]) * 3600 + int(start[2]) * 60 + float(f"{start[3]}.{start[4]}")
+            body = ""
+        else:
+            body += line[: MAX_CUE_CHARACTERS - len(body)]
+    if seconds is not None:
+        yield seconds, body
 
 
 def _started_at(body: str, seconds: float) -> datetime | None:
@@ -80,6 +85,45 @@ def _started_at(body: str, seconds: float) -> datetime | None:
         return None
 
 
+def _fix(body: str, pair: re.Match[str] | None) -> Fix:
+    values = {name: _metres(number, unit) for name, number, unit in _NAMED_VALUE.findall(body)}
+    fix = Fix(
+        latitude_deg=values.get("latitude"),
+        longitude_deg=values.get("longitude", values.get("longtitude")),
+        altitude_m=values.get("abs_alt", values.get("altitude")),
+        height_m=values.get("rel_alt", values.get("h", values.get("barometer"))),
+        heading_deg=values.get("gb_yaw"),
+        pitch_deg=values.get("gb_pitch"),
+        roll_deg=values.get("gb_roll"),
+        field_of_view_deg=_view_deg(values),
+    )
+    for whose, pitch, roll, yaw in _ANGLES.findall(body):
+        if whose == "g":
+            fix = fix._replace(heading_deg=float(yaw), pitch_deg=float(pitch), roll_deg=float(roll))
+        else:
+            fix = fix._replace(aircraft_heading_deg=float(yaw))
+    return (fix.filled_from(_in_brackets(pair)) if pair else fix).without_idle_gimbal()
+
+
+def _in_brackets(pair: re.Match[str]) -> Fix:
+    first_side, first, second_side, second, third, unit = pair.groups()
+    if first_side and second_side:  # Autel
+        sides = {first_side: abs(float(first)), second_side: abs(float(second))}
+        return Fix(
+            -sides["s"] if "s" in sides else sides.get("n"),
+            -sides["w"] if "w" in sides else sides.get("e"),
+            altitude_m=_metres(third, unit) if third else None,
+        )
+    longitude, latitude = float(first), float(second)
+    # The Matrice 300 puts latitude first, and is told by the unit on its third value.
+    is_swapped = abs(latitude) > 90 or (unit and abs(longitude) <= 90)
+    return Fix(longitude, latitude) if is_swapped else Fix(latitude, longitude)
+
+
+def _metres(number: str, unit: str | None) -> float:
+    return float(number) * (METRES_PER_FOOT if unit == "ft" else 1)
+
+
 def _view_deg(values: dict[str, float]) -> float | None:
     focal_mm, zoom = values.get("focal_len", 0), values.get("dzoom_ratio", 1)
     # Cameras that write the f-number 2.8 as 280 write 24 mm as 240, and no zoom as 10000.
@@ -87,21 +131,3 @@ def _view_deg(values: dict[str, float]) -> float | None:
         focal_mm /= 10
     focal_mm *= zoom / 10_000 if zoom >= 1000 else zoom
     return field_of_view_deg(focal_mm, SENSOR_ASPECT) if focal_mm > 0 else None
-
-
-def _position(body: str, values: dict[str, float]) -> Position | None:
-    latitude, longitude = values.get("latitude"), values.get("longitude", values.get("longtitude"))
-    if latitude is None and (pair := _TUPLE.search(body)):
-        longitude, latitude = float(pair[1]), float(pair[2])
-        # The Matrice 300 puts latitude first, and is told by the unit on its third value.
-        if abs(latitude) > 90 or (pair[4] and abs(longitude) <= 90):
-            latitude, longitude = longitude, latitude
-    gimbal = _GIMBAL.search(body)
-    return valid_position(
-        latitude,
-        longitude,
-        altitude_m=values.get("abs_alt", values.get("altitude")),
-        height_m=values.get("rel_alt", values.get("h", values.get("barometer"))),
-        heading_deg=float(gimbal[2]) if gimbal else values.get("gb_yaw"),
-        pitch_deg=float(gimbal[1]) if gimbal else values.get("gb_pitch"),
-    )

@@ -5,21 +5,32 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from edge_app.grading.why import why
 from edge_app.report.findings import (
     DEFECT_KINDS,
+    Address,
     Finding,
     Place,
     Retake,
+    Unseen,
     cell_kinds,
     cells_by_kind,
 )
+from edge_app.report.folder import FILES
 
 PLACE_COLUMNS = ("latitude", "longitude", "position_of")
+ADDRESS_COLUMNS = ("plant_row", "plant_position", "label")
+# Columns keep their places, so those of later kinds come last.
+LATER_KINDS = ("contact", "unusual")
+FIRST_KINDS = tuple(kind for kind in DEFECT_KINDS if kind not in LATER_KINDS)
 MODULE_COLUMNS = (
     *("module", "serial", "grade", "passed", "complete", "rows", "cols"),
     *("defective_cells", "doubtful_cells", "max_probability"),
-    *(f"{kind}_cells" for kind in DEFECT_KINDS),
+    *(f"{kind}_cells" for kind in FIRST_KINDS),
     *("reasons", *PLACE_COLUMNS, "views", "source", "captured_at", "record_id"),
+    *("outcome", "why", *ADDRESS_COLUMNS, "numbered_by", "place_error_m"),
+    *("power_loss_pct", "power_loss_low_pct", "power_loss_high_pct", "power_loss_w"),
+    *(*(f"{kind}_cells" for kind in LATER_KINDS), "obscured_cells", "record_module", "picture"),
 )
 # Those of record.Defects.
 DEFECT_COLUMNS = (
@@ -29,26 +40,37 @@ DEFECT_COLUMNS = (
 CELL_COLUMNS = (
     *("module", "serial", "row", "col", "defective", "doubtful", "probability"),
     *("forest_probability", "severity", "kinds", "brightness", *DEFECT_COLUMNS, "source"),
+    "obscured",
 )
 RETAKE_COLUMNS = (
     *("what", "module", "source", "frames", "captured_at", "reason", "covered"),
     *PLACE_COLUMNS,
+    *ADDRESS_COLUMNS,
 )
+MISSING_COLUMNS = (*ADDRESS_COLUMNS, "what", "latitude", "longitude")
 
 
-def module_row(name: str, finding: Finding) -> tuple[object, ...]:
+def module_row(name: str, finding: Finding, has_pictures: bool) -> tuple[object, ...]:
     record, module = finding.record, finding.module
-    kinds = cells_by_kind(module)
+    kinds, loss = cells_by_kind(module), module.power_loss if finding.grade else None
     return (
-        *(name, record.serial, module.grade, module.passed, module.complete),
+        *(name, finding.serial, module.grade, module.passed, module.complete),
         *(module.rows, module.cols),
         sum(cell.defective for cell in module.cells),
         sum(cell.review for cell in module.cells),
         max((cell.probability for cell in module.cells), default=None),
-        *(kinds[kind] for kind in DEFECT_KINDS),
+        *(kinds[kind] for kind in FIRST_KINDS),
         " ".join(module.reasons),
         *_place_values(finding.place),
         *(finding.views, record.source, record.captured_at, record.id),
+        *(module.outcome, why(module), *_address_values(finding.address)),
+        finding.address.by if finding.address else None,
+        finding.place.error_m if finding.place else None,
+        *((loss.pct, loss.low_pct, loss.high_pct, loss.watts) if loss else (None,) * 4),
+        *(kinds[kind] for kind in LATER_KINDS),
+        sum(cell.obscured for cell in module.cells),
+        finding.index + 1,
+        f"{FILES}/pictures/{finding.key}-grey.jpg" if has_pictures else None,
     )
 
 
@@ -56,11 +78,11 @@ def cell_rows(name: str, finding: Finding) -> Iterator[tuple[object, ...]]:
     record = finding.record
     for cell in finding.module.cells:
         yield (
-            *(name, record.serial, cell.row, cell.col, cell.defective, cell.review),
+            *(name, finding.serial, cell.row, cell.col, cell.defective, cell.review),
             *(cell.probability, cell.forest_probability, cell.severity),
             *(" ".join(cell_kinds(cell)), cell.brightness),
             *(getattr(cell.defects, column, None) for column in DEFECT_COLUMNS),
-            record.source,
+            *(record.source, cell.obscured),
         )
 
 
@@ -68,17 +90,26 @@ def retake_row(retake: Retake) -> tuple[object, ...]:
     return (
         *(retake.what, retake.module, retake.source, retake.frames, retake.captured_at),
         *(retake.reason, retake.is_covered, *_place_values(retake.place)),
+        *_address_values(retake.address),
     )
 
 
-def feature(name: str, finding: Finding) -> dict[str, Any]:
+def missing_row(unseen: Unseen) -> tuple[object, ...]:
+    what = "never_seen" if unseen.is_sure else "not_matched"
+    return (*_address_values(unseen.address), what, *unseen.place.centre[::-1])
+
+
+def feature(place: Place | None, row: tuple[object, ...]) -> dict[str, Any]:
     """A point, so that QGIS opens one layer whatever is known of each module's place."""
-    place = finding.place
     return {
         "type": "Feature",
         "geometry": {"type": "Point", "coordinates": place.centre} if place else None,
-        "properties": dict(zip(MODULE_COLUMNS, module_row(name, finding), strict=True)),
+        "properties": dict(zip(MODULE_COLUMNS, row, strict=True)),
     }
+
+
+def _address_values(address: Address | None) -> tuple[object, ...]:
+    return (address.row, address.position, address.label) if address else (None, None, None)
 
 
 def _place_values(place: Place | None) -> tuple[object, ...]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
+from edge_app.grading.why import why
 from edge_app.record import Cell, Module, Position, Record
 
 LonLat = tuple[float, float]
@@ -14,11 +16,13 @@ LonLat = tuple[float, float]
 DEFECT_KINDS = {
     "crack": "Crack",
     "inactive": "Inactive area",
-    "finger": "Finger interruption",
+    "finger": "Broken finger",
     "corrosion": "Corrosion",
+    "contact": "Uneven contact",
+    "unusual": "Unusual area",
     "dark_cell": "Dark cell",
-    "dark_substring": "Dark substring",
-    "other": "Unnamed defect",
+    "dark_substring": "Dark string of cells",
+    "other": "Defective, kind not known",
 }
 
 
@@ -27,12 +31,43 @@ class Place:
     centre: LonLat
     of: Literal["module", "camera"]
     outline: tuple[LonLat, ...] = ()
+    error_m: float | None = None
+    """How far off it may be; None for a place from the plant's plan, or the camera's."""
 
     @staticmethod
     def of_camera(position: Position | None) -> Place | None:
         if position is None:
             return None
         return Place((round(position.longitude_deg, 8), round(position.latitude_deg, 8)), "camera")
+
+
+@dataclass(frozen=True)
+class Address:
+    """Where a crew finds a module. Rows and positions count from 1."""
+
+    row: int | None
+    position: int | None
+    label: str | None
+    by: str
+    """`plan`, `neighbours`, or `flight_order` where that had to decide between rows."""
+
+    @property
+    def order(self) -> tuple[float, float]:
+        return self.row or math.inf, self.position or math.inf
+
+    def __str__(self) -> str:
+        numbers = f"row {self.row}" + (f", position {self.position}" if self.position else "")
+        return f"{self.label} ({numbers})" if self.label else numbers
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """A module of the plant's plan that the survey has no result for."""
+
+    address: Address
+    place: Place
+    is_sure: bool
+    """False where it may be among the modules that got no label."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +79,21 @@ class Finding:
     """Into the record's modules."""
     place: Place | None
     views: int = 1
+    address: Address | None = None
+
+    @property
+    def serial(self) -> str | None:
+        return self.record.module_serial(self.index)
+
+    @property
+    def grade(self) -> str | None:
+        """None where the picture is at fault."""
+        is_graded = self.module.complete and self.module.outcome != "retake"
+        return self.module.grade if is_graded else None
+
+    @property
+    def where(self) -> str:
+        return where(self.address, self.place) or self.record.source
 
     @property
     def module(self) -> Module:
@@ -56,10 +106,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Retake:
-    """A frame, a run of a video's frames, or a module that was never seen whole."""
+    """A frame, a run of a video's frames, or a module that was never seen whole and clearly."""
 
     what: str
-    """A record's status, or `incomplete`."""
+    """A record's status; or for a module, `incomplete` or `obscured`."""
     source: str
     captured_at: str
     reason: str
@@ -68,11 +118,34 @@ class Retake:
     is_covered: bool = False
     """The frames before and after it overlap."""
     module: str | None = None
+    address: Address | None = None
+
+    @property
+    def where(self) -> str:
+        return where(self.address, self.place)
 
     @staticmethod
     def of_frame(record: Record) -> Retake:
         place = Place.of_camera(record.position)
         return Retake(record.status, record.source, record.captured_at, record.reason or "", place)
+
+    @staticmethod
+    def of_module(name: str, finding: Finding) -> Retake:
+        record, module = finding.record, finding.module
+        what = "obscured" if module.complete else "incomplete"
+        about = (what, record.source, record.captured_at, why(module), finding.place)
+        return Retake(*about, module=name, address=finding.address)
+
+
+def where(address: Address | None, place: Place | None) -> str:
+    """The address; and the coordinates, unless it is whole."""
+    if address and address.position:
+        return str(address)
+    at = (
+        place
+        and f"{place.centre[1]:.6f}, {place.centre[0]:.6f}{' (camera)' * (place.of == 'camera')}"
+    )
+    return "; ".join(str(part) for part in (address, at) if part)
 
 
 def view_key(record_id: str, index: int) -> str:

@@ -6,8 +6,12 @@ import json
 import math
 from typing import Any
 
+from edge_app.grading.power import loss_words
+from edge_app.grading.why import why
 from edge_app.record import Cell
-from edge_app.report.findings import Finding, Place, Retake, cell_kinds, cells_by_kind
+from edge_app.report.findings import Finding, Place, Retake, Unseen, cell_kinds, cells_by_kind
+from edge_app.report.highlights import colour_of
+from edge_app.report.words import RETAKES
 
 MODULES_PER_DETAILS_FILE = 50
 
@@ -19,14 +23,19 @@ def script_json(value: object) -> str:
 
 def module_summary(name: str, finding: Finding, has_pictures: bool) -> dict[str, Any]:
     record, module = finding.record, finding.module
+    loss = module.power_loss if finding.grade else None
     return {
         "name": name,
         "key": finding.key,
-        "serial": record.serial,
+        "serial": finding.serial,
+        "address": finding.address and str(finding.address),
         "source": record.source,
-        "grade": module.grade,
-        "passed": module.passed,
-        "complete": module.complete,
+        "grade": finding.grade,
+        "outcome": module.outcome,
+        "why": why(module),
+        "lossPct": loss and loss.pct,
+        "lossW": loss and loss.watts,
+        "colour": colour_of(finding),
         "rows": module.rows,
         "cols": module.cols,
         "cellAspect": _aspect(module.cells[len(module.cells) // 2]),
@@ -38,17 +47,20 @@ def module_summary(name: str, finding: Finding, has_pictures: bool) -> dict[str,
 
 
 def module_details(finding: Finding) -> dict[str, Any]:
+    loss = finding.module.power_loss if finding.grade else None
     return {
+        "loss": loss and loss_words(loss),
         "capturedAt": finding.record.captured_at,
         "views": finding.views,
-        "reasons": finding.module.reasons,
+        "reasons": finding.module.reasons if finding.grade else (),
         "cells": [_cell_details(cell) for cell in finding.module.cells],
     }
 
 
 def retake_summary(retake: Retake) -> dict[str, Any]:
     return {
-        "what": retake.what,
+        "what": RETAKES[retake.what],
+        "where": retake.where,
         "module": retake.module,
         "source": retake.source,
         "frames": retake.frames,
@@ -56,6 +68,10 @@ def retake_summary(retake: Retake) -> dict[str, Any]:
         "covered": retake.is_covered,
         "place": _place(retake.place),
     }
+
+
+def unseen_summary(unseen: Unseen) -> dict[str, Any]:
+    return {"address": str(unseen.address), "place": _place(unseen.place)}
 
 
 def _aspect(cell: Cell) -> float:
@@ -77,8 +93,7 @@ def _cell_details(cell: Cell) -> dict[str, Any]:
     return {
         **(vars(cell.defects) if cell.defects else {}),
         "probability": cell.probability,
-        "forest": cell.forest_probability,
-        "severity": cell.severity,
+        "obscured": cell.obscured,
         "brightness": cell.brightness,
         "kinds": cell_kinds(cell),
     }

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from edge_app.report import words
 from edge_app.report.folder import ReportFolder
 from edge_app.report.totals import Totals
 
 
 def summary(totals: Totals, out: Path) -> str:
-    frames = totals.frames
     grades = ", ".join(f"{totals.grades[grade]} {grade}" for grade in "ABCD")
-    return "\n".join(
-        [
-            f"Frames:  {frames['ok']} judged, {frames['rejected']} rejected, "
-            f"{frames['no_module']} with no module, {frames['error']} unreadable",
-            f"Modules: {totals.complete} graded ({grades}), {totals.incomplete} seen only in part",
-            f"Retakes: {totals.retakes - totals.covered_retakes}",
-            f"Report:  {ReportFolder(out).page}",
-        ]
-    )
+    outcomes = totals.outcomes
+    lines = [
+        f"Frames:  {words.frames(totals)}",
+        f"Modules: {totals.graded} graded ({grades}), {totals.incomplete} seen only in part",
+        f"Outcome: {outcomes['pass']} passed, {outcomes['fail']} failed, "
+        f"{outcomes['review']} to review, {outcomes['retake']} to retake",
+    ]
+    if totals.loss.modules:
+        lines.append(f"Loss:    {' '.join(words.loss_sentences(totals))}")
+    if totals.never_seen or totals.unmatched:
+        lines.append(
+            f"Plan:    {words.modules(totals.never_seen)} never seen, {totals.unmatched} not "
+            f"matched; see {out / 'missing.csv'}"
+        )
+    lines.append(f"Retakes: {totals.retakes - totals.covered_retakes}")
+    return "\n".join([*lines, f"Report:  {ReportFolder(out).page}"])

@@ -5,23 +5,54 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
-from edge_app.record import ModelInfo, Record
-from edge_app.report.findings import Finding, Retake, cells_by_kind
+from edge_app.record import ModelInfo, Module, Record
+from edge_app.report.findings import Finding, Retake, Unseen, cells_by_kind
+
+
+@dataclass
+class Loss:
+    """Of the modules whose loss can be told. Ranges add up, since errors go together."""
+
+    modules: int = 0
+    rated_modules: int = 0
+    sum_pct: float = 0
+    rated_w: float = 0
+    watts: float = 0
+    low_w: float = 0
+    high_w: float = 0
+
+    def add(self, module: Module) -> None:
+        if not (loss := module.power_loss):
+            return
+        self.modules += 1
+        self.sum_pct += loss.pct
+        if loss.watts is not None and module.rated_power_w:
+            self.rated_modules += 1
+            self.rated_w += module.rated_power_w
+            self.watts += loss.watts
+            self.low_w += module.rated_power_w * loss.low_pct / 100
+            self.high_w += module.rated_power_w * loss.high_pct / 100
+
+    @property
+    def mean_pct(self) -> float:
+        return self.sum_pct / (self.modules or 1)
 
 
 @dataclass
 class Totals:
-    """Grades and defects count complete modules only."""
+    """Grades, defects and losses count graded modules: not those to be taken again."""
 
     frames: Counter[str] = field(default_factory=Counter)
+    outcomes: Counter[str] = field(default_factory=Counter)
     grades: Counter[str] = field(default_factory=Counter)
     modules_by_kind: Counter[str] = field(default_factory=Counter)
     cells_by_kind: Counter[str] = field(default_factory=Counter)
     places: Counter[str] = field(default_factory=Counter)
     models: Counter[ModelInfo] = field(default_factory=Counter)
     devices: Counter[str] = field(default_factory=Counter)
+    loss: Loss = field(default_factory=Loss)
+    loss_of_failed: Loss = field(default_factory=Loss)
     complete: int = 0
-    passed: int = 0
     incomplete: int = 0
     cells: int = 0
     defective_cells: int = 0
@@ -29,8 +60,19 @@ class Totals:
     segmented_cells: int = 0
     retakes: int = 0
     covered_retakes: int = 0
+    never_seen: int = 0
+    unmatched: int = 0
+    """Modules of the plan that may be among those without a label."""
     first_at: str = ""
     last_at: str = ""
+
+    @property
+    def graded(self) -> int:
+        return self.outcomes.total() - self.outcomes["retake"]
+
+    @property
+    def passed(self) -> int:
+        return self.outcomes["pass"]
 
     def add_record(self, record: Record) -> None:
         self.frames[record.status] += 1
@@ -43,12 +85,15 @@ class Totals:
     def add_finding(self, finding: Finding) -> None:
         module = finding.module
         self.places[finding.place.of if finding.place else "none"] += 1
-        if not module.complete:
-            self.incomplete += 1
+        self.outcomes[module.outcome] += 1
+        self.complete += module.complete
+        self.incomplete += not module.complete
+        if finding.grade is None:
             return
-        self.complete += 1
-        self.passed += module.passed
         self.grades[module.grade] += 1
+        self.loss.add(module)
+        if module.outcome == "fail":
+            self.loss_of_failed.add(module)
         self.cells += len(module.cells)
         self.defective_cells += sum(cell.defective for cell in module.cells)
         self.doubtful_cells += sum(cell.review for cell in module.cells)
@@ -60,3 +105,7 @@ class Totals:
     def add_retake(self, retake: Retake) -> None:
         self.retakes += 1
         self.covered_retakes += retake.is_covered
+
+    def add_unseen(self, unseen: Unseen) -> None:
+        self.never_seen += unseen.is_sure
+        self.unmatched += not unseen.is_sure

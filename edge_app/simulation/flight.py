@@ -25,6 +25,7 @@ WAFER_M = 0.158
 MODULE_GAP_M = 0.05
 FOCAL_LENGTH_35MM = 35.0
 SENSOR_WIDTH_MM = 34.6
+VIEW_DEG = math.degrees(2 * math.atan(SENSOR_WIDTH_MM / 2 / FOCAL_LENGTH_35MM))
 OVERSAMPLING = 1.5
 LENS = Camera(vignetting=0.2, blur_px=0.5, noise=0.015)
 CREDIT = "Cells: ELPV (Buerhop-Lutz, Deitsch et al., ZAE Bayern), CC BY-NC-SA 4.0"

@@ -11,15 +11,17 @@ from itertools import groupby
 from pathlib import Path
 
 from edge_app.record import Record
-from edge_app.report.findings import Finding, Retake, view_key
+from edge_app.report.findings import Finding, Place, Retake, view_key
 from edge_app.report.folder import ReportFolder
 from edge_app.report.origins import Origin, Origins
 from edge_app.report.pictures import has_pictures
 from edge_app.report.writer import ReportWriter
 from edge_app.survey.census import Census
 from edge_app.survey.jobs import Job, Result, Setup, digest_of, unpack
+from edge_app.survey.layout import Layout
 from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
+from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import Shot
 from edge_app.survey.tracking import Tracker
 from edge_app.survey.work import PictureJob
@@ -67,7 +69,8 @@ class Assembly:
 
     def follow_modules(self, writer: ReportWriter) -> Iterator[None]:
         """Write the records and track their modules; yields once for each frame."""
-        tracker, gaps = Tracker(self._census.add), Gaps(writer)
+        tracker, gaps = Tracker(self._census.add, self._census.add_waypoint), Gaps(writer)
+        self._locator.study_stills(self._ledger.still_fixes())
         for number, (job, result) in enumerate(self._ledger.results()):
             record, shot = self._locator.locate(number, job, result)
             writer.add_record(record)
@@ -87,36 +90,39 @@ class Assembly:
             f"the first being {self._first_copy}."
         ]
 
-    def count_modules(self) -> int:
-        return self._census.settle()
+    def lay_out(self, plan: Plan | None) -> Layout:
+        error_m = self._setup.config.survey.position_error_m
+        return Layout(self._census.settle(), self._locator.plane, plan, error_m)
 
-    def picture_jobs(self, folder: ReportFolder, origins: Origins) -> Iterator[PictureJob]:
+    def picture_jobs(
+        self, layout: Layout, folder: ReportFolder, origins: Origins
+    ) -> Iterator[PictureJob]:
         """One for each frame that a module is judged from, unless its pictures are there."""
         setup = self._setup
-        entries = self._census.in_order_of_best_frame()
-        for number, group in groupby(entries, key=lambda entry: entry.frame):
+        views = sorted((entry.view for entry in layout.entries), key=lambda view: view.frame)
+        for number, group in groupby(views, key=lambda view: view.frame):
             name, result, record = self._frame(number)
             marks, size_bytes = unpack(result.marks), _size(setup.root / name)
             wanted = {}
-            for entry in group:
-                key, corners = view_key(record.id, entry.index), marks[f"corners-{entry.index}"]
+            for view in group:
+                key, corners = view_key(record.id, view.index), marks[f"corners-{view.index}"]
                 where = (setup.root, Path(name), size_bytes, result.index)
                 origins.add(key, Origin(*where, corners, setup.config.calibration))
                 if not has_pictures(folder, key):
-                    wanted[key] = entry.index, record.modules[entry.index]
+                    wanted[key] = view.index, record.modules[view.index]
             if wanted:
                 yield PictureJob(name, result.index, wanted, result.marks, result.masks)
 
-    def findings(self) -> Iterator[Finding]:
-        for entry in self._census.in_order_seen():
-            record = self._frame(entry.frame)[2]
-            place = self._locator.place(entry.ground_m, record.position)
-            yield Finding(record, entry.index, place, entry.views)
+    def findings(self, layout: Layout) -> Iterator[Finding]:
+        for entry in layout.entries:
+            record = self._frame(entry.view.frame)[2]
+            place = layout.place(entry) or Place.of_camera(record.position)
+            yield Finding(record, entry.view.index, place, entry.views, layout.address(entry))
 
     def _follow(self, tracker: Tracker, record: Record, result: Result, shot: Shot) -> bool:
         """Track a frame, unless it is a copy; returns whether it overlaps the last one."""
         marks = hashlib.sha256(result.marks).hexdigest()
-        digest = digest_of(marks, record.position, shot.clock_s, result.video_time_s)
+        digest = digest_of(marks, record.position, record.serial, shot.clock_s, result.video_time_s)
         query = "SELECT overlaps_last FROM seen WHERE digest = ?"
         if original := self._scratch.execute(query, (digest,)).fetchone():
             self._copies += 1

@@ -1,192 +1,268 @@
-"""The survey's modules, each once: joins the tracks of a module that was passed again."""
+"""The survey's modules, each once: joins the strips that show the same modules into blocks."""
 
 from __future__ import annotations
 
-import io
-import json
+import cmath
+import math
 import sqlite3
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from edge_app.survey.fingerprint import Fingerprint
-from edge_app.survey.motion import PLAIN_MISS, STILL_MISS
-from edge_app.survey.shot import overlap, sides_of
+from edge_app.survey.block import SAME_PLACE_OVERLAP, Block, Entry, View, compare
+from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
+from edge_app.survey.motion import (
+    MAX_VIDEO_GAP_S,
+    PLAIN_MISS,
+    STILL_MISS,
+    TYPICAL_CELL_M,
+)
+from edge_app.survey.nearby import Nearby
+from edge_app.survey.odometer import Waypoint
+from edge_app.survey.shot import FINE_STEP_M
 from edge_app.survey.tracking import Track
 
-GPS_DRIFT_M_PER_S = 0.02
-MAX_GPS_DRIFT_M = 2.5
-SEARCH_M = 6.0
+# How far a fix may have wandered, for one module known again and for several in their order.
+DRIFT_M_PER_S, MAX_DRIFT_M = 0.02, 2.5
+FAST_DRIFT_M_PER_S, MAX_FAST_DRIFT_M = 0.1, 5.0
+CAMERA_TO_MODULE_M = 3.0
+SEARCH_M = 7.0
 PART_WITHIN = 0.7
-CELL_SIZE_SLACK = 0.1
+RECENT_MODULES = 12
+RECENT_S = 20.0
+END_PROBES, PROBE_STEP = 3, 8
+MAX_WITNESSES = 12
+FINGERPRINTS_HELD = 400
 
 
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """One module, and the view that it is judged from."""
+@dataclass(frozen=True)
+class _Overlay:
+    """One way to lay a block on another."""
 
-    frame: int
-    index: int
-    complete: bool
-    sharpness: float
-    views: int
-    first_seen: tuple[int, int]
-    passes: tuple[tuple[int, int], ...]
-    """The first and last frame of each of its tracks."""
-    clock_s: float | None
-    ground_m: np.ndarray | None
-    heading_deg: float
-    patches: np.ndarray
-
-    def to_bytes(self) -> bytes:
-        """A line of JSON, then the patches."""
-        ground_m = None if self.ground_m is None else self.ground_m.tolist()
-        fields = vars(self) | {"ground_m": ground_m, "patches": None}
-        buffer = io.BytesIO()
-        buffer.write(json.dumps(fields, default=np.generic.item).encode() + b"\n")
-        np.save(buffer, self.patches)
-        return buffer.getvalue()
-
-    @classmethod
-    def from_bytes(cls, content: bytes) -> Entry:
-        buffer = io.BytesIO(content)
-        fields = json.loads(buffer.readline())
-        fields.update(
-            first_seen=tuple(fields["first_seen"]),
-            passes=tuple(map(tuple, fields["passes"])),
-            ground_m=fields["ground_m"] and np.array(fields["ground_m"]),
-            patches=np.load(buffer, allow_pickle=False),
-        )
-        return cls(**fields)
+    onto: Block
+    turns: int
+    shift: complex
+    support: int
+    """How many modules are known again."""
+    miss_m: float
+    is_within_reach: bool
 
 
 class Census:
-    """Held in a scratch database, since a plant may have more modules than fit in memory."""
+    """Fingerprints are held in a scratch database, since a plant's may not fit in memory."""
 
     def __init__(self, scratch: sqlite3.Connection) -> None:
         self._db = scratch
-        self._db.executescript(
-            """
-            CREATE TABLE tracks (complete, entry);
-            CREATE TABLE modules (id INTEGER PRIMARY KEY, first_frame, first_index, frame,
-                                  strip, north, entry);
-            CREATE INDEX by_place ON modules (strip, north);
-            CREATE INDEX by_sight ON modules (first_frame, first_index);
-            CREATE INDEX by_frame ON modules (frame);
-            """
-        )
+        self._db.execute("CREATE TABLE patches (frame, module, bytes, PRIMARY KEY (frame, module))")
+        self._strips: dict[int, list[tuple[float, Entry | Waypoint]]] = {}
+        self._waypoints: dict[int, Waypoint] = {}
+        self._fingerprint = lru_cache(FINGERPRINTS_HELD)(self._load)
+        self._on_ground: Nearby[Entry] = Nearby(SEARCH_M)
+        self._recent: deque[Entry] = deque(maxlen=RECENT_MODULES)
+
+    def add_waypoint(self, strip: int, waypoint: Waypoint) -> None:
+        self._waypoints[waypoint.frame] = waypoint
+        self._strips.setdefault(strip, []).append((waypoint.frame, waypoint))
 
     def add(self, track: Track) -> None:
-        shot, best = track.best()
-        entry = Entry(
-            best.frame,
-            best.index,
-            best.complete,
-            best.sharpness,
-            track.views,
-            (track.first_frame, track.first_index),
-            ((track.first_frame, track.last_frame),),
-            shot.clock_s,
-            track.ground_m(),
-            shot.heading_deg or 0.0,
-            best.fingerprint.patches,
-        )
-        self._db.execute("INSERT INTO tracks VALUES (?, ?)", (entry.complete, entry.to_bytes()))
+        best, box = track.best()[1], track.box()
+        waypoint = self._waypoints[best.frame]
+        ground_m = waypoint.ground_m
+        if ground_m is not None and waypoint.axes and waypoint.is_projected:
+            ground_m += waypoint.axes * (best.box.centre - waypoint.point)
+        seen = (best.frame, best.index, best.complete, best.sharpness, best.fingerprint.shape)
+        span = (track.first_frame, track.last_frame)
+        first_seen = (track.first_frame, track.first_index)
+        entry = Entry(View(*seen, waypoint, ground_m), box, track.views, first_seen, (span,))
+        self._strips.setdefault(track.strip, []).append((sum(span) / 2, entry))
+        patches = best.fingerprint.patches.astype("<f2").tobytes()
+        self._db.execute("INSERT INTO patches VALUES (?, ?, ?)", (best.frame, best.index, patches))
 
-    def settle(self) -> int:
-        """Join what belongs together, and count the modules."""
-        for complete in (True, False):  # so that a part finds its module, whichever came first
-            query = "SELECT entry FROM tracks WHERE complete = ? ORDER BY rowid"
-            for (blob,) in self._db.execute(query, (complete,)):
-                self._place(Entry.from_bytes(blob))
-        return self._db.execute("SELECT count(*) FROM modules").fetchone()[0]
+    def settle(self) -> list[Block]:
+        """Join what belongs together. The blocks come in the order in which they were met."""
+        entries = []
+        for strip in sorted(self._strips):
+            block = Block(self._fingerprint)
+            block.lay(item for _, item in sorted(self._strips.pop(strip), key=lambda at: at[0]))
+            own = list(block.entries)
+            for probe in _probes(own):
+                self._join_at(probe.current)
+            for entry in own:
+                if entry.view.ground_m is not None:
+                    self._on_ground.add(entry.view.ground_m, entry)
+            self._recent.extend(own)
+            entries += own
+        blocks = list(dict.fromkeys(filter(None, (entry.current.block for entry in entries))))
+        for block in blocks:
+            block.drop_fragments()
+            block.waypoints.sort(key=lambda waypoint: waypoint.frame)
+        return blocks
 
-    def in_order_seen(self) -> Iterator[Entry]:
-        return self._entries("first_frame, first_index")
+    def _load(self, view: View, turns: int) -> Fingerprint:
+        query = "SELECT bytes FROM patches WHERE frame = ? AND module = ?"
+        (content,) = self._db.execute(query, (view.frame, view.index)).fetchone()
+        patches = np.frombuffer(content, "<f2").reshape(*view.shape, PATCH_PX, PATCH_PX)
+        return Fingerprint.turned(patches, turns)
 
-    def in_order_of_best_frame(self) -> Iterator[Entry]:
-        return self._entries("frame")
+    def _join_at(self, probe: Entry) -> None:
+        overlays = list(self._overlays(probe))
+        near = [overlay for overlay in overlays if overlay.is_within_reach]
+        if not near:
+            return
+        best = min(near, key=lambda overlay: (not overlay.support, overlay.miss_m))
+        rivals = [
+            overlay
+            for overlay in near
+            if overlay.onto is best.onto and abs(overlay.shift - best.shift) > probe.width / 2
+        ]
+        # Among look-alikes, only a fine fix can choose.
+        if not rivals or _is_exact(probe.view):
+            _merge(probe, best)
 
-    def _entries(self, order: str) -> Iterator[Entry]:
-        for (blob,) in self._db.execute(f"SELECT entry FROM modules ORDER BY {order}"):
-            yield Entry.from_bytes(blob)
+    def _overlays(self, probe: Entry) -> Iterator[_Overlay]:
+        for known in self._candidates(probe):
+            for turns in _turns(known, probe):
+                can_compare = known.has_cells_of(probe, turns)
+                likeness, centre = compare(self._fingerprint, known, probe, turns)
+                if can_compare and likeness.is_same:
+                    yield from self._tested(known, probe, turns, centre)
+                elif not (can_compare and likeness.is_other) and _is_in_place(known, probe):
+                    yield from self._tested(known, probe, turns, _by_fixes(known, probe))
 
-    def _place(self, entry: Entry) -> None:
-        number, best_fit = None, 0.0
-        joined = entry
-        for other_number, other in self._near(entry):
-            if (fit := _fit(other, entry)) > best_fit:
-                number, best_fit, joined = other_number, fit, _joined(other, entry)
-        strip, north = _spot(joined) or (None, None)
-        self._db.execute(
-            "INSERT OR REPLACE INTO modules VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (number, *joined.first_seen, joined.frame, strip, north, joined.to_bytes()),
-        )
+    def _candidates(self, probe: Entry) -> list[Entry]:
+        view = probe.view
+        near = [entry for entry in self._recent if _seconds_in_video(entry.view, view) < RECENT_S]
+        if view.ground_m is not None:
+            for entry in self._on_ground.around(
+                view.ground_m, SEARCH_M + abs(view.waypoint.step_m)
+            ):
+                if _miss_m([(entry.view, view)]) < SEARCH_M:
+                    near.append(entry)
+        return [
+            entry
+            for entry in dict.fromkeys(entry.current for entry in near)
+            if entry.block is not probe.block and (entry.view.complete or view.complete)
+        ]
 
-    def _near(self, entry: Entry) -> list[tuple[int, Entry]]:
-        if not (spot := _spot(entry)):
+    def _tested(self, known: Entry, probe: Entry, turns: int, centre: complex) -> list[_Overlay]:
+        """The overlay that puts the probe at `centre`, unless its neighbours speak against it."""
+        assert known.block and probe.block
+        shift = centre - probe.box.centre * 1j**turns
+        witnesses = probe.block.around(probe.box.centre)
+        witnesses.sort(key=lambda entry: abs(entry.box.centre - probe.box.centre))
+        same, corrections, others, has_changed = [], [], 0, False
+        for witness in witnesses[:MAX_WITNESSES]:
+            box = witness.box.moved(turns, shift)
+            for other in known.block.around(box.centre):
+                if other.box.overlap(box) > SAME_PLACE_OVERLAP and other.has_cells_of(
+                    witness, turns
+                ):
+                    likeness, there = compare(self._fingerprint, other, witness, turns)
+                    if likeness.is_same and abs(there - box.centre) < other.width / 2:
+                        same.append((other.view, witness.view))
+                        corrections.append(there - box.centre)
+                    others += likeness.is_other and other.view.complete and witness.view.complete
+                    has_changed |= likeness.has_changed_cell
+        if 3 * others > len(same):
             return []
-        strip, north = spot
-        rows = self._db.execute(
-            "SELECT id, entry FROM modules WHERE strip IN (?, ?, ?) AND north BETWEEN ? AND ?",
-            (strip - 1, strip, strip + 1, north - SEARCH_M, north + SEARCH_M),
-        )
-        return [(number, Entry.from_bytes(blob)) for number, blob in rows]
+        pairs = same or [(known.view, probe.view)]
+        miss_m = _miss_m(pairs)
+        seconds = abs(known.view.waypoint.time_s - probe.view.waypoint.time_s)
+        reach_m = STILL_MISS * max(known.width, probe.width) * TYPICAL_CELL_M
+        if len(same) > 1:
+            is_near = miss_m < reach_m + min(FAST_DRIFT_M_PER_S * seconds, MAX_FAST_DRIFT_M)
+            is_near |= _seconds_in_video(known.view, probe.view) < RECENT_S and not _is_exact(
+                probe.view
+            )
+        elif same and not has_changed:
+            is_near = miss_m < reach_m + min(DRIFT_M_PER_S * seconds, MAX_DRIFT_M)
+            is_near &= _is_exact(known.view) and _is_exact(probe.view)
+            is_near |= _seconds_in_video(known.view, probe.view) < MAX_VIDEO_GAP_S
+        else:
+            is_near = _is_in_place(known, probe)
+        shift += corrections[0] if corrections else 0
+        return [_Overlay(known.block, turns, shift, len(same), miss_m, is_near)]
 
 
-def _spot(entry: Entry) -> tuple[int, float] | None:
-    if entry.ground_m is None:
-        return None
-    east, north = entry.ground_m.mean(axis=0)
-    return int(east // SEARCH_M), float(north)
+def _probes(entries: list[Entry]) -> list[Entry]:
+    """Strips meet at their ends or run side by side, so a few of their modules will do."""
+    probes = []
+    for complete in (True, False):
+        kind = [entry for entry in entries if entry.view.complete == complete]
+        probes += [*kind[:END_PROBES], *kind[-END_PROBES:], *kind[::PROBE_STEP]]
+    return list(dict.fromkeys(probes))
 
 
-def _fit(known: Entry, new: Entry) -> float:
-    """How surely two tracks are of one module; 0 where they are not."""
-    assert known.ground_m is not None and new.ground_m is not None
-    (first, last), *_ = new.passes
-    were_together = any(start <= last and first <= end for start, end in known.passes)
-    if were_together and new.complete:
-        return 0
-    sides_m = sides_of(known.ground_m)
-    width_m = max(sides_m.min(), sides_of(new.ground_m).min())
-    apart_m = float(np.linalg.norm(known.ground_m.mean(axis=0) - new.ground_m.mean(axis=0)))
-    elapsed_s = abs(new.clock_s - known.clock_s) if new.clock_s and known.clock_s else 0
-    reach_m = STILL_MISS * width_m + min(GPS_DRIFT_M_PER_S * elapsed_s, MAX_GPS_DRIFT_M)
-    if apart_m > reach_m + (0 if new.complete else sides_m.max() / 2):
-        return 0
-    shared = overlap(known.ground_m, new.ground_m)
-    if were_together and shared < PART_WITHIN:
-        return 0
-    quarters = round((new.heading_deg - known.heading_deg) / 90)
-    likeness = Fingerprint(known.patches).turned(quarters).best_likeness(Fingerprint(new.patches))
-    is_in_place = apart_m < PLAIN_MISS * width_m if new.complete else shared > PART_WITHIN
-    is_recognised = likeness.is_same and not likeness.has_changed_cell
-    # Where the frame's edge or blur gave a part cells of another size, its grain says nothing.
-    known_cell_m, new_cell_m = (np.sort(_cell_size_m(entry)) for entry in (known, new))
-    can_differ = new.complete or np.allclose(new_cell_m, known_cell_m, rtol=CELL_SIZE_SLACK)
-    if (likeness.is_other and can_differ) or not (is_in_place or is_recognised):
-        return 0
-    return likeness.is_same + known.complete + 1 / (1 + apart_m)
+def _turns(known: Entry, probe: Entry) -> list[int]:
+    first, second = known.view.waypoint.axes, probe.view.waypoint.axes
+    if first and second:
+        return [
+            (round(cmath.phase(second / first) / (math.pi / 2)) + known.turns - probe.turns) % 4
+        ]
+    return [turns for turns in range(4) if known.has_cells_of(probe, turns)]
 
 
-def _cell_size_m(entry: Entry) -> np.ndarray:
-    assert entry.ground_m is not None
-    return sides_of(entry.ground_m)[:2] / entry.patches.shape[:2]
+def _seconds_in_video(first: View, second: View) -> float:
+    one, other = first.waypoint, second.waypoint
+    return abs(one.time_s - other.time_s) if one.video and one.video == other.video else math.inf
 
 
-def _joined(known: Entry, new: Entry) -> Entry:
-    best = max(known, new, key=lambda entry: (entry.complete, entry.patches.size, entry.sharpness))
-    ground_m = best.ground_m
-    if new.complete and known.ground_m is not None and new.ground_m is not None:
-        centres_m = [known.ground_m.mean(axis=0), new.ground_m.mean(axis=0)]
-        centre_m = np.average(centres_m, axis=0, weights=[known.views, new.views])
-        ground_m = ground_m + centre_m - centres_m[best is new]
-    return replace(
-        best,
-        ground_m=ground_m,
-        views=known.views + new.views,
-        first_seen=min(known.first_seen, new.first_seen),
-        passes=known.passes + new.passes,
-    )
+def _is_exact(view: View) -> bool:
+    return view.waypoint.is_projected and abs(view.waypoint.step_m) < FINE_STEP_M
+
+
+def _miss_m(pairs: list[tuple[View, View]]) -> float:
+    """How far apart the fixes put views, beyond what their rounding explains."""
+    places = [(first.ground_m, second.ground_m) for first, second in pairs]
+    apart = [a - b for a, b in places if a is not None and b is not None]
+    if not apart:
+        return math.inf
+    mean, waypoints = sum(apart) / len(apart), [view.waypoint for view in pairs[0]]
+    step_m = sum(waypoint.step_m for waypoint in waypoints) / 2
+    miss_m = math.hypot(max(abs(mean.real) - step_m.real, 0), max(abs(mean.imag) - step_m.imag, 0))
+    is_projected = all(waypoint.is_projected for waypoint in waypoints)
+    return miss_m if is_projected else max(miss_m - CAMERA_TO_MODULE_M, 0)
+
+
+def _is_in_place(known: Entry, probe: Entry) -> bool:
+    """Plain modules are joined by their place alone."""
+    if not (_is_exact(known.view) and _is_exact(probe.view)):
+        return False
+    apart = _apart_m(known.view, probe.view) / _axes(known) * 1j**known.turns
+    if known.view.complete and probe.view.complete:
+        return abs(apart) < PLAIN_MISS * known.width
+    return known.box.overlap(probe.box._replace(centre=known.box.centre + apart)) > PART_WITHIN
+
+
+def _apart_m(first: View, second: View) -> complex:
+    return (second.ground_m or 0) - (first.ground_m or 0)
+
+
+def _axes(entry: Entry) -> complex:
+    return entry.view.waypoint.axes or TYPICAL_CELL_M
+
+
+def _by_fixes(known: Entry, probe: Entry) -> complex:
+    """Where the probe lies in the known module's block, if they are one module."""
+    if known.view.complete and probe.view.complete:
+        return known.box.centre
+    return known.box.centre + _apart_m(known.view, probe.view) / _axes(known) * 1j**known.turns
+
+
+def _merge(probe: Entry, overlay: _Overlay) -> None:
+    small, large, turns, shift = probe.block, overlay.onto, overlay.turns, overlay.shift
+    assert small
+    start = probe.box.centre
+    if len(small.entries) > len(large.entries):
+        small, large, start = large, small, start * 1j**turns + shift
+        turns, shift = -turns % 4, -shift / 1j**turns
+    large.lay(small.waypoints, turns, shift)
+    # Outwards from where they are known to meet, so that each correction serves the next module.
+    centres = np.array([entry.box.centre for entry in small.entries]) - start
+    along = centres.real if np.ptp(centres.real) > np.ptp(centres.imag) else centres.imag
+    order = np.argsort(np.abs(along), kind="stable")
+    for side in (along >= 0, along < 0):
+        large.lay((small.entries[at] for at in order if side[at]), turns, shift)

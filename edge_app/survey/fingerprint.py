@@ -1,7 +1,11 @@
-"""Tells one module from another by the grain of its cells, and a sharp view from a blurred one."""
+"""Tells one module from another, and a sharp view from a blurred one.
+
+Older cells differ by their grain. Today's are smooth, but make a pattern of brighter and dimmer.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -19,6 +23,14 @@ SAME_LIKENESS = 0.4
 OTHER_LIKENESS = 0.2
 MIN_CELLS_TO_TELL = 4
 BRIGHTNESS_CHANGE = 0.45
+# The pattern tells where the typical cell is this much brighter or dimmer than its line.
+CLEAR_PATTERN = 0.015
+MIN_PATTERN_CELLS = 10
+MIN_LINE_CELLS = 4
+SAME_PATTERN, OTHER_PATTERN = 0.75, 0.4
+# In standard errors of the correlation, since the short edge of a module may agree by chance.
+SAME_EVIDENCE = 4.0
+MAX_PATTERN = 0.99
 
 Offset = tuple[int, int]
 """The (row, col) of one view at which another view's first cell lies."""
@@ -32,6 +44,8 @@ class Likeness:
     is_other: bool
     """Neither holds where the cells are too plain or too few to tell."""
     has_changed_cell: bool
+    evidence: float
+    """Of the patterns, in standard errors; that of several narrow views can be added up."""
 
 
 def patches_of(cells: np.ndarray, rows: int, cols: int) -> np.ndarray:
@@ -75,9 +89,10 @@ class Fingerprint:
         scale = np.hypot(self._strength, FAINT_GRAIN) * PATCH_PX
         self._grain = grain.reshape(*self.shape, -1) / scale[..., None]
 
-    def turned(self, quarters: int) -> Fingerprint:
-        """As seen by a camera that has turned clockwise."""
-        turned_grid = np.rot90(self.patches, quarters, axes=(0, 1))
+    @staticmethod
+    def turned(patches: np.ndarray, quarters: int) -> Fingerprint:
+        """Of the view turned anticlockwise."""
+        turned_grid = np.rot90(patches, quarters, axes=(0, 1))
         return Fingerprint(np.rot90(turned_grid, quarters, axes=(2, 3)))
 
     def shared(self, other: Fingerprint, offset: Offset) -> tuple[tuple[slice, ...], ...]:
@@ -94,7 +109,9 @@ class Fingerprint:
     def offsets(self, other: Fingerprint) -> list[Offset]:
         """Where the other may lie: flush with a corner, or where the grain agrees best."""
         (rows, cols), (other_rows, other_cols) = self.shape, other.shape
-        flush = {(row, col) for row in (0, rows - other_rows) for col in (0, cols - other_cols)}
+        flush = self.flush_offsets(other)
+        if self.shape == other.shape and self.likeness(other, (0, 0)).is_same:
+            return flush
         pairs = np.tensordot(self._grain, other._grain, axes=(2, 2))
         row, col, other_row, other_col = np.ogrid[:rows, :cols, :other_rows, :other_cols]
         width = cols + other_cols - 1
@@ -106,8 +123,12 @@ class Fingerprint:
         best = (best_row - other_rows + 1, best_col - other_cols + 1)
         # Among so many offsets, one will always agree a little by chance.
         if best not in flush and self.likeness(other, best).is_same:
-            flush.add(best)
-        return sorted(flush)
+            flush.append(best)
+        return flush
+
+    def flush_offsets(self, other: Fingerprint) -> list[Offset]:
+        rows, cols = (mine - theirs for mine, theirs in zip(self.shape, other.shape, strict=True))
+        return sorted({(row, col) for row in (0, rows) for col in (0, cols)})
 
     def likeness(self, other: Fingerprint, offset: Offset) -> Likeness:
         mine, theirs = self.shared(other, offset)
@@ -116,18 +137,48 @@ class Fingerprint:
         value = float(correlations.sum() / (count + 1))
         strengths = np.stack([self._strength[mine], other._strength[theirs]])
         can_tell = count >= MIN_CELLS_TO_TELL
-        is_grainy = float(np.median(strengths.min(axis=0))) > CLEAR_GRAIN
+        is_grainy = _middle(strengths.min(axis=0)) > CLEAR_GRAIN
         is_redrawn = (strengths.max(axis=0) > BOLD_GRAIN) & (correlations < SAME_LIKENESS)
         change = self._brightness[mine] - other._brightness[theirs]
-        is_relit = np.abs(change - np.median(change)) > BRIGHTNESS_CHANGE
+        is_relit = np.abs(change - _middle(change)) > BRIGHTNESS_CHANGE
         has_changed_cell = bool((is_redrawn | is_relit).any())
-        return Likeness(
-            value,
-            is_same=can_tell and value >= SAME_LIKENESS,
-            is_other=can_tell and value < OTHER_LIKENESS and (is_grainy or has_changed_cell),
-            has_changed_cell=has_changed_cell,
-        )
+        pattern = _pattern_likeness(self._brightness[mine], other._brightness[theirs])
+        evidence = 0.0
+        is_same = can_tell and value >= SAME_LIKENESS
+        is_other = can_tell and value < OTHER_LIKENESS and (is_grainy or has_changed_cell)
+        if pattern is not None:
+            evidence = math.atanh(pattern * MAX_PATTERN) * math.sqrt(count - 3)
+        if pattern is not None and count >= MIN_PATTERN_CELLS:
+            if pattern >= SAME_PATTERN and evidence >= SAME_EVIDENCE:
+                value, is_same, is_other = max(value, pattern), True, False
+            elif pattern < OTHER_PATTERN and not is_same:
+                value, is_other = min(value, pattern), True
+        return Likeness(value, is_same, is_other, has_changed_cell, evidence)
 
     def best_likeness(self, other: Fingerprint) -> Likeness:
         found = (self.likeness(other, offset) for offset in self.offsets(other))
-        return max(found, key=lambda likeness: likeness.value)
+        return max(found, key=lambda likeness: (likeness.is_same, likeness.value))
+
+
+def _pattern_likeness(first: np.ndarray, second: np.ndarray) -> float | None:
+    """The correlation of two views' cell brightness; None where they have no pattern."""
+    if first.size <= MIN_LINE_CELLS:
+        return None
+    patterns = []
+    for pattern in (first - first.mean(), second - second.mean()):
+        # Vignetting and dark substrings run along whole lines, in any module.
+        for axis, length in enumerate(pattern.shape):
+            if length >= MIN_LINE_CELLS:
+                pattern = pattern - pattern.sum(axis=axis, keepdims=True) / length
+        typical = _middle(np.abs(pattern))
+        if typical < CLEAR_PATTERN:
+            return None
+        # One dark cell in the same place does not make two modules one.
+        pattern = np.minimum(np.maximum(pattern, -3 * typical), 3 * typical).ravel()
+        patterns.append(pattern / math.sqrt(pattern @ pattern))
+    return float(patterns[0] @ patterns[1])
+
+
+def _middle(values: np.ndarray) -> float:
+    """As good as the median here, and several times quicker on so few values."""
+    return float(np.sort(values, axis=None)[values.size // 2])

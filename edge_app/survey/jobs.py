@@ -16,6 +16,9 @@ from edge_app.imaging.calibration import Corrections
 from edge_app.inference.bundle import Bundle
 from edge_app.position.metadata import Metadata
 
+RESULT_FORMAT = 2
+"""Results of another format are made again."""
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -29,7 +32,7 @@ class Setup:
         bundle = Bundle.load(config.model.path, config.model.profile)
         Corrections.load(config.calibration)  # a wrong file should stop the run before it starts
         parts = [
-            *(version("elscan"), bundle.sha256),
+            *(version("elscan"), RESULT_FORMAT, bundle.sha256),
             config.model.model_dump_json(exclude={"path", "threads", "cache"}),
             *(part.model_dump_json() for part in (config.module, config.quality, config.grading)),
             *(

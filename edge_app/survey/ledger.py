@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from pydantic import TypeAdapter
 
-from edge_app.position.metadata import Metadata
+from edge_app.position.metadata import Fix, Metadata
 from edge_app.report.folder import ReportFolder
 from edge_app.survey.jobs import Job, Result
 
@@ -75,6 +75,12 @@ class Ledger:
             query = "SELECT * FROM results WHERE key = ? ORDER BY frame"
             for row in self._db.execute(query, (job.key,)):
                 yield job, _result(row)
+
+    def still_fixes(self) -> Iterator[tuple[str, Fix]]:
+        """Each still's name and what it notes, without reading its result."""
+        query = "SELECT name, metadata FROM plan JOIN results USING (key) WHERE step IS NULL"
+        for name, metadata in self._db.execute(query):
+            yield os.fsdecode(name), _METADATA.validate_json(metadata).fix
 
     def result(self, key: str, index: int) -> Result:
         query = "SELECT * FROM results WHERE key = ? AND frame = ?"

@@ -14,8 +14,8 @@ from rich.progress import Progress
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError
 from edge_app.report.folder import ReportFolder
+from edge_app.report.method import Heading
 from edge_app.report.origins import Origins
-from edge_app.report.page import Heading
 from edge_app.report.pictures import save_pictures
 from edge_app.report.totals import Totals
 from edge_app.report.writer import ReportWriter
@@ -24,13 +24,11 @@ from edge_app.survey.jobs import Setup
 from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
 from edge_app.survey.plan import CRASHED, find_files, plan_jobs
+from edge_app.survey.plant.plan import Plan
 from edge_app.survey.pool import Pool
 from edge_app.survey.work import PictureJob, draw_job, inspect_job
 
-NO_GROUND = (
-    "Some modules are placed where the camera was. Their own place needs the height, the heading "
-    "and the field of view."
-)
+AT_CAMERA = "{} of the modules are placed where the camera was."
 NO_PICTURES = "{} of the modules have no pictures, since their frames could not be read again."
 
 
@@ -53,6 +51,7 @@ def run_survey(
     if next(find_files(path, setup), None) is None:
         raise ConfigError(f"{path} holds no stills and no videos")
     locator = Locator(setup)
+    plan = Plan(config.survey.plan) if config.survey.plan else None
     folder = ReportFolder(out)
     with folder.writing(), Ledger(folder) as ledger:
         total, pending = ledger.plan(plan_jobs(path, setup, pool))
@@ -66,19 +65,23 @@ def run_survey(
             task = progress.add_task("Following modules", total=total)
             for _ in assembly.follow_modules(writer):
                 progress.advance(task)
-            count = assembly.count_modules()
-            jobs = assembly.picture_jobs(folder, origins)
+            layout = assembly.lay_out(plan)
+            count = len(layout.entries)
+            jobs = assembly.picture_jobs(layout, folder, origins)
             undrawn = _draw(setup, folder, jobs, pool, progress, count)
             task = progress.add_task("Writing the report", total=count)
-            for finding in assembly.findings():
+            for finding in assembly.findings(layout):
                 writer.add_finding(finding)
                 progress.advance(task)
-            notes = (*locator.notes(), *assembly.notes())
+            for unseen in layout.unseen():
+                writer.add_unseen(unseen)
+            notes = (*locator.notes(), *assembly.notes(), *layout.notes())
             if undrawn:
                 notes += (NO_PICTURES.format(undrawn),)
             writer.publish(Heading(config.survey.title or path.name, "survey", config, notes))
         ledger.forget_unplanned()
-    hints = (NO_GROUND,) if writer.totals.places["camera"] else ()
+    at_camera = writer.totals.places["camera"]
+    hints = (AT_CAMERA.format(at_camera), *locator.lacks()) if at_camera else ()
     return Outcome(writer.totals, total - pending, notes + hints)
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from edge_app.position.ground import project
 from edge_app.survey.fingerprint import OTHER_LIKENESS, Likeness
-from edge_app.survey.motion import Motion, Step, find_motion
-from edge_app.survey.shot import Shot, Sighting, outline_of, overlap
+from edge_app.survey.motion import UNTRIED_MISS, Motion, Step, find_motion
+from edge_app.survey.odometer import Odometer, Waypoint, has_turned_over
+from edge_app.survey.shot import Box, Shot, Sighting, outline_of, overlap
 
 SAME_PLACE_OVERLAP = 0.5
 PIECE_OVERLAP = 0.7
@@ -31,7 +32,8 @@ Kind = tuple[bool, int]
 class Track:
     """The views of one module. They vote on its layout, since any one grid may be wrong."""
 
-    def __init__(self, shot: Shot, sighting: Sighting) -> None:
+    def __init__(self, shot: Shot, sighting: Sighting, strip: int) -> None:
+        self.strip = strip
         self.first_frame, self.first_index = shot.frame, sighting.index
         self.last_frame = -1
         self.views = 0
@@ -42,7 +44,7 @@ class Track:
         """The latest view of the trusted kind, moved to where it lies in the latest frame."""
         self._votes: Counter[Kind] = Counter()
         self._sharpest: dict[Kind, tuple[Shot, Sighting]] = {}
-        self._centres_m: dict[Kind, np.ndarray] = {}
+        self._centres: dict[Kind, complex] = {}
         self.add(shot, sighting)
 
     def add(self, shot: Shot, sighting: Sighting) -> None:
@@ -52,9 +54,7 @@ class Track:
         self._votes[kind] += 1
         if kind not in self._sharpest or sighting.sharpness > self._sharpest[kind][1].sharpness:
             self._sharpest[kind] = shot, sighting
-        if sighting.ground_m is not None:
-            counted = np.append(sighting.ground_m.mean(axis=0), 1)
-            self._centres_m[kind] = self._centres_m.get(kind, 0) + counted
+        self._centres[kind] = self._centres.get(kind, 0) + sighting.box.centre
         if kind == self.kind:
             if sighting is not self.reference:
                 self.was_recognised = self.likeness(sighting).is_same
@@ -83,13 +83,11 @@ class Track:
     def best(self) -> tuple[Shot, Sighting]:
         return self._sharpest[self.kind]
 
-    def ground_m(self) -> np.ndarray | None:
-        """The best view's outline, centred where all complete views agree."""
-        best = self.best()[1]
-        if best.ground_m is None or not best.complete:
-            return best.ground_m
-        east, north, count = self._centres_m[self.kind]
-        return best.ground_m - best.ground_m.mean(axis=0) + [east / count, north / count]
+    def box(self) -> Box:
+        """The best view's, centred where all complete views agree."""
+        box = self.best()[1].box
+        mean = self._centres[self.kind] / self._votes[self.kind]
+        return box._replace(centre=mean) if self.kind[0] else box
 
     def overlap(self, sighting: Sighting) -> float:
         return overlap(outline_of(self.reference.cell_corners), outline_of(sighting.cell_corners))
@@ -125,18 +123,28 @@ def _kind(sighting: Sighting) -> Kind:
 class Tracker:
     """Takes frames in order, and hands each module to `on_finished` once it has gone by."""
 
-    def __init__(self, on_finished: Callable[[Track], None]) -> None:
-        self._on_finished = on_finished
+    def __init__(
+        self, on_finished: Callable[[Track], None], on_frame: Callable[[int, Waypoint], None]
+    ) -> None:
+        self._on_finished, self._on_frame = on_finished, on_frame
         self._tracks: list[Track] = []
         self._last: Shot | None = None
         self._velocity_px_s: np.ndarray | None = None
+        self._position_miss = UNTRIED_MISS
+        self._odometer = Odometer()
+        self._strip = 0
 
     def add(self, shot: Shot) -> bool:
         """Whether the frame is seen to overlap the last one that held a module."""
         if not shot.sightings:
             return False
-        step = Step(self._last, shot, self._velocity_px_s) if self._last else None
+        step = (
+            Step(self._last, shot, self._velocity_px_s, self._position_miss) if self._last else None
+        )
+        self._odometer.tick(self._last, shot)
         self._last = shot
+        if step and has_turned_over(step.before, shot):
+            step = None
         motion = None
         if step and step.is_related and self._tracks:
             motion = find_motion(step, [track.reference for track in self._tracks])
@@ -147,7 +155,10 @@ class Tracker:
                 self._mark_misreadings()
         else:
             self.finish()
-            self._tracks = [Track(shot, sighting) for sighting in shot.sightings]
+            self._odometer.start(shot)
+            self._strip = shot.frame
+            self._tracks = [Track(shot, view, self._strip) for view in self._odometer.boxed(shot)]
+        self._on_frame(self._strip, self._odometer.waypoint(shot))
         return motion is not None
 
     def finish(self) -> None:
@@ -171,6 +182,10 @@ class Tracker:
 
     def _move(self, step: Step, motion: Motion | None) -> None:
         matrix = motion.matrix if motion else step.expected
+        self._odometer.move(step.after, matrix, motion)
+        if motion and step.as_noted is not None:
+            miss = min(motion.miss(step.as_noted), 1)
+            self._position_miss += (miss - self._position_miss) / 3
         size = np.array(step.after.size_px)
         gone = []
         for track in self._tracks:
@@ -191,15 +206,21 @@ class Tracker:
 
     def _join(self, step: Step, motion: Motion | None) -> None:
         shot, earlier = step.after, list(self._tracks)
-        for sighting in sorted(shot.sightings, key=_kind, reverse=True):
+        joined, new = [], []
+        for sighting in sorted(self._odometer.boxed(shot), key=_kind, reverse=True):
             fits = [_fit(track, sighting, step, motion) for track in earlier]
             if not any(fits):
-                self._tracks.append(Track(shot, sighting))
+                new.append(Track(shot, sighting, shot.frame))
                 continue
-            track = earlier[int(np.argmax(fits))]
+            joined.append(track := earlier[int(np.argmax(fits))])
             track.add(shot, sighting)
             if sighting.complete:
                 earlier.remove(track)
+        # Across frames that share no module the way is only guessed, so a new strip begins.
+        self._strip = min(track.strip for track in joined or new)
+        for track in (*joined, *new):
+            track.strip = self._strip
+        self._tracks += new
 
 
 def _fit(track: Track, sighting: Sighting, step: Step, motion: Motion | None) -> float:
@@ -216,7 +237,8 @@ def _fit(track: Track, sighting: Sighting, step: Step, motion: Motion | None) ->
     is_as_sharp = sighting.sharpness > BLURRED_BELOW * track.reference.sharpness
     if are_whole and track.was_recognised and is_as_sharp and likeness.value < OTHER_LIKENESS:
         return 0
-    if likeness.has_changed_cell and are_whole and not step.is_continuous:
+    can_change = not (step.is_continuous or (motion and motion.is_flown and likeness.is_same))
+    if likeness.has_changed_cell and are_whole and can_change:
         return 0
     return (
         shared + likeness.is_same + track.reference.complete / 2 + track.views / (1 + track.views)

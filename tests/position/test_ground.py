@@ -5,12 +5,15 @@ from hypothesis import strategies as st
 
 from edge_app.position.ground import (
     LocalPlane,
+    camera_axes,
     field_of_view_deg,
+    from_downward_camera,
     ground_homography,
     project,
+    signed_angle_deg,
     valid_position,
+    without_roll,
 )
-from edge_app.position.timeline import Timeline
 from edge_app.record import Position
 
 
@@ -60,9 +63,16 @@ def test_no_fix_is_no_position(pair):
     assert valid_position(*pair) is None
 
 
-def test_a_timeline_turns_the_short_way_and_does_not_bridge_gaps():
-    first, second = Position(10, 179.9, heading_deg=350), Position(12, -179.7, heading_deg=30)
-    timeline = Timeline([(2, second), (0, first), (60, first)])
-    assert timeline.at(1) == Position(11, -179.9, heading_deg=10)
-    assert timeline.at(2.5) == second
-    assert [timeline.at(time_s) for time_s in (-2, 30, 62)] == [None] * 3
+@given(st.floats(0, 360), st.floats(-180, 180))
+def test_looking_down_a_roll_is_a_change_of_heading(heading_deg, roll_deg):
+    turned_deg, pitch_deg = without_roll(heading_deg, -90, roll_deg)
+    assert signed_angle_deg(turned_deg - heading_deg - roll_deg) == pytest.approx(0, abs=1e-5)
+    rolled = camera_axes(heading_deg, -90, roll_deg)
+    assert camera_axes(turned_deg, pitch_deg) == pytest.approx(rolled, abs=1e-5)
+
+
+def test_a_camera_in_the_floor_looks_left_when_the_right_wing_drops():
+    right, down, ahead = camera_axes(*from_downward_camera(0, 0, 30)).T
+    assert ahead == pytest.approx([-0.5, 0, -(0.75**0.5)])
+    assert down == pytest.approx([0, -1, 0])
+    assert right[0] > 0

@@ -1,10 +1,13 @@
+import os
 import socket
+from contextlib import suppress
 
 import pytest
 from pymavlink.dialects.v20 import common
 
 from edge_app.errors import ConfigError
 from edge_app.frame import utc_now
+from edge_app.position import mavlink
 from edge_app.position.mavlink import MavlinkPositions
 from edge_app.record import Position
 from tests.support.mosquitto import PATIENCE_S, wait_until
@@ -57,3 +60,21 @@ def test_a_dropped_tcp_link_is_opened_again(capsys):
 def test_a_wrong_address_is_refused(url):
     with pytest.raises(ConfigError, match="udpin:HOST:PORT"):
         MavlinkPositions(url)
+
+
+def test_a_wrong_baud_rate_is_named(monkeypatch, caplog):
+    monkeypatch.setattr(mavlink, "SILENCE_S", 0.5)
+    drone, port = os.openpty()
+    os.set_blocking(drone, False)
+
+    def is_named():
+        with suppress(BlockingIOError):
+            os.write(drone, bytes(range(40, 90)))
+        return "baud rate 9600?" in caplog.text
+
+    try:
+        with MavlinkPositions(f"{os.ttyname(port)},9600"):
+            wait_until(is_named, "a warning")
+    finally:
+        os.close(drone)
+        os.close(port)

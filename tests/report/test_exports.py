@@ -44,6 +44,6 @@ def test_geojson_has_longitude_first_and_marks_a_cameras_place(out):
 def test_parts_and_unfit_frames_are_listed_to_take_again(out):
     listed = [(row["what"], row["module"], row["reason"]) for row in rows(out / "retakes.csv")]
     assert listed == [
-        ("incomplete", "M00004", "The frame's edge cuts it."),
+        ("incomplete", "M00004", "Take the picture again: the frame's edge cuts it."),
         ("rejected", "", "Too blurred."),
     ]

@@ -69,7 +69,7 @@ def test_totals_order_filters_and_text(page):
 def test_the_map_opens_a_module_with_its_views_and_cells(page):
     box = page.locator("#map").bounding_box()
     page.click("#map", position={"x": box["width"] / 2, "y": box["height"] / 2 + 80})
-    expect(page.locator("#viewer-title")).to_have_text("D M00002 · =1+1")
+    expect(page.locator("#viewer-title")).to_have_text("Failed, D M00002 · =1+1")
     expect(page.locator("#cell-facts")).to_contain_text("40 px")
     for view in ("grey", "false_colour", "defects"):
         page.click(f"[data-view={view}]")

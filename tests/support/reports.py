@@ -7,7 +7,7 @@ from edge_app.position.ground import LocalPlane
 from edge_app.record import Cell, Defects, ModelInfo, Module, Position, Record
 from edge_app.report.findings import Finding, Place, Retake
 from edge_app.report.folder import ReportFolder
-from edge_app.report.page import Heading
+from edge_app.report.method import Heading
 from edge_app.report.pictures import VIEWS, encode_views, save_pictures
 from edge_app.report.writer import ReportWriter
 

@@ -1,6 +1,7 @@
 """Small cards of stills and videos, and ways to survey them."""
 
 import json
+import re
 from contextlib import contextmanager
 
 import cv2
@@ -14,6 +15,7 @@ from edge_app.tables import read_table
 from tests.support.frames import drawn_module
 
 GPS = ExifTags.GPS
+INSPECTED_AT = re.compile(rb'"inspected_at":"[^"]+"')
 
 
 class InlinePool:
@@ -45,8 +47,10 @@ def grainy_module(seed):
 
 
 def save_still(path, pixels, taken=None, at=None, focal_35mm=None, xmp=None, gps=None, **exif_tags):
-    """`at` is (latitude, longitude); `xmp` holds DJI's attributes."""
+    """`at` is (latitude, longitude); `xmp` holds DJI's attributes, or is the XMP's text."""
     exif = Image.Exif()
+    if orientation := exif_tags.pop("Orientation", None):
+        exif[ExifTags.Base.Orientation] = orientation
     tags = {"DateTimeOriginal": taken, "FocalLengthIn35mmFilm": focal_35mm, **exif_tags}
     exif[ExifTags.IFD.Exif] = {ExifTags.Base[name]: value for name, value in tags.items() if value}
     if at:
@@ -61,8 +65,10 @@ def save_still(path, pixels, taken=None, at=None, focal_35mm=None, xmp=None, gps
     options = {} if path.suffix.lower() == ".tif" else {"quality": 95}
     Image.fromarray(pixels).save(path, exif=exif.tobytes(), **options)
     if xmp:
-        attributes = " ".join(f'drone-dji:{name}="{value:+}"' for name, value in xmp.items())
-        packet = f"http://ns.adobe.com/xap/1.0/\0<rdf:Description {attributes}/>".encode()
+        if isinstance(xmp, dict):
+            attributes = " ".join(f'drone-dji:{name}="{value:+}"' for name, value in xmp.items())
+            xmp = f"<rdf:Description {attributes}/>"
+        packet = f"http://ns.adobe.com/xap/1.0/\0{xmp}".encode()
         segment = b"\xff\xe1" + (len(packet) + 2).to_bytes(2, "big") + packet
         content = path.read_bytes()
         path.write_bytes(content[:2] + segment + content[2:])
@@ -103,6 +109,6 @@ def rows_in(path, *columns):
 
 
 def published(out):
-    """Every file of a report with its content, but for what is private."""
+    """Every file of a report with its content, but for what is private and the time of judging."""
     files = (path for path in out.rglob("*") if path.is_file() and ".elscan" not in path.parts)
-    return {path.relative_to(out): path.read_bytes() for path in files}
+    return {path.relative_to(out): INSPECTED_AT.sub(b"", path.read_bytes()) for path in files}

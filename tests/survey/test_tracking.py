@@ -1,16 +1,13 @@
 """The tracker and the census on exact grids, so that only they can be at fault."""
 
-import sqlite3
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from edge_app.position.ground import project
-from edge_app.survey.census import Census
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, sharpness_of
-from edge_app.survey.shot import Shot, Sighting, outline_of
-from edge_app.survey.tracking import Tracker
+from edge_app.survey.shot import Shot, Sighting
+from tests.support.racks import blocks_of
 from tests.support.surveys import grainy_module
 
 ROWS, COLS, CELL_PX, PITCH = 4, 6, 100, 6.3
@@ -46,29 +43,22 @@ def shot(number, row, left, video="a.mp4", gps_error_m=None, turned=False, at_s=
             xs, patches = (WIDTH - 1 - xs)[::-1], np.flip(patches)
         starts = np.stack(np.meshgrid(xs, 1 + np.arange(ROWS)), axis=-1)
         corners = (starts[:, :, None] + SQUARE) * CELL_PX
-        ground_m = None if to_ground is None else project(to_ground, outline_of(corners))
         grain = Fingerprint(patches + rng.normal(0, 0.004, patches.shape))
-        sightings.append(
-            Sighting(number, place, bool(seen.all()), sharpness, corners, grain, ground_m)
-        )
+        sightings.append(Sighting(number, place, bool(seen.all()), sharpness, corners, grain))
     size, heading_deg = (WIDTH * CELL_PX, 6 * CELL_PX), 180 * turned
     parts = ("night", video, size, tuple(sightings), number / 10, at_s)
-    return Shot(number, *parts, heading_deg=heading_deg, to_ground=to_ground)
+    camera_m = None if to_ground is None else (to_ground @ [size[0] / 2, size[1] / 2, 1])[:2]
+    return Shot(number, *parts, camera_m, heading_deg, to_ground)
 
 
 def count(shots):
-    census = Census(sqlite3.connect(":memory:"))
-    tracker = Tracker(census.add)
-    for each in shots:
-        tracker.add(each)
-    tracker.finish()
-    census.settle()
-    return list(census.in_order_seen())
+    entries = (entry for block in blocks_of(shots) for entry in block.entries)
+    return sorted(entries, key=lambda entry: entry.first_seen)
 
 
 def found(shots):
     """Each counted module's place in the row, and whether it is complete."""
-    return [(entry.index, entry.complete) for entry in count(shots)]
+    return [(entry.view.index, entry.view.complete) for entry in count(shots)]
 
 
 def along(row, step, **options):
@@ -124,7 +114,7 @@ def test_a_frame_with_wrong_grids_adds_no_module(complete, bad_frame):
     shots = [shot(number, DISTINCT[:1], number - 5) for number in range(5)]
     shots[bad_frame] = misread(shots[bad_frame], 2, complete)
     (entry,) = count(shots)
-    assert entry.patches.shape[:2] == (ROWS, COLS)
+    assert entry.view.shape == (ROWS, COLS)
 
 
 def test_a_wrong_grid_across_two_modules_adds_no_part():
@@ -153,7 +143,7 @@ def test_hovering_and_backing_up():
 def test_the_sharpest_complete_view_is_chosen():
     views = [(-9, 9), (-5, 1), (-4, 3), (-3, 2)]
     (entry,) = count([shot(n, DISTINCT[:1], x, sharpness=s) for n, (x, s) in enumerate(views)])
-    assert (entry.frame, entry.views) == (2, 4)
+    assert (entry.view.frame, entry.views) == (2, 4)
 
 
 def test_smear_lowers_sharpness_and_exposure_does_not():
@@ -223,3 +213,37 @@ def test_a_part_is_not_hidden_by_a_neighbour_that_gps_puts_in_its_place():
     whole = shot(0, DISTINCT[:1], -2, gps_error_m=0, at_s=1000)
     part = shot(1, DISTINCT[1:2], 3, "b.mp4", gps_error_m=0, at_s=1300)
     assert found([whole, part]) == [(0, True), (0, False)]
+
+
+@pytest.mark.parametrize("video", ["a.mp4", None])
+@pytest.mark.parametrize("fault", ["rounded", "jumping", "stuck", "turned"])
+def test_a_poor_fix_counts_as_well_as_none(fault, video):
+    rng, shots = np.random.default_rng(0), []
+    for each in along(DISTINCT, 2.2, video=video, gps_error_m=0):
+        east_m = each.camera_m[0]
+        wrong_m = {"rounded": 8 * round(east_m / 8), "jumping": east_m + rng.normal(), "stuck": 0}
+        shift_m = wrong_m.get(fault, east_m) - east_m
+        to_ground = [[1, 0, shift_m], [0, 1, 0], [0, 0, 1]] @ each.to_ground
+        if fault == "turned":
+            to_ground = to_ground @ [[-1, 0, WIDTH * CELL_PX], [0, -1, 6 * CELL_PX], [0, 0, 1]]
+        noted = {
+            "camera_m": np.add(each.camera_m, (shift_m, 0)),
+            "step_m": (8 + 11j) * (fault == "rounded"),
+        }
+        shots.append(replace(each, to_ground=to_ground, **noted))
+    assert found(shots) == ALL_ONCE
+
+
+def test_smooth_modules_are_told_by_their_pattern_and_not_by_a_dark_substring():
+    def smooth(seed):
+        brightness = np.random.default_rng(seed).normal(1, 0.1, (12, 6, 1, 1))
+        brightness[:, :2] = 0.02
+        return Fingerprint(brightness * np.ones((PATCH_PX, PATCH_PX)))
+
+    assert smooth(0).likeness(smooth(0), (0, 0)).is_same
+    assert smooth(0).likeness(smooth(1), (0, 0)).is_other
+
+
+def test_stills_with_other_serials_stay_apart():
+    shots = [replace(shot(n, ALIKE[:1], -2, None, at_s=n), serial=f"S{n}") for n in range(2)]
+    assert len(count(shots)) == 2

@@ -27,23 +27,24 @@ function cellOf(module, index) {
 const cellsOf = (module) =>
   Array.from({ length: module.cells.length / 3 }, (_, index) => cellOf(module, index));
 const verdictOf = (cell) => (cell.defective ? "defective" : "sound");
-const styleOf = (module) => (module.complete ? module.grade : "part");
 
 const modules = JSON.parse($("module-data").textContent);
 modules.forEach((module, number) => {
   module.number = number;
   module.defective = (module.cells.match(/d/gi) || []).length;
   module.hasDoubt = /[SD]/.test(module.cells);
-  module.rank = module.complete ? "ABCD".indexOf(module.grade) : -1;
+  module.rank = ["retake", "pass", "review", "fail"].indexOf(module.outcome);
   module.share = module.defective / (module.rows * module.cols);
 });
-modules.sort((a, b) => b.rank - a.rank || b.share - a.share || b.hasDoubt - a.hasDoubt);
+modules.sort((a, b) => b.rank - a.rank || b.lossPct - a.lossPct || b.share - a.share || b.hasDoubt - a.hasDoubt);
 
 const retakes = JSON.parse($("retake-data").textContent).sort((a, b) => a.covered - b.covered);
+const unseen = JSON.parse($("unseen-data").textContent);
 
 const pictureOf = (module, view) => `${REPORT.files}/pictures/${module.key}-${view}.jpg`;
 const gradeBadge = (module) =>
-  element("span", `grade ${styleOf(module)}`, module.complete ? module.grade : "In part");
+  element("span", `grade ${module.outcome}`, REPORT.outcomes[module.outcome], module.grade && module.outcome !== "review" ? `, ${module.grade}` : "");
+const lossText = ({ lossPct, lossW }) => (lossPct === null ? "–" : `${lossPct.toFixed(1)} %${lossW === null ? "" : `, ${Math.round(lossW)} W`}`);
 const kindsText = (module) =>
   Object.entries(module.kinds).map(([kind, cells]) => `${REPORT.kinds[kind] || kind} (${cells})`).join(", ");
 const placeText = (place) =>

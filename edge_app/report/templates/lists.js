@@ -51,9 +51,9 @@ function moduleRow(module) {
     element("td", "picture", thumbnail),
     element("td", "", element("button", "link", module.name), module.serial && element("small", "", module.serial)),
     element("td", "", gradeBadge(module)),
-    element("td", "number", `${module.defective} of ${module.rows * module.cols}`),
-    element("td", "", kindsText(module) || "–"),
-    element("td", "place", placeText(module.place)),
+    element("td", "number", lossText(module)),
+    element("td", "", module.why, module.grade && element("small", "", kindsText(module))),
+    element("td", "", module.address, element(module.address ? "small" : "span", "place", placeText(module.place))),
     element("td", "file", module.source),
   );
   row.onclick = () => viewer.showModule(listed, module);
@@ -61,12 +61,12 @@ function moduleRow(module) {
 }
 
 function retakeRow(retake) {
-  const what = { rejected: "Unfit", no_module: "No module found", error: "Unreadable", incomplete: `${retake.module}, seen in part` };
+  const what = retake.module ? `${retake.module}, ${retake.what.toLowerCase()}` : retake.what;
   return element(
     "tr", retake.covered ? "covered" : "",
-    element("td", "place", what[retake.what], retake.frames > 1 ? element("small", "", `${count(retake.frames)} frames`) : null),
+    element("td", "place", what, retake.frames > 1 ? element("small", "", `${count(retake.frames)} frames`) : null),
     element("td", "", retake.reason, retake.covered ? element("small", "", "Not needed: the frames before and after overlap.") : null),
-    element("td", "place", placeText(retake.place)),
+    element("td", "", retake.where || "–"),
     element("td", "file", retake.source),
   );
 }
@@ -79,17 +79,20 @@ function applyFilters() {
   const [text, grade, kind] = FILTERS.map((id) => $(id).value.trim());
   const fitsGrade = {
     "": () => true,
-    failed: (module) => module.complete && !module.passed,
-    passed: (module) => module.passed,
+    failed: (module) => module.outcome === "fail",
+    passed: (module) => module.outcome === "pass",
     doubt: (module) => module.hasDoubt,
-  }[grade] || ((module) => styleOf(module) === grade);
+  }[grade] || ((module) => [module.grade, module.outcome].includes(grade));
   const fitsText = (module) =>
-    !text || [module.name, module.serial || "", module.source].some((field) => field.toLowerCase().includes(text.toLowerCase()));
+    !text || [module.name, module.serial || "", module.address || "", module.source].some((field) => field.toLowerCase().includes(text.toLowerCase()));
   listed = modules.filter((module) => fitsGrade(module) && (!kind || module.kinds[kind]) && fitsText(module));
   moduleTable.show(listed);
   map.highlight(listed);
 }
 
 for (const id of FILTERS) $(id).addEventListener("input", applyFilters);
+for (const row of document.querySelectorAll("#replace [data-key]")) {
+  row.onclick = () => viewer.showModule(modules, modules.find((module) => module.key === row.dataset.key));
+}
 applyFilters();
 retakeTable.show(retakes);

@@ -16,10 +16,10 @@ const map = (() => {
     (lat - originLat) * METRES_PER_DEGREE,
   ];
   // Drawn best first, so that the worst lie on top.
-  const shapes = placed.reverse().map((module) => ({
+  const shapes = [...unseen, ...placed.reverse()].map((module) => ({
     module, at: toMetres(module.place.at), outline: module.place.outline.map(toMetres),
   }));
-  const crosses = retakes.filter((retake) => retake.place && !retake.covered).map((retake) => toMetres(retake.place.at));
+  const crosses = retakes.filter((retake) => retake.place && !retake.covered && !retake.module).map((retake) => toMetres(retake.place.at));
   const points = [...shapes.flatMap((shape) => [shape.at, ...shape.outline]), ...crosses];
   const [[west, east], [south, north]] = [0, 1].map((axis) =>
     points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
@@ -41,10 +41,10 @@ const map = (() => {
 
   function draw() {
     pen.clearRect(0, 0, width, height);
-    const colours = Object.fromEntries(["A", "B", "C", "D", "part", "ink"].map((name) => [name, colour(name)]));
+    const ink = colour("ink");
     Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
-    for (const shape of shapes) drawShape(shape, colours);
-    Object.assign(pen, { globalAlpha: 1, strokeStyle: colours.ink, fillStyle: colours.ink, lineWidth: 1.5 });
+    for (const shape of shapes) drawShape(shape, ink);
+    Object.assign(pen, { globalAlpha: 1, strokeStyle: ink, fillStyle: ink, lineWidth: 1.5 });
     for (const [x, y] of crosses.map(toScreen)) {
       line([x - 4, y - 4], [x + 4, y + 4]);
       line([x - 4, y + 4], [x + 4, y - 4]);
@@ -52,21 +52,20 @@ const map = (() => {
     drawScale();
   }
 
-  function drawShape({ module, at, outline }, colours) {
+  function drawShape({ module, at, outline }, ink) {
     const [x, y] = toScreen(at);
     const reach = 2 * pxPerM + 6;
     if (x < -reach || y < -reach || x > width + reach || y > height + reach) return;
-    Object.assign(pen, { globalAlpha: shown.has(module) ? 1 : 0.15, fillStyle: colours[styleOf(module)], strokeStyle: "#fff", lineWidth: 1 });
+    Object.assign(pen, { globalAlpha: shown.has(module) || !module.key ? 1 : 0.15, fillStyle: module.colour || REPORT.unseenColour, strokeStyle: "#7a8594", lineWidth: 0.5 });
     pen.beginPath();
     if (outline.length && pxPerM > 1.5) outline.forEach((corner) => pen.lineTo(...toScreen(corner)));
     else pen.arc(x, y, outline.length ? 1.5 : 5, 0, 2 * Math.PI);
     pen.closePath();
     pen.fill();
     if (pxPerM > 6) pen.stroke();
-    if (outline.length && module.complete && pxPerM > 28) {
-      pen.fillStyle = "AD".includes(module.grade) ? "#fff" : colours.ink;
-      pen.fillText(module.grade, x, pxPerM > 50 ? y - 8 : y);
-      if (pxPerM > 50) pen.fillText(module.name, x, y + 8);
+    if (outline.length && module.outcome === "fail" && module.grade && pxPerM > 12) {
+      pen.fillStyle = module.lossPct >= 10 ? "#fff" : ink;
+      pen.fillText(module.grade, x, y);
     }
   }
 
@@ -112,7 +111,10 @@ const map = (() => {
     canvas.setPointerCapture(event.pointerId);
   };
   canvas.onpointermove = (event) => {
-    if (!drag) return void (canvas.title = moduleAt(event)?.name || "");
+    if (!drag) {
+      const module = moduleAt(event);
+      return void (canvas.title = module?.address || module?.name || "");
+    }
     const [dx, dy] = [event.clientX - drag.x, event.clientY - drag.y];
     drag.hasMoved ||= Math.hypot(dx, dy) > 4;
     centre = [drag.centre[0] - dx / pxPerM, drag.centre[1] + dy / pxPerM];
@@ -121,7 +123,7 @@ const map = (() => {
   canvas.onpointerup = (event) => {
     const module = drag && !drag.hasMoved && moduleAt(event);
     drag = null;
-    if (module) viewer.showModule(modules, module);
+    if (module?.key) viewer.showModule(modules, module);
   };
   canvas.onpointercancel = () => (drag = null);
   canvas.addEventListener("wheel", (event) => {

@@ -4,13 +4,13 @@
 
   function figure(module) {
     const picture = Object.assign(element("img"), { src: pictureOf(module, "defects"), alt: "" });
-    const name = element("b", "", ` ${module.name} ${module.serial || ""} `);
+    const name = element("b", "", ` ${module.name} ${module.address || module.serial || ""} `);
     return element("figure", "", picture, element("figcaption", "", gradeBadge(module), name, kindsText(module)));
   }
 
   // Built ahead of time, since a browser does not wait for pictures once printing has begun.
   function prepare() {
-    const worst = listed.filter((module) => module.pictures && module.complete && module.grade !== "A").slice(0, MAX_PRINTED_PICTURES);
+    const worst = listed.filter((module) => module.pictures && module.outcome === "fail").slice(0, MAX_PRINTED_PICTURES);
     const legend = $("defect-legend").cloneNode(true);
     legend.removeAttribute("id");
     const parts = [element("h2", "", "The worst modules"), element("div", "figures", ...worst.map(figure)), legend];

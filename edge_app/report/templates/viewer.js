@@ -86,24 +86,26 @@ const viewer = (() => {
   function drawFacts(details, isMissing) {
     const { module } = cell;
     facts("module-facts", [
-      ["Result", [module.complete ? (module.passed ? "Passed." : "Failed.") : "Not graded.", ...(details?.reasons || [])].join(" ")],
+      ["Why", module.why],
+      ["Also", details?.reasons.filter((reason) => reason !== module.why).join(" ")],
+      ["Power lost", details?.loss],
+      ["Where", module.address],
       ["Frame", module.source + (details?.views > 1 ? `, the best of ${count(details.views)} views` : "")],
       ["Taken", details?.capturedAt.replace("T", " ").replace("Z", "")],
-      ["Position", module.place && placeText(module.place)],
+      ["Coordinates", module.place && placeText(module.place)],
       ["Pictures", !module.pictures && "None were kept of this module."],
       ["Details", isMissing && `The folder ${REPORT.files} is not beside this page.`],
     ]);
     const more = details?.cells[cell.index];
-    facts("cell-facts", !more ? [["Probability of a defect", `${cell.percent} %`]] : [
-      ["Probability of a defect", percent(more.probability)],
-      ["Second opinion (forest)", percent(more.forest)],
-      ["Severity", more.severity],
+    facts("cell-facts", !more ? [["Chance of a defect", `${cell.percent} %`]] : [
+      ["Chance of a defect", percent(more.probability)],
+      ["Hidden", more.obscured && "by glare or something in front"],
       ["Found", more.kinds.map((kind) => REPORT.kinds[kind] || kind).join(", ")],
       ["Crack length", more.crack_length_px && (more.crack_length_mm ? `${Math.round(more.crack_length_mm)} mm` : `${Math.round(more.crack_length_px)} px`)],
       ["Inactive area", more.inactive_share && percent(more.inactive_share)],
-      ["Finger interruptions", more.finger_interruptions && count(more.finger_interruptions)],
+      ["Broken fingers", more.finger_interruptions && count(more.finger_interruptions)],
       ["Corroded area", more.corrosion_share && percent(more.corrosion_share)],
-      ["Relative brightness", percent(more.brightness)],
+      ["Brightness beside the others", percent(more.brightness)],
     ]);
   }
 

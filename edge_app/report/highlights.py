@@ -1,0 +1,106 @@
+"""What a reader is shown first, gathered as a report's parts go by."""
+
+from __future__ import annotations
+
+import bisect
+from dataclasses import dataclass, field
+
+from edge_app.grading.why import why
+from edge_app.record import PowerLoss
+from edge_app.report import words
+from edge_app.report.findings import Address, Finding, LonLat, Place, Retake, Unseen
+
+MAX_LISTED = 300
+
+
+@dataclass(frozen=True)
+class Line:
+    """One module in a list."""
+
+    name: str
+    key: str
+    where: str
+    serial: str | None
+    grade: str
+    loss: PowerLoss | None
+    why: str
+
+    @property
+    def urgency(self) -> tuple[float, int]:
+        """Lower is more urgent. A failure of unknown loss goes by its grade."""
+        unknown_pct = {"D": 10, "C": 3}.get(self.grade, 0)
+        return -(self.loss.pct if self.loss else unknown_pct), -ord(self.grade)
+
+
+@dataclass
+class Run:
+    """Neighbours in a row that were never seen, as a string without current leaves them."""
+
+    first: Address
+    last: Address
+    is_sure: bool
+    count: int = 1
+
+    @property
+    def labels(self) -> str:
+        return " to ".join(dict.fromkeys((str(self.first.label), str(self.last.label))))
+
+    @property
+    def where(self) -> str:
+        if self.count == 1:
+            return f"row {self.first.row}, position {self.first.position}"
+        return f"row {self.first.row}, positions {self.first.position} to {self.last.position}"
+
+    @property
+    def finding(self) -> str:
+        if self.is_sure:
+            return "Never seen: without current, or not flown over."
+        return "Not matched: may be among the modules without a label."
+
+
+@dataclass
+class Highlights:
+    """The lists hold at most MAX_LISTED each."""
+
+    failed: list[Line] = field(default_factory=list)
+    to_review: list[Line] = field(default_factory=list)
+    retakes: list[Retake] = field(default_factory=list)
+    unseen: list[Run] = field(default_factory=list)
+    shapes: list[tuple[tuple[LonLat, ...], str, int | None]] = field(default_factory=list)
+    """For the plan: an outline or one point, its colour and its row."""
+
+    def add_finding(self, name: str, finding: Finding) -> None:
+        module = finding.module
+        lines = {"fail": self.failed, "review": self.to_review}.get(module.outcome)
+        if lines is not None:
+            named = (name, finding.key, finding.where, finding.serial)
+            line = Line(*named, module.grade, module.power_loss, why(module))
+            bisect.insort(lines, line, key=lambda each: each.urgency)
+            del lines[MAX_LISTED:]
+        self._add_shape(finding.place, colour_of(finding), finding.address)
+
+    def add_retake(self, retake: Retake) -> None:
+        if not retake.is_covered and len(self.retakes) < MAX_LISTED:
+            self.retakes.append(retake)
+
+    def add_unseen(self, unseen: Unseen) -> None:
+        address, last = unseen.address, self.unseen[-1] if self.unseen else None
+        follows = last and address.order == (last.last.row, (last.last.position or 0) + 1)
+        if last and follows and last.is_sure == unseen.is_sure:
+            last.last, last.count = address, last.count + 1
+        elif len(self.unseen) < MAX_LISTED:
+            self.unseen.append(Run(address, address, unseen.is_sure))
+        if unseen.is_sure:
+            self._add_shape(unseen.place, words.UNSEEN_COLOUR, address)
+
+    def _add_shape(self, place: Place | None, colour: str, address: Address | None) -> None:
+        if place:
+            row = address.row if address else None
+            self.shapes.append((place.outline or (place.centre,), colour, row))
+
+
+def colour_of(finding: Finding) -> str:
+    loss = finding.module.power_loss
+    if finding.module.outcome == "retake":
+        return words.RETAKE_COLOUR
+    return words.loss_colour(loss.pct) if loss else words.UNKNOWN_COLOUR

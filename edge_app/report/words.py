@@ -1,0 +1,93 @@
+"""What the page, the PDF and the terminal say alike."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from edge_app.report.totals import Loss, Totals
+
+OUTCOMES = {"pass": "Passed", "fail": "Failed", "review": "Review", "retake": "Retake"}
+RETAKES = {
+    "rejected": "Picture unfit",
+    "no_module": "No module found",
+    "error": "Unreadable file",
+    "incomplete": "Seen in part",
+    "obscured": "Not seen clearly",
+}
+# From which loss in per cent each colour is used. They darken too, for grey printers.
+LOSS_COLOURS = ((0, "#cfe8d5"), (2, "#f6d976"), (5, "#f09a3e"), (10, "#d2402f"), (20, "#7d1024"))
+UNKNOWN_COLOUR, RETAKE_COLOUR, UNSEEN_COLOUR = "#b6bec9", "#6fa8dc", "#1b2533"
+
+
+def loss_colour(pct: float) -> str:
+    return next(colour for least, colour in reversed(LOSS_COLOURS) if pct >= least or not least)
+
+
+def loss_legend() -> list[tuple[str, str]]:
+    """(words, colour)."""
+    ends = [least for least, _ in LOSS_COLOURS[1:]]
+    names = [f"Under {ends[0]} % lost"]
+    names += [f"{low} to {high} %" for low, high in pairwise(ends)]
+    names += [f"{ends[-1]} % or more"]
+    return [
+        *zip(names, (colour for _, colour in LOSS_COLOURS), strict=True),
+        ("Loss not known", UNKNOWN_COLOUR),
+        ("Retake", RETAKE_COLOUR),
+    ]
+
+
+def power(watts: float) -> str:
+    return f"{watts / 1000:,.{2 if watts < 10_000 else 1}f} kW"
+
+
+def lost(loss: Loss) -> str:
+    """The headline figure."""
+    if loss.rated_modules:
+        return power(loss.watts)
+    return f"{loss.mean_pct:.1f} %" if loss.modules else "–"
+
+
+def loss_sentences(totals: Totals) -> list[str]:
+    loss, failed = totals.loss, totals.loss_of_failed
+    if not loss.modules:
+        return ["The pictures do not tell how much power is lost."] * bool(totals.graded)
+    if loss.rated_modules:
+        sentences = [
+            f"About {power(loss.watts)} of {power(loss.rated_w)} is lost to damage "
+            f"({power(loss.low_w)} to {power(loss.high_w)}), "
+            f"{power(failed.watts)} of it in failed modules."
+        ]
+    else:
+        sentences = [
+            f"The modules have lost {loss.mean_pct:.1f} % on average. Kilowatts need their rated "
+            "power, which was not given."
+        ]
+    if unknown := totals.graded - (loss.rated_modules or loss.modules):
+        sentences.append(f"That leaves out {modules(unknown)} whose loss is not known.")
+    if totals.never_seen and loss.rated_modules:
+        dark_w = totals.never_seen * loss.rated_w / loss.rated_modules
+        sentences.append(
+            f"If the {modules(totals.never_seen)} never seen carry no current, "
+            f"another {power(dark_w)} is lost."
+        )
+    return sentences
+
+
+def modules(count: int) -> str:
+    return f"{count:,} module{'s' * (count != 1)}"
+
+
+def frames(totals: Totals) -> str:
+    counts = totals.frames
+    return (
+        f"{counts['ok']} judged, {counts['rejected']} rejected, "
+        f"{counts['no_module']} with no module, {counts['error']} unreadable"
+    )
+
+
+def moment(timestamp: str) -> str:
+    return timestamp[:16].replace("T", " ")
+
+
+def period(totals: Totals) -> str:
+    return " to ".join(dict.fromkeys(map(moment, (totals.first_at, totals.last_at))))

@@ -1,0 +1,101 @@
+"""Where each counted module stands: on the ground, and in the plant's rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edge_app.position.ground import LocalPlane
+from edge_app.report.findings import Address, Place, Unseen
+from edge_app.survey.anchor import anchor_blocks, measure_drift
+from edge_app.survey.block import Block, Entry
+from edge_app.survey.plant.match import Match, match_plan
+from edge_app.survey.plant.numbering import Numbering
+from edge_app.survey.plant.plan import Plan
+from edge_app.survey.plant.rows import number_rows
+from edge_app.survey.shot import Box
+
+WRONG_HEADING = (
+    "The noted heading, height or field of view does not agree with the way that the drone flew, "
+    "so modules were placed by that way instead."
+)
+AMBIGUOUS = (
+    "{} of the {} whole modules have no {}, since the fixes and the overlap of the pictures allow "
+    "more than one answer. They are listed by their frame and coordinates."
+)
+NO_POSITIONS = "The frames have no positions, so the plan cannot be used."
+
+
+class Layout:
+    def __init__(
+        self, blocks: list[Block], plane: LocalPlane | None, plan: Plan | None, error_m: float
+    ) -> None:
+        self._plane, self._plan, self._error_m = plane, plan, error_m
+        self._anchors = anchor_blocks(blocks)
+        drift = measure_drift(self._anchors, error_m)
+        self._match = Match()
+        self._numbering: Numbering
+        if plan and plane:
+            to_plan = complex(*plan.plane.to_metres(plane.origin))
+            self._numbering = self._match = match_plan(plan, blocks, self._anchors, drift, to_plan)
+        elif plan:
+            self._numbering = Numbering(notes=[NO_POSITIONS])
+            self._match.contested.update(range(len(plan.places)))
+        else:
+            self._numbering = number_rows(blocks, self._anchors, drift)
+        entries = (e for block in blocks for e in block.entries if e not in self._match.needless)
+        self.entries = sorted(entries, key=self._order)
+        """Row by row, then those without a number as they were met."""
+
+    def address(self, entry: Entry) -> Address | None:
+        return self._numbering.addresses.get(entry)
+
+    def place(self, entry: Entry) -> Place | None:
+        """None where only the camera's is known."""
+        if self._plan and entry in self._match.slots:
+            return self._in_plan(self._plan, self._match.slots[entry], entry)
+        anchor = self._anchors.get(entry.block) if entry.block else None
+        if not (anchor and anchor.places_modules and self._plane):
+            return None
+        error_m = round(self._error_m + abs(anchor.offset.play), 1)
+        return _place(self._plane, anchor.to_ground(entry.box.corners), error_m)
+
+    def unseen(self) -> Iterator[Unseen]:
+        """The plan's modules that no counted module was matched with."""
+        if not (plan := self._plan):
+            return
+        seen = set(self._match.slots.values())
+        model = next((entry for entry in self._match.slots if entry.view.complete), None)
+        slots = (slot for slot in range(len(plan.places)) if slot not in seen)
+        for slot in sorted(slots, key=lambda slot: plan.addresses[slot].order):
+            is_sure = slot not in self._match.contested
+            yield Unseen(plan.addresses[slot], self._in_plan(plan, slot, model), is_sure)
+
+    def notes(self) -> list[str]:
+        notes = [WRONG_HEADING] * any(each.contradicts_heading for each in self._anchors.values())
+        wholes = [self.address(entry) for entry in self.entries if entry.view.complete]
+        unnumbered = sum(not (address and address.position) for address in wholes)
+        if unnumbered and self._plane and (self._plan or len(wholes) > 1):
+            missing = "label" if self._plan else "position in a row"
+            notes.append(AMBIGUOUS.format(unnumbered, len(wholes), missing))
+        return notes + self._numbering.notes
+
+    def _in_plan(self, plan: Plan, slot: int, like: Entry | None) -> Place:
+        centre = complex(plan.places[slot])
+        if like is None or not like.view.complete:
+            corners = Box(0, plan.pitch_m * 0.9, plan.pitch_m * 0.9).corners * plan.line
+        else:
+            corners = like.box._replace(centre=0).corners * self._match.axes[like]
+        return _place(plan.plane, centre + corners, None)
+
+    def _order(self, entry: Entry) -> tuple[object, ...]:
+        address = self.address(entry)
+        return (address is None, address.order if address else (), entry.first_seen)
+
+
+def _place(plane: LocalPlane, corners: np.ndarray, error_m: float | None) -> Place:
+    centre, *outline = (
+        plane.to_degrees(np.array([point.real, point.imag])) for point in (corners.mean(), *corners)
+    )
+    return Place(centre, "module", tuple(outline), error_m)
