@@ -47,7 +47,7 @@ def find_marks(pair: Registered) -> Marks:
     lines = difference - patches
     patches -= _slopes(patches)
 
-    least = np.maximum(NOISES * _noise(lines[quiet]), MIN_LINE_DEPTH)
+    least = np.maximum(NOISES * _noise(lines, quiet), MIN_LINE_DEPTH)
     inside = np.zeros_like(pair.seen)
     inside[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX] = pair.seen[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX]
 
@@ -62,7 +62,7 @@ def find_marks(pair: Registered) -> Marks:
         return _without_specks(inside & (is_line | is_patch) & (-own_marked > own_plain))
 
     added, gone = only_in(after, before, -1), only_in(before, after, 1)
-    return Marks(lines + patches, added, gone, float(np.median(least)))
+    return Marks(lines + patches, added, gone, float(np.median(least[quiet])))
 
 
 def _typical(cells: np.ndarray) -> np.ndarray:
@@ -91,13 +91,15 @@ def _slopes(patches: np.ndarray) -> np.ndarray:
     return (fitted[0] + fitted[1]).astype(np.float32)
 
 
-def _noise(lines: np.ndarray) -> np.ndarray:
-    """(height, width): how much each place of a cell differs where nothing has happened."""
-    overall = 1.48 * float(np.median(np.abs(lines[:, ::2, ::2])))
-    if len(lines) < MIN_TYPICAL_OF:
-        return np.full(lines.shape[1:], overall, np.float32)
-    each = np.percentile(np.abs(lines), 85, axis=0).astype(np.float32) / 1.44
-    return np.maximum(cv2.GaussianBlur(each, (0, 0), 1), overall)
+def _noise(lines: np.ndarray, quiet: np.ndarray) -> np.ndarray:
+    """How much each place differs where nothing has happened. Dim cells are the noisier ones."""
+    sizes = np.abs(lines)
+    by_cell = 1.48 * np.median(sizes[:, ::2, ::2], axis=(1, 2), keepdims=True) + 1e-6
+    by_place = np.ones(lines.shape[1:], np.float32)
+    if len(quiet) >= MIN_TYPICAL_OF:
+        each = np.percentile(sizes[quiet] / by_cell[quiet], 85, axis=0).astype(np.float32) / 1.44
+        by_place = np.maximum(cv2.GaussianBlur(each, (0, 0), 1), 1)
+    return by_cell * by_place
 
 
 def _busyness(cells: np.ndarray) -> np.ndarray:

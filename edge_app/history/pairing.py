@@ -37,17 +37,12 @@ class Filed:
         about = ", ".join(filter(None, [self.serial, str(self.place)]))
         self.name = f"{about} ({self.source}{number})" if about else self.source + number
         self._packed = zlib.compress(view.record.to_json().encode(), 1)
-        self._picture = view.picture
+        self._picture = picture = view.picture
+        self.has_picture = picture.exists() if isinstance(picture, Path) else picture is not None
 
     def view(self) -> ModuleView:
         record = Record.from_json(zlib.decompress(self._packed))
         return ModuleView(record, self.key[1], self._picture, self.place)
-
-    @property
-    def has_picture(self) -> bool:
-        return (
-            self._picture.exists() if isinstance(self._picture, Path) else self._picture is not None
-        )
 
     @cached_property
     def sketches(self) -> np.ndarray | None:

@@ -12,6 +12,8 @@ from edge_app.history.view import log_light, resized
 CELL_PX = 128
 # Two cuts of one cell differ by less than this share of its side.
 MAX_SHIFT = 0.1
+# In pixels of a cell at half size.
+COARSE_PX, FINE_PX, ALIGN_RIM_PX = 4.0, 1.5, 4
 ALIGN_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 1e-3)
 # Pixels count from their centres.
 HALF_TO_FULL = np.array([[2, 0, 0.5], [0, 2, 0.5], [0, 0, 1]])
@@ -49,33 +51,41 @@ def blurred(cells: np.ndarray, sigma_px: float) -> np.ndarray:
 
 def _warps(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
     """A perspective map for each cell. One that cannot be aligned gets the module's usual map."""
-    fixed, moving = _outlines(first), _outlines(second)
+    fixed, moving = _outlines(first, COARSE_PX), _outlines(second, COARSE_PX)
     identity = np.eye(3, dtype=np.float32)
-    usual = _aligned(np.median(fixed, axis=0), np.median(moving, axis=0), identity)
-    warps = [_aligned(one, other, usual) for one, other in zip(fixed, moving, strict=True)]
+    usual = _fitted(np.median(fixed, axis=0), np.median(moving, axis=0), identity, rim=0)
+    near = [_fitted(one, other, usual, rim=0) for one, other in zip(fixed, moving, strict=True)]
+    # A cell's edges bring it near, but then mislead: one cut shows more of the gap than the other.
+    rim = min(ALIGN_RIM_PX, min(fixed.shape[1:]) // 4)
+    fine = zip(_outlines(first, FINE_PX), _outlines(second, FINE_PX), near, strict=True)
+    warps = [_fitted(one, other, start, rim) for one, other, start in fine]
     return [HALF_TO_FULL @ warp @ np.linalg.inv(HALF_TO_FULL) for warp in warps]
 
 
-def _outlines(cells: np.ndarray) -> np.ndarray:
+def _outlines(cells: np.ndarray, widest_px: float) -> np.ndarray:
     """Busbars, edges and grain at half size, with new damage no louder than they are."""
     half = np.stack(
         [cv2.resize(c, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for c in cells]
     )
-    detail = half - blurred(half, 4)
+    detail = half - blurred(half, widest_px)
     return np.tanh(detail / np.float32(4 * np.median(np.abs(detail[:, ::2, ::2])) + 1e-6))
 
 
-def _aligned(fixed: np.ndarray, moving: np.ndarray, start: np.ndarray) -> np.ndarray:
+def _fitted(fixed: np.ndarray, moving: np.ndarray, start: np.ndarray, rim: int) -> np.ndarray:
+    inside = np.ascontiguousarray(fixed[rim : len(fixed) - rim, rim : fixed.shape[1] - rim])
+    inward = np.array([[1, 0, rim], [0, 1, rim], [0, 0, 1]], np.float32)
     try:
         _, warp = cv2.findTransformECC(
-            fixed, moving, start.copy(), cv2.MOTION_HOMOGRAPHY, ALIGN_STOP, None, 5
+            inside, moving, start @ inward, cv2.MOTION_HOMOGRAPHY, ALIGN_STOP, None, 5
         )
     except cv2.error:
-        return start.copy()
+        return start
+    warp = warp @ np.linalg.inv(inward)
+    warp /= warp[2, 2]
     height, width = fixed.shape
     corners = np.array([[[0, 0], [width, 0], [width, height], [0, height]]], np.float32)
     shift = np.abs(cv2.perspectiveTransform(corners, warp) - corners).max()
-    return warp if shift <= MAX_SHIFT * max(height, width) else start.copy()
+    return warp if shift <= MAX_SHIFT * max(height, width) else start
 
 
 def _warped(cell: np.ndarray, warp: np.ndarray, border: int) -> np.ndarray:

@@ -50,6 +50,7 @@ def test_folders_are_paired_drawn_and_their_leftovers_named(sides, tmp_path):
     assert (line["before"], len(line["cells"])) == (str(sides / "before" / "M1_a.png"), 60)
     assert worsened(line) == [(5, 8)]
     assert "Not found in AFTER: M2" in outcome.err
+    assert "no picture was kept" not in outcome.err
     results = json.loads((tmp_path / "comparison.json").read_text())
     assert [each["serial"] for each in results["only_before"]] == ["M2"]
     assert cv2.imread(str(tmp_path / results["pairs"][0]["picture"])).shape[1] > 1200
@@ -97,3 +98,11 @@ def test_wrong_calls_name_their_cause(sides, tmp_path):
     assert "no pictures in" in elscan("compare", tmp_path, sides / "after").err
     outcome = elscan("compare", sides, sides, "--out", sides / "after" / "M1_b.png")
     assert (outcome.status, "cannot be written" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(("name", "broken"), [("barrel", []), ("tilted", [(3, 3), (5, 1), (5, 3)])])
+def test_real_pictures_from_other_places(reference_data, name, broken):
+    """By the time of the tilted picture, two pieces had gone darker and one crack was new."""
+    before, after = (reference_data / "frames" / f"picam-{each}.jpg" for each in ("centred", name))
+    (line,) = elscan("compare", before, after, "--json", "--backend", "forest").records
+    assert (line["same_module"], worsened(line)) == (True, broken)
