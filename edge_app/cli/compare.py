@@ -21,7 +21,7 @@ def compare(
         str | None, option("REGEX", "Its first group is the serial in each file's name.")
     ] = None,
     layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
-    model: Annotated[Path | None, option("DIR", "A bundle other than the shipped one.")] = None,
+    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
     config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,

@@ -27,7 +27,7 @@ def inspect(
     current_off: Annotated[
         Path | None, option("FILE", "Subtract this picture, taken with the current off.")
     ] = None,
-    model: Annotated[Path | None, option("DIR", "A bundle other than the shipped one.")] = None,
+    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
     segment: Annotated[str | None, option("flagged|all|none", "Which cells get a mask.")] = None,

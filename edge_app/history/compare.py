@@ -30,6 +30,8 @@ MAX_CELLS_NAMED = 24
 # A whole cell has changed when its brightness moves by this factor, and this many times further
 # than the others' did. Another test current moves them all.
 DIMMED, DIMMED_SPREADS = 1.6, 8.0
+# Where the grain cannot tell, so many marks that have gone point to another module.
+MAX_HEALED_SHARE = 0.1
 # Hairline cracks are this deep, and need cells of this size in the frame.
 HAIRLINE_DEPTH, HAIRLINE_CELL_PX = 0.03, 80
 
@@ -139,7 +141,10 @@ def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
         for placing in placings(first.shape[:2], second.shape[:2])
         if not placing.is_mirrored
     ]
-    return min(tried, key=lambda each: each.count("new", "worse", "better"))
+    best = min(tried, key=lambda each: each.count("new", "worse", "better"))
+    if best.count("better") > MAX_HEALED_SHARE * len(best.cells):
+        return Comparison(before, after, None, unknown, None, "they may be of two modules")
+    return best
 
 
 def _compared(

@@ -8,6 +8,7 @@ import pytest
 from edge_app.demo.damage import Damage, damaged
 from edge_app.imaging.decode import frame_from_array
 from edge_app.inspection.inspector import Inspector
+from edge_app.simulation.flight import Flight, compose_flight
 from edge_app.store.database import Store
 from edge_app.store.pictures import module_pictures
 from tests.support.command import elscan
@@ -92,6 +93,20 @@ def test_what_the_first_release_kept_is_compared_and_left_as_it_is(tmp_path, kin
     assert outcome.status == 0
     assert any(line["same_module"] and not worsened(line) for line in outcome.records)
     assert all(path.read_bytes() == content for path, content in files.items())
+
+
+def test_two_flights_over_a_plant_in_which_one_module_was_replaced(tmp_path):
+    for seed, last in enumerate((21, 12)):
+        (tmp_path / str(seed)).mkdir()
+        rows = ((2, 4, 7), (11, 14, last))
+        flight = Flight(
+            rows, layout=(3, 5), cell_px=64, frames_per_module=3, blurred_share=0, seed=seed
+        )
+        survey(compose_flight(tmp_path / str(seed), flight).video, tmp_path / f"survey-{seed}")
+    lines = elscan("compare", tmp_path / "survey-0", tmp_path / "survey-1", "--json").records
+    assert len({line["place"] for line in lines if line["paired_by"] == "place"}) == 6
+    assert sorted(line["same_module"] for line in lines) == [False, *[True] * 5]
+    assert not any(map(worsened, lines))
 
 
 def test_wrong_calls_name_their_cause(sides, tmp_path):

@@ -78,6 +78,12 @@ def test_a_stranger_with_the_same_damage_is_not_the_same_module(other):
     assert draw_comparison(comparison) == {}
 
 
+def test_a_stranger_that_cannot_be_told_is_not_reported_as_damage():
+    first, second = (view_of(scene(source, STRAIGHT, (), 2, 3)) for source in (POLY, 32))
+    comparison = compare_views(first, second)
+    assert (comparison.same_module, comparison.count("unknown")) == (None, 6)
+
+
 def test_pictures_of_noise_alone_cannot_tell():
     view = view_of(scene())
     first, second = np.random.default_rng(0).normal(150, 8, (2, *view.picture.shape))
