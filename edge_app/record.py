@@ -113,6 +113,8 @@ class Overruling:
     col: int | None = None
     was: str | None = None
     """The verdict or outcome that it replaced."""
+    model_cell: Cell | None = None
+    """The cell as the model judged it."""
 
 
 @dataclass(frozen=True)

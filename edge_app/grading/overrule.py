@@ -51,12 +51,16 @@ def _after_cell_ruling(module: Module, ruling: Overruling) -> Module:
     old = next((c for c in module.cells if (c.row, c.col) == (ruling.row, ruling.col)), None)
     if old is None:
         raise OverrulingError(f"The module has no cell in row {ruling.row}, column {ruling.col}.")
+    # From the model's own cell, so that taking back a slip also brings back what was measured.
+    earlier = (one for one in module.overrulings if (one.row, one.col) == (old.row, old.col))
+    judged = next((one.model_cell for one in earlier), None) or old
+    ruling = replace(ruling, was=cell_verdict(old), model_cell=judged)
     if ruling.verdict == "sound":
-        new = as_sound(old)
+        new = as_sound(judged)
     else:
-        new = replace(old, defective=True, review=False, obscured=False)
+        new = replace(judged, defective=True, review=False, obscured=False)
     return replace(
         module,
         cells=tuple(new if cell is old else cell for cell in module.cells),
-        overrulings=(*module.overrulings, replace(ruling, was=cell_verdict(old))),
+        overrulings=(*module.overrulings, ruling),
     )

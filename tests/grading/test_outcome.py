@@ -79,6 +79,13 @@ def test_an_overruled_cell_regrades_and_keeps_the_models_verdict():
     assert Record.from_json(record.to_json()) == record
 
 
+def test_taking_back_a_slip_brings_the_grade_back():
+    failed = module_of((1, DARK))
+    corrected = ruled(ruled(failed, ("sound", 1, 1)), ("defective", 1, 1))
+    assert replace(corrected, overrulings=()) == failed
+    assert [ruling.was for ruling in corrected.overrulings] == ["dark", "sound"]
+
+
 def test_a_ruling_on_the_module_stands_over_later_ones_on_cells():
     module = ruled(module_of((1, SURE)), ("fail", None, None), ("sound", 1, 1))
     assert (module.outcome, module.passed, module.grade) == ("fail", False, "A")
