@@ -1,7 +1,6 @@
 """A real station against a real Mosquitto: `python -m benchmarks.station_soak RUN`.
 
-Frames are drawn modules of 2x2 cells, judged by the shipped model. Linux only; `disk` mounts a
-tmpfs, so needs root.
+Frames are drawn modules of 2x2 cells. Linux only; `disk` mounts a tmpfs, so needs root.
 """
 
 from __future__ import annotations
@@ -26,10 +25,11 @@ BATCH = 500
 PATIENCE_S = 1800
 
 
-def crashes(folder: Path) -> dict[str, Any]:
-    result = soak(folder, frames=1000, kills=20, restarts=5, outage_s=180)
-    exact = result["arrived"] == result["stored"] == 1000
-    return result | {"met": exact and not result["under_two_ids"] and not result["not_judged"]}
+def crashes(folder: Path, frames: int = 10_000) -> dict[str, Any]:
+    """Judged by the forest, which is quick: the store and the outbox are what is on trial."""
+    events = {"kills": frames // 50, "restarts": frames // 500, "full_disks": frames // 1000}
+    result = soak(folder, frames, **events, outage_s=180 * frames / 10_000)
+    return result | {"met": not any(result["faults"].values())}
 
 
 def memory(folder: Path, frames: int = 5000, *, delete_after: bool = False) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def disk(folder: Path, frames: int = 100) -> dict[str, Any]:
 
 
 def main() -> None:
-    runs: dict[str, Callable[[Path], dict[str, Any]]] = {
+    runs: dict[str, Callable[..., dict[str, Any]]] = {
         "crashes": crashes,
         "memory": memory,
         "memory-deleting": partial(memory, delete_after=True),
@@ -87,8 +87,10 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", choices=runs)
+    parser.add_argument("--frames", type=int, help="For a shorter run.")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        result = runs[parser.parse_args().run](Path(folder))
+        result = runs[options.run](Path(folder), *filter(None, [options.frames]))
     print(json.dumps(result))
     raise SystemExit(not result["met"])
 

@@ -8,8 +8,6 @@ from typing import Any
 from edge_app.grading.findings import cell_verdict, percent
 from edge_app.record import Cell, Module
 
-VERDICT_WORDS = {"review": "in doubt"}
-
 
 def loss_words(module: Module) -> str:
     loss = module.power_loss
@@ -32,12 +30,15 @@ def defect_words(cell: Cell) -> str:
 
 
 def verdict_words(cell: Cell) -> str:
-    return VERDICT_WORDS.get(cell_verdict(cell), cell_verdict(cell))
+    verdict = cell_verdict(cell)
+    if verdict == "defective" and cell.review:
+        return "defective, but in doubt"
+    return "in doubt" if verdict == "review" else verdict
 
 
 def cell_words(cell: Cell) -> str:
     verdict = ": ".join(filter(None, (verdict_words(cell).capitalize(), defect_words(cell))))
-    return f"{verdict}. The model gave a defect {cell.probability * 100:.0f} %."
+    return f"{verdict}. The model's probability of a defect is {cell.probability * 100:.0f} %."
 
 
 def overruling_words(said: Mapping[str, Any]) -> str:

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from edge_app.history.compare import compare_views
+from edge_app.history.drawing import draw_comparison
+from edge_app.history.view import ModuleView
 from edge_app.store.database import Store
 from edge_app.store.entry import Entry
-from edge_app.store.pictures import as_jpeg
 
 LOOK_BACK = 50
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Changes:
     since: str
     summary: str
     is_noteworthy: bool
     """Cells are new or worse, or it is not the same module."""
-    pictures: dict[str, bytes]
-    """`before`, `after` and `difference` as JPEG, where they can be drawn."""
+    pictures: dict[str, np.ndarray]
+    """`before`, `after` and `difference`, where they can be drawn."""
 
 
 def earlier_view(store: Store, entry: Entry, index: int) -> tuple[Entry, int] | None:
@@ -37,10 +41,6 @@ def changes_of(store: Store, entry: Entry, index: int) -> Changes | None:
     earlier = earlier_view(store, entry, index)
     if earlier is None:
         return None
-    from edge_app.history.compare import compare_views
-    from edge_app.history.drawing import draw_comparison
-    from edge_app.history.view import ModuleView
-
     before, after = (
         ModuleView(one.record, place, store.pictures(one.id).get(f"module-{place + 1}-grey"))
         for one, place in (earlier, (entry, index))
@@ -51,5 +51,5 @@ def changes_of(store: Store, entry: Entry, index: int) -> Changes | None:
         earlier[0].inspected_at,
         comparison.summary,
         is_worse or comparison.same_module is False,
-        {name: as_jpeg(picture) for name, picture in draw_comparison(comparison).items()},
+        draw_comparison(comparison),
     )

@@ -28,6 +28,7 @@ from edge_app.store.selection import Selection
 MAX_LINES = 5000
 MAX_SHEETS = 100
 MAX_COMPARISONS = 100
+PICTURE_PX, DELIVERY_PICTURE_PX = 2400, 1100
 LIMITS = (
     "Verdicts come from a model and can be wrong. Power loss is estimated from the picture, "
     "against the same module undamaged. The estimate was validated on one module type, and "
@@ -47,7 +48,7 @@ class Paperwork:
     """Shown for records that were stored without their own."""
 
     def module(self, file: BinaryIO, entry: Entry, index: int) -> None:
-        sheet = self._sheet(entry, index, changes_of(self.store, entry, index))
+        sheet = self._sheet(entry, index, changes_of(self.store, entry, index), PICTURE_PX)
         heading = [text(self.title, "heading")] if self.title else []
         story = [
             *heading,
@@ -118,7 +119,7 @@ class Paperwork:
                 lines[number] = replace(line, remark=f"{line.remark} {changes.summary}".strip())
             wanted += is_wanted
             if is_wanted and wanted <= MAX_SHEETS:
-                sheets.append(self._sheet(entry, line.index, changes))
+                sheets.append(self._sheet(entry, line.index, changes, DELIVERY_PICTURE_PX))
         if wanted > MAX_SHEETS:
             notes.append(
                 f"Only the first {MAX_SHEETS} of {wanted} modules have a sheet of their own."
@@ -129,21 +130,22 @@ class Paperwork:
             )
         return sheets
 
-    def _sheet(self, entry: Entry, index: int, changes: Changes | None) -> Sheet:
+    def _sheet(self, entry: Entry, index: int, changes: Changes | None, most_px: int) -> Sheet:
         module = entry.record.modules[index]
         pixels = stored_pixels(self.store.pictures(entry.id), module, index)
         views = stored_views(module, pixels) if pixels else {}
+        changed = changes.pictures if changes else {}
         return Sheet(
             entry.record,
             index,
             entry.inspected_at,
             entry.judged.modules[index],
             [said for said in entry.overrulings if said["module"] == index + 1],
-            {name: as_jpeg(views[name]) for name in ("grey", "defects") if views},
+            {name: as_jpeg(views[name], most_px) for name in ("grey", "defects") if views},
             f"Since {moment(changes.since)}: {changes.summary}"
             if changes
             else "There is no earlier inspection to compare it with.",
-            changes.pictures if changes else {},
+            {name: as_jpeg(one, most_px / 2) for name, one in changed.items()},
         )
 
     def _closing(self, bases: Sequence[Basis]) -> Iterator[Flowable]:

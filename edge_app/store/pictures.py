@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,7 +19,9 @@ JPEG_QUALITY = 88
 MIN_CELL_PX, MAX_CELL_PX = 128, 192
 
 
-def as_jpeg(picture: np.ndarray) -> bytes:
+def as_jpeg(picture: np.ndarray, most_px: float = math.inf) -> bytes:
+    if (scale := most_px / max(picture.shape)) < 1:
+        picture = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
 
 

@@ -16,7 +16,7 @@ from edge_app.record import MASK_CLASSES
 from edge_app.report.overlay import DEFECT_COLOURS, VERDICT_COLOURS, module_mask
 from edge_app.store.changes import Changes, changes_of, earlier_view
 from edge_app.store.entry import Entry
-from edge_app.store.pictures import as_png, stored_pixels
+from edge_app.store.pictures import as_jpeg, as_png, stored_pixels
 from edge_app.store.selection import Selection
 from edge_app.web.desk import Desk
 from edge_app.web.views import details, history_row
@@ -44,7 +44,7 @@ def record_routes(desk: Desk) -> Blueprint:
             abort(404, "The frame has no such module.")
         return entry
 
-    @lru_cache(4)
+    @lru_cache(2)
     def compared(record_id: str, number: int, *_state: object) -> Changes | None:
         return changes_of(store, entry_of(record_id), number - 1)
 
@@ -99,7 +99,9 @@ def record_routes(desk: Desk) -> Blueprint:
     @routes.get(f"{MODULE}/changes/<name>.jpg")
     def changes_in_pictures(record_id: str, number: int, name: str) -> Response:
         picture = changes(record_id, number).pictures.get(name)
-        return Response(picture or abort(404, "There is no such picture."), mimetype="image/jpeg")
+        if picture is None:
+            abort(404, "There is no such picture.")
+        return Response(as_jpeg(picture), mimetype="image/jpeg")
 
     @routes.get("/history")
     def history() -> dict[str, Any]:

@@ -46,7 +46,12 @@ def details(entry: Entry, pictures: Collection[str]) -> dict[str, Any]:
         for index, module in enumerate(record.modules)
     ]
     overrulings = [one | {"words": overruling_words(one)} for one in entry.overrulings]
-    return summary(entry) | {"modules": modules, "overrulings": overrulings, "extra": record.extra}
+    return summary(entry) | {
+        "modules": modules,
+        "overrulings": overrulings,
+        "extra": record.extra,
+        "kept": "overlay" in pictures,
+    }
 
 
 def history_row(entry: Entry, serial: str) -> dict[str, Any]:
@@ -86,6 +91,7 @@ def _cell(cell: Cell, module: Module) -> dict[str, Any]:
         "drawn": [kind for kind in cell.defects.kinds if kind in MASK_CLASSES]
         if cell.defects
         else [],
+        "in_doubt": cell.review,
         "words": cell_words(cell),
         "overruled": any((one.row, one.col) == (cell.row, cell.col) for one in module.overrulings),
     }

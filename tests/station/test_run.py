@@ -46,10 +46,10 @@ def test_five_lines_make_a_station_that_tells_systemd_and_stops_cleanly(tmp_path
     assert got.json("health")[-1]["counts"]["sent"] == 1
 
 
-def test_every_frame_arrives_under_one_id_through_kills_and_outages(tmp_path):
-    result = soak(tmp_path, frames=40, kills=3, restarts=1, outage_s=0)
-    assert (result["arrived"], result["stored"]) == (40, 40)
-    assert (result["under_two_ids"], result["not_judged"]) == (0, 0)
+def test_nothing_is_lost_through_kills_outages_a_full_disk_and_an_operator(tmp_path):
+    result = soak(tmp_path, frames=60, kills=3, restarts=1, full_disks=1, outage_s=0)
+    assert result["faults"] == dict.fromkeys(result["faults"], 0)
+    assert result["arrived"] == 60 and result["overrulings"] and result["pictures_dropped_in"]
 
 
 def test_a_disk_that_takes_no_more_loses_nothing_and_a_kill_leaves_the_will(tmp_path):

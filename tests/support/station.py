@@ -1,17 +1,23 @@
 """Stations for tests, in this process or in their own."""
 
+import http.client
+import json
 import os
 import subprocess
 import sys
 import threading
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import cv2
 import yaml
 
 from edge_app.config.load import load_config
+from edge_app.store.pictures import module_pictures
 from tests.support.frames import drawn_module
+from tests.support.inspections import made_inspection, square_grid
 from tests.support.mosquitto import PATIENCE_S, wait_until
 
 
@@ -85,3 +91,37 @@ def viky_camera():
     import genicam
 
     return {"type": "genicam", "producer": str(Path(genicam.__file__).parent / "viky.cti")}
+
+
+def stored_module(store, serial="S1", findings=None, masks=None, modules=1, setup=None, **fields):
+    """Adds a drawn 2x3 module with chosen findings, and its pictures. Returns its record."""
+    inspection = made_inspection(findings=findings, masks=masks, modules=modules)
+    quads = [
+        tuple(map(tuple, quad))
+        for quad in square_grid(2, 3).cell_corners.reshape(-1, 4, 2).astype(int).tolist()
+    ]
+    placed = tuple(
+        replace(
+            one, cells=tuple(replace(c, corners=q) for c, q in zip(one.cells, quads, strict=True))
+        )
+        for one in inspection.record.modules
+    )
+    record = replace(inspection.record, serial=serial, modules=placed, **fields)
+    store.add(record, pictures=module_pictures(inspection), setup=setup)
+    return record
+
+
+def ask(station, path, body=None, **headers):
+    """(status, content) of a request to the station's page. With a body, it is a POST."""
+    if isinstance(body, dict):
+        body = json.dumps(body).encode()
+    given = {name.replace("_", "-"): value for name, value in headers.items()}
+    url = station if isinstance(station, str) else station.page_url
+    with closing(
+        http.client.HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
+    ) as connection:
+        method = "GET" if body is None else "POST"
+        connection.request(method, path, body, {"Content-Type": "application/json"} | given)
+        answer = connection.getresponse()
+        is_json = answer.headers.get_content_type() == "application/json"
+        return answer.status, json.load(answer) if is_json else answer.read()

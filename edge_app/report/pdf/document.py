@@ -9,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
+from reportlab import rl_config
 from reportlab.lib import colors
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
@@ -25,6 +26,8 @@ from reportlab.platypus import (
 )
 
 from edge_app.report.pdf.text import font, markup
+
+rl_config.useA85 = False  # It would make each picture a quarter larger, and slowly.
 
 MARGIN = 18 * mm
 WIDTH = A4[0] - 2 * MARGIN
@@ -73,7 +76,7 @@ def facts(pairs: Iterable[tuple[str, Any]]) -> Table:
     """Names and their values; those whose value is None are left out."""
     known = ((name, value) for name, value in pairs if value is not None)
     cells = [[text(name, "cell", colour=GREY), _cell(value)] for name, value in known]
-    return Table(cells, _widths((1, 4)), style=[*_CELLS, *_RULES])
+    return Table(cells, _widths((1, 4)), style=[*_CELLS, *_RULES], spaceAfter=4)
 
 
 def side_by_side(*columns: Any) -> Table:
@@ -92,7 +95,7 @@ def signatures(*roles: str) -> Table:
     cells = [[None] * len(roles), [text(f"{role}: date and signature", "small") for role in roles]]
     lines = [("LINEAFTER", (0, 0), (-1, -1), 12, colors.white), ("NOSPLIT", (0, 0), (-1, -1))]
     style = [("LINEBELOW", (0, 0), (-1, 0), 0.6, GREY), *lines]
-    return Table(cells, _widths([1] * len(roles)), [17 * mm, None], style=style)
+    return Table(cells, _widths([1] * len(roles)), [17 * mm, None], style=style, spaceBefore=8)
 
 
 def write_pdf(

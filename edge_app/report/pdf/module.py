@@ -63,8 +63,7 @@ def module_story(sheet: Sheet) -> Iterator[Flowable]:
     yield text(f"{module.outcome.upper()}{grade}", "title", colour=OUTCOME_COLOURS[module.outcome])
     yield text(why(module))
     yield facts(_facts(sheet))
-    for jpeg in sheet.pictures.values():
-        yield from (Spacer(0, 2 * mm), picture(jpeg, WIDTH, PICTURE_HEIGHT))
+    yield from _pictures(list(sheet.pictures.values()))
     yield _legend(module) if sheet.pictures else text("Its picture is not kept.", "small")
     yield from _findings(module)
     columns = [
@@ -91,6 +90,16 @@ def _facts(sheet: Sheet) -> Iterator[tuple[str, str]]:
         words = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         yield key[:MAX_EXTRA_CHARS], words[:MAX_EXTRA_CHARS]
     yield "Record", record.id
+
+
+def _pictures(jpegs: Sequence[bytes]) -> Iterator[Flowable]:
+    """An upright module's stand side by side."""
+    beside = [picture(jpeg, WIDTH / 2 - 6, 2 * PICTURE_HEIGHT) for jpeg in jpegs]
+    if beside and beside[0].imageHeight >= beside[0].imageWidth:
+        yield side_by_side(*beside)
+        return
+    for jpeg in jpegs:
+        yield from (picture(jpeg, WIDTH, PICTURE_HEIGHT), Spacer(0, 2 * mm))
 
 
 def _findings(module: Module) -> Iterator[Flowable]:

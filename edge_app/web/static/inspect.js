@@ -64,7 +64,8 @@ async function show(id, number) {
   const next = await get(`records/${id}`);
   const deciding = next.modules.find((one) => one.complete && one.outcome === next.outcome);
   const chosen = next.modules[number - 1] ?? deciding ?? next.modules[0] ?? null;
-  const url = chosen?.picture && moduleUrl(id, chosen.module);
+  // Why a module is not whole shows best in the frame around it.
+  const url = chosen?.picture && (chosen.complete || !next.kept) && moduleUrl(id, chosen.module);
   const frameUrl = next.status !== "error" && `overlay.jpg?id=${id}`;
   const draw = await viewer.load(url ? `${url}/grey.jpg` : frameUrl, url && chosen.mask && `${url}/defects.png?${next.overruled}`);
   if (mine !== turn) return;

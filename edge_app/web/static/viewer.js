@@ -8,15 +8,17 @@ const viewport = byId("viewport");
 const pointers = new Map();
 let zoom = 1;
 let centre = { x: 0.5, y: 0.5 }; // the point of the picture that lies in the middle
+let isTurned = false; // an upright module lies down, to fill a wide screen
 let moved = 0;
 let kinds = [];
 
 export const handlers = { onCell() {}, onTouch() {} };
 
 function size() {
-  const { naturalWidth, naturalHeight } = byId("picture");
-  const fit = Math.min(viewport.clientWidth / naturalWidth, viewport.clientHeight / naturalHeight) || 0;
-  return { width: naturalWidth * fit * zoom || 1, height: naturalHeight * fit * zoom || 1 };
+  const sides = [byId("picture").naturalWidth, byId("picture").naturalHeight];
+  const [width, height] = isTurned ? sides.reverse() : sides;
+  const scale = zoom * Math.min(viewport.clientWidth / width, viewport.clientHeight / height);
+  return { width: width * scale || 1, height: height * scale || 1 };
 }
 
 function place() {
@@ -25,7 +27,9 @@ function place() {
   centre = { x: within(centre.x, viewport.clientWidth / width), y: within(centre.y, viewport.clientHeight / height) };
   const left = viewport.clientWidth / 2 - centre.x * width;
   const top = viewport.clientHeight / 2 - centre.y * height;
-  Object.assign(byId("module").style, { width: `${width}px`, height: `${height}px`, left: `${left}px`, top: `${top}px` });
+  const [across, down] = isTurned ? [height, width] : [width, height];
+  const transform = isTurned ? `translate(${left}px, ${top + height}px) rotate(-90deg)` : `translate(${left}px, ${top}px)`;
+  Object.assign(byId("module").style, { width: `${across}px`, height: `${down}px`, transform });
   byId("zoom-out").disabled = zoom === 1;
 }
 
@@ -54,7 +58,7 @@ function shape(tag, attributes) {
 // Verdicts differ in shape too, so none rests on colour alone.
 function cellShapes(cell) {
   const [x, y, tone] = [cell.col - 1, cell.row - 1, `as-${cell.verdict}`];
-  const box = shape("rect", { x: x + 0.03, y: y + 0.03, width: 0.94, height: 0.94, class: tone, "data-cell": `r${cell.row}c${cell.col}` });
+  const box = shape("rect", { x: x + 0.03, y: y + 0.03, width: 0.94, height: 0.94, class: `${tone}${cell.in_doubt ? " in-doubt" : ""}`, "data-cell": `r${cell.row}c${cell.col}` });
   box.cell = cell;
   const cross = cell.verdict === "dark" && shape("path", { d: `M${x} ${y}l1 1m0 -1l-1 1`, class: tone });
   const dot = cell.overruled && shape("circle", { cx: x + 0.18, cy: y + 0.18, r: 0.08 });
@@ -66,7 +70,7 @@ function showMarks() {
   byId("cells").classList.toggle("bare", !on);
   byId("defects").hidden = !on || !byId("defects").naturalWidth;
   const key = (kind) => element("span", [element("i", "■ ", { className: `as-${kind}` }), kind]);
-  byId("legend").replaceChildren(...(on ? kinds.map(key) : []), "\u00a0");
+  byId("legend").replaceChildren(...(on ? kinds.map(key) : []), element("span", isTurned ? "Turned: row 1 is on the left" : "\u00a0"));
 }
 
 // Returns a function that shows the pictures, once they are there.
@@ -86,6 +90,7 @@ export async function load(pictureUrl, defectsUrl) {
     byId("cells").replaceChildren(...cells.flatMap(cellShapes));
     kinds = [...new Set([...cells.map((cell) => cell.verdict), ...cells.flatMap((cell) => cell.drawn)])].filter((kind) => kind !== "sound");
     if (!keepsZoom) zoom = 1;
+    isTurned = Boolean(module) && innerWidth > innerHeight && images[0].naturalHeight > 1.2 * images[0].naturalWidth;
     showMarks();
     place();
   };
@@ -94,7 +99,7 @@ export async function load(pictureUrl, defectsUrl) {
 export function drawCell(canvas, module, cell) {
   const picture = byId("picture");
   const [width, height] = [picture.naturalWidth / module.cols, picture.naturalHeight / module.rows];
-  Object.assign(canvas, { width, height });
+  Object.assign(canvas, { width, height }).style.rotate = isTurned ? "-90deg" : "";
   canvas.getContext("2d").drawImage(picture, -(cell.col - 1) * width, -(cell.row - 1) * height);
 }
 

@@ -1,0 +1,185 @@
+"""The operator's screen in Chromium, on a 7-inch touch display and on a desktop."""
+
+import pytest
+from playwright.sync_api import expect
+from pypdf import PdfReader
+
+from edge_app.station.service import Station
+from tests.support.browser import TIMEOUT_MS, open_browser, open_page
+from tests.support.mosquitto import PATIENCE_S, Mosquitto
+from tests.support.station import png, station_config, stored_module, viky_camera
+
+expect.set_options(timeout=TIMEOUT_MS)
+
+TOUCH = {"viewport": {"width": 800, "height": 480}, "has_touch": True}
+DESKTOP = {"viewport": {"width": 1920, "height": 1080}}
+BROKEN = {(1, 2): {"defective": True, "probability": 0.9}}
+MARKUP = "<img src=x onerror=alert(1)>"
+DROP = """([name, bytes]) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
+OUT_OF_REACH = """[...document.querySelectorAll("button, input, nav a")].filter((one) => {
+  const box = one.getBoundingClientRect();
+  return box.width && (box.right > innerWidth || box.bottom > innerHeight || box.height < 44);
+}).map((one) => one.id)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with open_browser() as opened:
+        yield opened
+
+
+def station_with(tmp_path, page=None, **sections):
+    page = {"enabled": True, "port": 0} | (page or {})
+    return Station(station_config(tmp_path, page=page, model={"backend": "forest"}, **sections))
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def pdf_text(page, name):
+    with page.expect_download() as download:
+        button(page, name).click()
+    return " ".join(
+        " ".join(one.extract_text() for one in PdfReader(download.value.path()).pages).split()
+    )
+
+
+@pytest.mark.parametrize("screen", [TOUCH, DESKTOP], ids=["touch", "desktop"])
+def test_an_operator_overrules_a_cell_looks_the_module_up_and_prints_it(tmp_path, browser, screen):
+    with station_with(tmp_path) as station, open_page(browser, station.page_url, **screen) as page:
+        expect(page.locator("#outcome")).to_have_text("READY")
+        stored_module(station.store, MARKUP)
+        stored_module(station.store, MARKUP, BROKEN)
+        expect(page.locator("#outcome")).to_have_text("FAIL")
+        expect(page.locator("#serial")).to_have_text(MARKUP)
+        expect(page.locator("#why")).to_contain_text("r1c2")
+        # Capitals of 10 mm on the 7-inch display, whose pixels are 0.19 mm.
+        assert page.locator("#outcome").bounding_box()["height"] >= 72
+        assert page.evaluate(OUT_OF_REACH) == []
+        width = page.locator("#picture").bounding_box()["width"]
+        assert width > 0.55 * screen["viewport"]["width"]
+        button(page, "Zoom in").click()
+        assert page.locator("#picture").bounding_box()["width"] > 1.5 * width
+        button(page, "Zoom out").click()
+        cell = page.locator("[data-cell=r1c2]")
+        expect(cell).to_have_css("stroke", "rgb(213, 94, 0)")
+        button(page, "Marks").click()
+        expect(cell).to_have_css("stroke", "none")
+
+        cell.tap() if screen is TOUCH else cell.click()
+        button(page, "Sound").click()
+        expect(page.locator("#ruling-error")).to_have_text("Give your name.")
+        page.keyboard.type("Ann\n")  # As a scanner would: it must decide nothing.
+        page.fill("#ruling-note", MARKUP)
+        assert station.store.newest(1)[0].overrulings == []
+        button(page, "Sound").click()
+        expect(page.locator("#outcome")).to_have_text("PASS")
+        told = f"Ann changed cell r1c2 from defective to sound: {MARKUP}."
+        expect(page.locator("#about")).to_contain_text(told)
+        assert told in pdf_text(page, "PDF")
+
+        button(page, "History").click()
+        expect(page.locator("#found")).to_have_text(f"{MARKUP}: 2 inspections")
+        expect(page.locator(".changes b")).to_contain_text("Since")
+        button(page, "Open").last.click()
+        expect(page.locator("#to-latest")).to_be_visible()
+        button(page, "Overrule").click()
+        button(page, "Fail").click()
+        expect(page.locator("#why")).to_have_text("Failed by Ann.")
+        page.get_by_role("link", name="Delivery").click()
+        assert "1 passed, 0 failed" in pdf_text(page, "Make the PDF")
+        assert all(url.startswith((station.page_url, "blob:")) for url in page.requested)
+
+
+def test_a_scanner_names_the_next_file_or_a_dropped_picture(tmp_path, browser):
+    with (
+        station_with(tmp_path) as station,
+        open_page(browser, f"{station.page_url}#station", **TOUCH) as page,
+    ):
+        expect(page.locator("#state")).to_have_text("ok")
+        page.keyboard.type("SN/1\n\n")
+        expect(page.locator("#next")).to_contain_text("Next frame: SN/1")
+        expect(page.locator("#capture")).to_be_hidden()
+        (tmp_path / "incoming/a.png").write_bytes(png())
+        expect(page.locator("#serial")).to_have_text("SN/1")
+        button(page, "Marks").tap()
+        page.keyboard.type("SN/2")
+        page.keyboard.press("Tab")
+        expect(page.locator("#banner")).to_have_css("background-color", "rgb(43, 53, 63)")
+        assert page.evaluate(OUT_OF_REACH) == []
+        page.evaluate(DROP, ["b.png", list(png(1))])
+        expect(page.locator("#serial")).to_have_text("SN/2")
+        expect(page.locator("#next")).to_be_hidden()
+        page.evaluate(DROP, ["notes.txt", [1, 2, 3]])
+        expect(page.locator("#message")).to_contain_text("notes.txt: ")
+        page.get_by_role("link", name="Look up").tap()
+        expect(page.locator(".row")).to_have_count(2)
+        page.keyboard.type("sn/\n")
+        button(page, "sn/2").tap()
+        expect(page.locator("#found")).to_have_text("sn/2: 1 inspection")
+        assert [record.serial for record in station.store.records()] == ["SN/1", "SN/2"]
+
+
+def test_a_capture_stays_on_the_screen_while_the_camera_runs_on(tmp_path, browser):
+    sections = {
+        "source": viky_camera(),
+        "trigger": {"type": "interval", "interval_s": 0.5, "max_wait_s": PATIENCE_S},
+    }
+    with (
+        station_with(tmp_path, **sections) as station,
+        open_page(browser, station.page_url, **TOUCH) as page,
+    ):
+        expect(page.locator("#actions")).to_be_visible()
+        page.keyboard.type("SN-1\n")
+        expect(page.locator("#next")).to_contain_text("Capture takes SN-1")
+        button(page, "Capture").tap()
+        expect(page.locator("#serial")).to_have_text("SN-1")
+        expect(page.locator("#to-latest")).to_be_visible()
+        expect(page.locator("#serial")).to_have_text("SN-1")
+        assert [record.serial for record in station.store.records() if record.serial] == ["SN-1"]
+
+
+def test_of_two_modules_the_operator_says_which_has_the_serial(tmp_path, browser):
+    with station_with(tmp_path) as station, open_page(browser, station.page_url, **TOUCH) as page:
+        stored_module(station.store, "SN-1", modules=2)
+        expect(page.locator("#about")).to_contain_text("Which module is SN-1?")
+        assert station.store.newest(1)[0].index_of("SN-1") is None
+        button(page, "Module 2").tap()
+        expect(page.locator("#about")).to_contain_text("Module 2: pass")
+        button(page, "Serial…").tap()
+        page.fill("#ruling-by", "Ann")
+        button(page, "Save").tap()
+        expect(page.locator("#about")).to_contain_text("Module 2: pass, SN-1")
+        assert station.store.newest(1)[0].index_of("SN-1") == 1
+
+
+def test_a_reader_follows_the_station_until_it_falls_silent(tmp_path, browser, monkeypatch):
+    monkeypatch.setenv("PAGE_TOKEN", "open sesame")
+    with Mosquitto(tmp_path) as broker:
+        sections = {"mqtt": {"url": broker.url}, "storage": {"keep_pictures": "none"}}
+        station = station_with(tmp_path, {"token_env": "PAGE_TOKEN"}, **sections).__enter__()
+        with open_page(browser, f"{station.page_url}?token=open%20sesame") as page:
+            try:
+                assert page.url == station.page_url
+                (tmp_path / "incoming" / f"{MARKUP}.png").write_bytes(png())
+                expect(page.locator("#about")).to_contain_text(MARKUP)
+                assert page.locator("#picture").evaluate("picture => picture.naturalWidth") > 200
+                for name in ("serial-field", "choose", "overrule"):
+                    expect(page.locator(f"#{name}")).to_be_hidden()
+                broker.stop()
+                page.get_by_role("link", name="Station").click()
+                sharpness = station.store.newest(1)[0].record.quality.sharpness
+                expect(page.locator("#sharpness")).not_to_have_text("–")
+                assert float(page.inner_text("#sharpness")) == pytest.approx(sharpness, rel=0.01)
+                (tmp_path / "incoming/broken.png").write_bytes(b"?")
+                expect(page.locator("#facts")).to_contain_text("Brokernot connectedUnsent1")
+                expect(page.locator("#outcome")).to_have_text("RETAKE")
+            finally:
+                station.__exit__()
+            expect(page.locator("#state")).to_have_text("no answer")
+            expect(page.locator("#banner")).to_have_class("retake stale")
