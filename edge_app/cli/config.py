@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,11 +31,12 @@ def check(files: Files) -> None:
     for path in files:
         try:
             file = ConfigFile.read(path)
-            count = len(_check_stations(file.configs(), path))
+            configs = _check_stations(file.configs(), path)
         except ConfigError as error:
             faults.append(str(error))
             continue
-        print(f"{path}: valid, {count} device{'s' * (count != 1)}")
+        print(f"{path}: valid, {len(configs)} device{'s' * (len(configs) != 1)}")
+        _warn_of_contradictions(configs, path)
         if not file.tree.value:
             typer.echo(f"{path}: it is empty, so every key has its default", err=True)
         for group in file.unused_groups():
@@ -75,6 +77,18 @@ def _check_stations(configs: list[Config], path: Path) -> list[Config]:
         except ConfigError as error:
             raise ConfigError(f"{path}, device {config.device.id}: {error}") from None
     return configs
+
+
+def _warn_of_contradictions(configs: list[Config], path: Path) -> None:
+    from edge_app.config.contradictions import contradictions
+
+    devices = defaultdict(list)
+    for config in configs:
+        for warning in contradictions(config):
+            devices[warning].append(config.device.id)
+    for warning, names in devices.items():
+        where = "" if len(names) == len(configs) else f", device {', '.join(names)}"
+        typer.echo(f"{path}{where}: warning: {warning}", err=True)
 
 
 def _without_secrets(value: Any, key: str = "") -> Any:

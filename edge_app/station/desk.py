@@ -11,6 +11,7 @@ from typing import Any
 from edge_app.capture.source import Shot
 from edge_app.capture.triggers import Request
 from edge_app.config.schema import Config
+from edge_app.errors import ElscanError
 from edge_app.frame import Frame
 from edge_app.inspection.result import Inspection
 from edge_app.record import Record
@@ -119,7 +120,7 @@ class Desk:
                 raise Refusal("it has no serial, and this station captures on no command")
             self._wait_for_frame(request)
             self._answer(reply(device, request, "waiting"))
-        except ValueError as error:
+        except (ValueError, ElscanError) as error:
             self._health.commands_refused += 1
             log.warning("A command was refused: %s.", error)
             reason = f"The command was refused: {error}."

@@ -16,7 +16,6 @@ from edge_app.capture.line_scan import join_strips
 from edge_app.capture.source import POLL_S, Shot, Source
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError, ImageError
-from edge_app.inference.bundle import Bundle
 from edge_app.inspection.inspector import Inspector
 from edge_app.inspection.result import Inspection
 from edge_app.record import Outcome, Position, Record, Status
@@ -45,8 +44,7 @@ class Pipeline:
         """`on_stored` is also told whether the frame came from the source."""
         self.source = source
         self.inspector = Inspector.open(config)
-        licence = Bundle.load(config.model.path, config.model.profile).manifest.licence
-        self._setup = Setup(grading=config.grading, licence=licence)
+        self._setup = Setup(grading=config.grading, licence=self.inspector.licence)
         self.retention = Retention(store, config.storage, source.stop, self._beat)
         self.counts = dict.fromkeys(get_args(Status), 0)
         self.outcomes = dict.fromkeys(get_args(Outcome), 0)

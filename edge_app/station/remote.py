@@ -10,15 +10,18 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from edge_app.capture.sources import check_source
 from edge_app.config.explain import hide_secrets
-from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, read_push
+from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, apply_push, read_push
 from edge_app.config.schema import Config
-from edge_app.errors import ElscanError
+from edge_app.errors import BundleError, ElscanError
+from edge_app.imaging.calibration import Corrections
+from edge_app.inference.bundle import Bundle
+from edge_app.inference.self_test import self_test
 from edge_app.station.remote_memory import FILE_NAME, Memory
-from edge_app.station.remote_trial import STEP_S, run_trial, vet
 from edge_app.station.service import Station
 from edge_app.station.systemd import notify
 
@@ -28,6 +31,9 @@ MAX_TRIALS = 3  # one cut short may be a power cut; this many are the settings' 
 MAX_REASON_CHARS = 1000
 MAX_RESTART_S = 1800
 FEED_WATCHDOG_S = 1.0
+STEP_S = 0.2
+ERRORS_TO_FAIL = 3  # one or two may be the files' own fault
+_STATES_OF_NOT_RUNNING = ("stuck", "disk_full", "source_down", "shared_id", "broker_down")
 
 
 def supervise(config: Config, folder: Path, stop: threading.Event) -> None:
@@ -74,7 +80,7 @@ class _Supervisor:
         good = self._in_force = self._memory.good
         if good:
             try:
-                self._start(vet(self._local, good, self._folder, None))
+                self._start(_vet(self._local, good, self._folder, None))
                 log.info("The pushed settings %s are in force.", good.revision)
                 return
             except Exception as error:
@@ -136,14 +142,14 @@ class _Supervisor:
         try:
             # Noted first, since even the self-test of a bad bundle could end this process.
             self._remember(Memory(good=self._memory.good, last=trying, trials=trials))
-            config = vet(self._local, push, self._folder, running)
+            config = _vet(self._local, push, self._folder, running)
         except Exception as error:
             self._conclude(push.id, push.revision, "refused", str(error))
             return
         log.info("Trying the pushed settings %s.", push.revision)
         try:
             if config != running or push.bundle_sha256:
-                run_trial(self._start(config), self._stop)
+                _run_trial(self._start(config), self._stop)
             if self._stop.is_set():
                 return
             self._keep(push)
@@ -186,6 +192,64 @@ class _Supervisor:
                 last_push=self._memory.last,
             )
             _publish_retained_state(self._station, json.dumps(state.model_dump()))
+
+
+def _vet(local: Config, push: Push, folder: Path, running: Config | None) -> Config:
+    """The configuration that a push gives, or an ElscanError that says why it is refused.
+
+    `running` is the configuration in force; None for a push that has passed its trial before.
+    """
+    config = apply_push(local, push, folder)
+    check_source(config)
+    bundle = Bundle.load(config.model.path, config.model.profile)
+    if push.bundle_sha256 not in (None, bundle.sha256):
+        raise BundleError(
+            f"The bundle {bundle.folder} is not the one that was pushed: its checksum differs. "
+            "Copy the bundle to the device, then push again."
+        )
+    if running:
+        Corrections.load(config.calibration)
+        if push.bundle_sha256 or config.model != running.model:
+            self_test(bundle)
+    return config
+
+
+def _run_trial(station: Station, stop: threading.Event) -> None:
+    """Raise unless the station connects, captures, and runs for the trial's length.
+
+    It returns early, with nothing shown, once `stop` is set.
+    """
+    remote = station.config.remote
+    deadline = time.monotonic() + remote.timeout_s
+
+    def wait_for(reached: Callable[[float], bool], failure: str) -> None:
+        while not stop.is_set() and not reached(STEP_S):
+            _check_running(station)
+            if time.monotonic() > deadline:
+                raise ElscanError(station.problem or failure)
+
+    def is_well(step_s: float) -> bool:
+        problems = station.health.problems()
+        unwell = any(state in problems for state in _STATES_OF_NOT_RUNNING)
+        return not unwell or stop.wait(step_s)
+
+    wait_for(station.wait_connected, "It did not reconnect to the broker.")
+    wait_for(station.wait_capturing, "Its source did not open.")
+    trial_ends = time.monotonic() + remote.trial_s
+    while not stop.wait(STEP_S) and time.monotonic() < trial_ends:
+        _check_running(station)
+    _check_running(station)
+    deadline = time.monotonic() + remote.timeout_s
+    wait_for(is_well, "It did not keep running.")
+
+
+def _check_running(station: Station) -> None:
+    if station.failure:
+        raise station.failure
+    counts = station.counts
+    if counts["error"] >= ERRORS_TO_FAIL and counts["error"] == sum(counts.values()):
+        reason = station.store.newest(1)[0].record.reason
+        raise ElscanError(f"Every frame ended in an error: {reason}")
 
 
 @contextlib.contextmanager

@@ -14,7 +14,6 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from edge_app.capture.files import find_images, is_image_name
 from edge_app.capture.progress import Ledger, file_stamp
@@ -217,7 +216,7 @@ class FolderSerials(WaitingSerials):
         own = os.path.relpath(
             self._config.storage.path.resolve() / "pictures", self._folder.resolve()
         )
-        for path in find_images([self._folder], wanted=Path.is_file):
+        for path in find_images([self._folder], wanted=os.path.isfile):
             name = path.relative_to(self._folder).as_posix()
             with contextlib.suppress(OSError):
                 status = path.stat()

@@ -19,10 +19,16 @@ LOOK_BACK = 50
 class Changes:
     since: str
     summary: str
+    in_full: str
+    """The same, naming every cell."""
     is_noteworthy: bool
     """Cells are new or worse, or it is not the same module."""
     pictures: dict[str, np.ndarray]
     """`before`, `after` and `difference`, where they can be drawn."""
+
+
+def view_of(store: Store, entry: Entry, index: int) -> ModuleView:
+    return ModuleView(entry.record, index, store.pictures(entry.id).get(f"module-{index + 1}-grey"))
 
 
 def earlier_view(store: Store, entry: Entry, index: int) -> tuple[Entry, int] | None:
@@ -41,15 +47,12 @@ def changes_of(store: Store, entry: Entry, index: int) -> Changes | None:
     earlier = earlier_view(store, entry, index)
     if earlier is None:
         return None
-    before, after = (
-        ModuleView(one.record, place, store.pictures(one.id).get(f"module-{place + 1}-grey"))
-        for one, place in (earlier, (entry, index))
-    )
+    before, after = view_of(store, *earlier), view_of(store, entry, index)
     comparison = compare_views(before, after)
-    is_worse = any(cell.change in ("new", "worse") for cell in comparison.cells)
     return Changes(
         earlier[0].inspected_at,
         comparison.summary,
-        is_worse or comparison.same_module is False,
+        comparison.in_words(len(comparison.cells)),
+        comparison.count("new", "worse") > 0 or comparison.same_module is False,
         draw_comparison(comparison),
     )

@@ -13,12 +13,13 @@ from edge_app.config.grading import GradingConfig
 from edge_app.errors import ConfigError
 from edge_app.frame import utc_now
 from edge_app.grading.why import why
+from edge_app.history.pairing import Filed, twins
 from edge_app.record import WORST_FIRST, ModelInfo, timestamp
 from edge_app.report.pdf.delivery import Line, delivery_story
 from edge_app.report.pdf.document import facts, signatures, text, write_pdf
 from edge_app.report.pdf.module import Sheet, module_name, module_story, moment
 from edge_app.report.pdf.rules import rules_table
-from edge_app.store.changes import Changes, changes_of, earlier_view
+from edge_app.store.changes import Changes, changes_of, earlier_view, view_of
 from edge_app.store.database import Store
 from edge_app.store.entry import Entry, Setup
 from edge_app.store.pictures import as_jpeg, stored_pixels, stored_views
@@ -28,6 +29,7 @@ from edge_app.store.selection import Selection
 MAX_LINES = 5000
 MAX_SHEETS = 100
 MAX_COMPARISONS = 100
+MAX_SEARCHED_FOR_TWINS = 1000
 PICTURE_PX, DELIVERY_PICTURE_PX = 2400, 1100
 LIMITS = (
     "Verdicts come from a model and can be wrong. Power loss is estimated from the picture, "
@@ -67,19 +69,20 @@ class Paperwork:
         self.module(file, *(good or views)[-1])
 
     def delivery(self, file: BinaryIO, selection: Selection) -> tuple[list[Line], list[str]]:
-        """Returns its lines and its notes."""
+        """Returns its lines, and its warnings and notes."""
         lines, bases, notes = self._collect(selection)
         notes += selection.left_out(self.store)
         if not lines:
             raise ConfigError(" ".join(["No module was inspected in that time.", *notes]))
+        warnings = self._twins(lines)
         lines.sort(key=lambda line: WORST_FIRST.index(line.outcome))
         sheets = self._add_sheets(lines, notes)
         title = self.title or "Delivery"
-        story = [*delivery_story(title, lines, notes), *self._closing(bases)]
+        story = [*delivery_story(title, lines, warnings, notes), *self._closing(bases)]
         for sheet in sheets:
             story += [PageBreak(), *module_story(sheet)]
         write_pdf(file, title, story)
-        return lines, notes
+        return lines, warnings + notes
 
     def _collect(self, selection: Selection) -> tuple[list[Line], list[Basis], list[str]]:
         by_module: dict[object, list[Line]] = defaultdict(list)
@@ -100,6 +103,20 @@ class Paperwork:
                 )
         notes = [f"Left out: {empty:,} frames with neither a module nor a serial."] * bool(empty)
         return [_latest(lines) for lines in by_module.values()], list(bases.values()), notes
+
+    def _twins(self, lines: Sequence[Line]) -> list[str]:
+        """A sentence for each picture that is filed under two serials."""
+        if len(lines) > MAX_SEARCHED_FOR_TWINS:
+            return ["These are too many modules to search for one that has two serials."]
+        filed = [
+            Filed(view_of(self.store, entry, line.index))
+            for line in lines
+            if line.index is not None and (entry := self.store.entry(line.record_id))
+        ]
+        return [
+            f"The pictures of {one.serial} and {other.serial} show one and the same module."
+            for one, other in twins([], filed, [])
+        ]
 
     def _add_sheets(self, lines: list[Line], notes: list[str]) -> list[Sheet]:
         """A sheet for each that failed, needs a review, was overruled or got worse."""
@@ -142,7 +159,7 @@ class Paperwork:
             entry.judged.modules[index],
             [said for said in entry.overrulings if said["module"] == index + 1],
             {name: as_jpeg(views[name], most_px) for name in ("grey", "defects") if views},
-            f"Since {moment(changes.since)}: {changes.summary}"
+            f"Since {moment(changes.since)}: {changes.in_full}"
             if changes
             else "There is no earlier inspection to compare it with.",
             {name: as_jpeg(one, most_px / 2) for name, one in changed.items()},

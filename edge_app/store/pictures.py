@@ -13,7 +13,7 @@ from edge_app.frame import Frame
 from edge_app.geometry.grid import Grid, boxes_to_corners
 from edge_app.inspection.result import Inspection, ModulePixels
 from edge_app.record import Module
-from edge_app.report.overlay import draw_overlay, module_mask, module_views
+from edge_app.report.overlay import draw_overlay, module_grey, module_mask, module_views
 
 JPEG_QUALITY = 88
 MIN_CELL_PX, MAX_CELL_PX = 128, 192
@@ -32,12 +32,11 @@ def as_png(picture: np.ndarray) -> bytes:
 def module_pictures(inspection: Inspection) -> dict[str, bytes]:
     """Files by name: what it takes to review each module later, and to compare it."""
     files = {}
-    modules = zip(inspection.record.modules, inspection.modules, strict=True)
-    for number, (module, pixels) in enumerate(modules, 1):
+    for number, pixels in enumerate(inspection.modules, 1):
         cell_px = round(np.clip(max(pixels.grid.cell_size_px), MIN_CELL_PX, MAX_CELL_PX))
-        files[f"module-{number}-grey.jpg"] = as_jpeg(module_views(module, pixels, cell_px)["grey"])
+        files[f"module-{number}-grey.jpg"] = as_jpeg(module_grey(pixels, cell_px))
         if pixels.masks:
-            files[f"module-{number}-mask.png"] = as_png(module_mask(pixels))
+            files[f"module-{number}-mask.png"] = as_png(module_mask(pixels, all_kinds=True))
     return files
 
 

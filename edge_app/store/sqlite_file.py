@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import sqlite3
 import threading
@@ -12,6 +13,8 @@ from typing import Any, Literal
 
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.store import schema
+
+log = logging.getLogger(__name__)
 
 DATABASE = "records.sqlite"
 MB = 1_000_000
@@ -94,6 +97,8 @@ class SqliteFile:
         if mode == "station":
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute(f"PRAGMA journal_size_limit = {8 * MB}")
+            if 0 < found < schema.FORMAT:
+                log.info("Migrating the store to format %s, which reads all of it.", schema.FORMAT)
             if found < schema.FORMAT:
                 schema.migrate(self._db, found)
         elif found == 1:  # An older station may still be running on it.

@@ -12,8 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from flask import Blueprint, Response, abort, request, send_file
 
-from edge_app.record import MASK_CLASSES
-from edge_app.report.overlay import DEFECT_COLOURS, VERDICT_COLOURS, module_mask
+from edge_app.report.overlay import DEFECT_COLOURS, MASK_BGR, OPACITY, VERDICT_COLOURS, module_mask
 from edge_app.store.changes import Changes, changes_of, earlier_view
 from edge_app.store.entry import Entry
 from edge_app.store.pictures import as_jpeg, as_png, stored_pixels
@@ -26,12 +25,7 @@ SUGGESTIONS = 12
 MAX_TEXT_CHARS = 200
 PDF_PATIENCE_S = 20
 MODULE = "/records/<record_id>/modules/<int:number>"
-_LINES = ("crack", "finger")
-_MASK_BGRA = np.array(
-    [(0, 0, 0, 0)]
-    + [(*DEFECT_COLOURS[kind][::-1], 230 if kind in _LINES else 130) for kind in MASK_CLASSES[1:]],
-    np.uint8,
-)
+_MASK_BGRA = np.column_stack([MASK_BGR, 255 * OPACITY]).astype(np.uint8)
 
 
 def record_routes(desk: Desk) -> Blueprint:
@@ -88,7 +82,7 @@ def record_routes(desk: Desk) -> Blueprint:
     def defects(record_id: str, number: int) -> Response:
         module = entry_of(record_id, number).record.modules[number - 1]
         pixels = stored_pixels(store.pictures(record_id), module, number - 1)
-        mask = module_mask(pixels or abort(404, "The picture is not kept."))
+        mask = module_mask(pixels or abort(404, "The picture is not kept."), all_kinds=True)
         return Response(as_png(_MASK_BGRA[mask]), mimetype="image/png")
 
     @routes.get(f"{MODULE}/changes")

@@ -7,7 +7,7 @@ from typing import Any
 
 from edge_app.grading.findings import cell_verdict
 from edge_app.grading.why import why
-from edge_app.record import MASK_CLASSES, Cell, Module, Record
+from edge_app.record import Cell, Module, Record
 from edge_app.report.module_words import cell_words, loss_words, overruling_words
 from edge_app.store.entry import Entry
 
@@ -88,9 +88,7 @@ def _cell(cell: Cell, module: Module) -> dict[str, Any]:
         "row": cell.row,
         "col": cell.col,
         "verdict": cell_verdict(cell),
-        "drawn": [kind for kind in cell.defects.kinds if kind in MASK_CLASSES]
-        if cell.defects
-        else [],
+        "drawn": cell.defects.kinds if cell.defects else (),
         "in_doubt": cell.review,
         "words": cell_words(cell),
         "overruled": any((one.row, one.col) == (cell.row, cell.col) for one in module.overrulings),

@@ -64,3 +64,21 @@ def test_check_finds_a_trigger_that_does_not_fit_its_source(tmp_path):
     (tmp_path / "a.yaml").write_text("source: {type: folder, path: in}\ntrigger: {type: mqtt}")
     with pytest.raises(ConfigError, match=r"a\.yaml, device .* has no mqtt trigger"):
         run("check", tmp_path / "a.yaml")
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ("grading: {b: {dark_cells: 3}}", "b.dark_cells allows 3, but grading.c.dark_cells only 2"),
+        ("grading: {c: {dark_cells: 9, defective_cells: 5}}", "count among grading.c.defective"),
+        ("{grading: {b: {cracked_cells: 1}}, model: {backend: forest}}", "never applied"),
+    ],
+)
+def test_check_warns_of_rules_that_contradict_each_other(tmp_path, settings, warning):
+    (tmp_path / "a.yaml").write_text(settings)
+    result = run("check", tmp_path / "a.yaml")
+    assert result.exit_code == 0 and warning in result.stderr
+
+
+def test_the_examples_contradict_nothing():
+    assert run("check", *FLEET.parent.glob("*.yaml")).stderr == ""

@@ -94,7 +94,7 @@ def test_a_power_cut_in_mid_trial_keeps_nothing_and_is_not_repeated_for_ever(
 
 def test_settings_with_which_it_cannot_reconnect_are_rolled_back(tmp_path, broker, monkeypatch):
     fleet = Fleet(tmp_path, broker, remote={"timeout_s": 0.5})
-    monkeypatch.setattr(remote, "vet", after(broker.stop, remote.vet))
+    monkeypatch.setattr(remote, "_vet", after(broker.stop, remote._vet))
     fleet.edit(mqtt={"protocol": "3.1.1"})
     fleet.run("push", "--wait", 0)
     with fleet.running():

@@ -1,16 +1,23 @@
 from dataclasses import replace
 
+import cv2
+import numpy as np
 import pytest
 from pypdf import PdfReader
 
 from edge_app.config.grading import GradingConfig
+from edge_app.frame import Frame
+from edge_app.inspection.inspector import Inspector
 from edge_app.record import PowerLoss
 from edge_app.store.database import Store
 from edge_app.store.entry import Setup
 from edge_app.store.overruling import Wish, apply_wish
+from edge_app.store.pictures import module_pictures
 from tests.support.command import elscan
+from tests.support.frames import drawn_module
 from tests.support.inspections import made_inspection
 from tests.support.station import stored_module
+from tests.support.surveys import quick_config
 
 SETUP = Setup(grading=GradingConfig(lowest_pass="A"), licence="Test licence 1.0")
 BROKEN = {(1, 2): {"defective": True, "probability": 0.9}}
@@ -74,3 +81,18 @@ def test_a_delivery_counts_each_module_once_and_retakes_as_no_failures(store):
     ):
         assert wanted in words
     assert "Module A" not in words and pictures >= 2
+
+
+def test_a_delivery_names_one_picture_that_is_filed_under_two_serials(store):
+    with Inspector.open(quick_config(module={"layout": "4x6"})) as inspector:
+        for serial, seed in (("A", 0), ("B", 1), ("C", 0)):
+            pixels = drawn_module(4, 6, cell_px=96, seed=seed)
+            grain = cv2.GaussianBlur(
+                np.random.default_rng(seed).normal(1, 0.3, pixels.shape), (0, 0), 2
+            )
+            frame = Frame(np.clip(pixels * grain, 0, 255).astype(np.uint8), 255, serial=serial)
+            inspection = inspector.inspect(frame)
+            store.add(inspection.record, pictures=module_pictures(inspection))
+    words, _ = printed(store)
+    assert words.count("show one and the same module") == 1
+    assert "The pictures of A and C show" in words

@@ -47,12 +47,15 @@ def delivery_totals(lines: Sequence[Line]) -> list[tuple[str, str]]:
     ]
 
 
-def delivery_story(title: str, lines: Sequence[Line], notes: Sequence[str]) -> Iterator[Flowable]:
+def delivery_story(
+    title: str, lines: Sequence[Line], warnings: Sequence[str], notes: Sequence[str]
+) -> Iterator[Flowable]:
     yield text(title, "title")
     times = [line.inspected_at for line in lines]
     yield facts(
         [("Inspected", f"{moment(min(times))} to {moment(max(times))}"), *delivery_totals(lines)]
     )
+    yield from (text(words, bold=True, colour=OUTCOME_COLOURS["fail"]) for words in warnings)
     yield from (text(note, "small") for note in notes)
     yield text("Modules, worst first", "heading")
     rows = (

@@ -52,7 +52,7 @@ export async function download(url, button) {
   button.disabled = true;
   try {
     const answer = await ask(url);
-    const name = /filename="?([^";]+)/.exec(answer.headers.get("Content-Disposition"))[1];
+    const name = decodeURIComponent(/[^'="]+\.pdf(?="?$)/.exec(answer.headers.get("Content-Disposition"))[0]);
     const href = URL.createObjectURL(await answer.blob());
     element("a", [], { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);

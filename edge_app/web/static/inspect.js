@@ -10,6 +10,8 @@ let record = null;
 let module = null;
 let heldId = null; // a frame that stays while newer ones come
 let awaited = null; // the capture or picture that has no record yet
+let newestWhenHeld = null;
+let scan = {}; // the serial that waits, and the frame that was shown when it came
 let turn = 0;
 let toldNotice = null;
 
@@ -25,7 +27,8 @@ function showBanner() {
     return;
   }
   // Grey, once the outcome may be taken for that of another module.
-  const isStale = !state || (!heldId && state.intake.serial);
+  const isOvertaken = isEarlier && !state.intake.runs_freely && state.recent[0].id !== newestWhenHeld;
+  const isStale = !state || isOvertaken || (!heldId && scan.serial && scan.over === record.id);
   banner.className = `${record.outcome}${isStale ? " stale" : ""}`;
   byId("outcome").textContent = record.outcome.toUpperCase();
   const named = record.modules.map((one) => one.serial).filter(Boolean);
@@ -78,12 +81,13 @@ async function show(id, number) {
 }
 
 export function hold(id, number) {
-  heldId = id;
+  [heldId, newestWhenHeld] = [id, state?.recent[0]?.id];
   location.hash = "inspect";
   return show(id, number);
 }
 
 function showIntake({ can_capture, serial, serial_needs_capture, notice }) {
+  if (serial !== scan.serial) scan = { serial, over: record?.id };
   byId("capture").hidden = !can_capture;
   byId("next").hidden = !serial;
   byId("next-words").replaceChildren(serial_needs_capture ? "Capture takes " : "Next frame: ", element("b", serial ?? ""));
@@ -98,9 +102,9 @@ export async function update(news) {
   showBanner();
   if (!state || isRuling()) return;
   if (awaited?.id) {
-    const { id, until } = awaited;
+    const { id, until, uptime } = awaited;
     await show(id).catch((error) => error.status === 404 || Promise.reject(error));
-    if (awaited?.id === id && Date.now() > until) awaited = heldId = null;
+    if (awaited?.id === id && (Date.now() > until || state.health.uptime_s < uptime)) awaited = heldId = null;
     return;
   }
   const wanted = heldId ? state.recent.find((one) => one.id === heldId) : state.recent[0];
@@ -114,7 +118,7 @@ async function waitFor(words, request) {
   showBanner();
   try {
     const { id } = await request;
-    awaited = { words, id, until: Date.now() + CAPTURE_PATIENCE_MS };
+    awaited = { words, id, until: Date.now() + CAPTURE_PATIENCE_MS, uptime: state?.health.uptime_s };
     heldId = state?.intake.runs_freely ? id : null;
   } catch (error) {
     awaited = null;
