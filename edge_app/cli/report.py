@@ -61,7 +61,7 @@ def report(
         return
 
     from edge_app.config.load import load_config
-    from edge_app.report.page import Heading
+    from edge_app.report.method import Heading
     from edge_app.report.summary import summary
     from edge_app.store.database import Store
     from edge_app.store.overruling import export_labels

@@ -19,7 +19,7 @@ from edge_app.report.corrections import LABEL_COLUMNS, LabelledSet
 from edge_app.report.findings import view_key
 from edge_app.store.database import Store
 from edge_app.store.entry import Entry
-from edge_app.store.pictures import as_png, stored_pixels
+from edge_app.store.pictures import as_png, stored_cell, stored_pixels
 from edge_app.store.schema import serial_key
 from edge_app.tables import read_table, write_table
 
@@ -82,7 +82,7 @@ def apply_wish(store: Store, entry: Entry, wish: Wish, rules: GradingConfig) -> 
             and wish.col
             and (pixels := stored_pixels(store.pictures(entry.id), module, index))
         ):
-            cell_png = as_png(pixels.cells[(wish.row - 1) * module.cols + wish.col - 1])
+            cell_png = as_png(stored_cell(pixels, wish.row, wish.col))
     heading = {"schema": SCHEMA, "device": before.device, "record_id": entry.id, "at": now}
     store.add_overruling(entry, heading | wish.model_dump() | {"was": was}, after, cell_png)
 

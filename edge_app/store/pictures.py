@@ -73,6 +73,13 @@ def stored_pixels(kept: Mapping[str, Path], module: Module, index: int) -> Modul
     return ModulePixels(Grid(boxes_to_corners(across, down)), cells, drawn)
 
 
+def stored_cell(pixels: ModulePixels, row: int, col: int) -> np.ndarray:
+    """In its own proportions. Row and column count from 1."""
+    size = [round(side) for side in pixels.grid.cell_size_px]
+    square = pixels.cells[(row - 1) * pixels.grid.cols + col - 1]
+    return cv2.resize(square, size, interpolation=cv2.INTER_AREA)
+
+
 def stored_views(module: Module, pixels: ModulePixels) -> dict[str, np.ndarray]:
     return module_views(module, pixels, pixels.cells.shape[1])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,8 @@ from edge_app.config.imaging import CalibrationConfig
 from edge_app.config.schema import Config
 from edge_app.report.findings import Finding, Place, Retake
 from edge_app.report.folder import ReportFolder
+from edge_app.report.method import Heading
 from edge_app.report.origins import Origin, Origins
-from edge_app.report.page import Heading
 from edge_app.report.pictures import encode_views, save_pictures
 from edge_app.report.totals import Totals
 from edge_app.report.writer import ReportWriter
@@ -26,10 +27,13 @@ def report_store(store: Store, out: Path, heading: Heading, selection: Selection
     known = (heading.config or Config()).calibration
     # A record's corners are those of the frame as the lens drew it.
     calibration = known.model_copy(update={"lens": None})
+    licences: dict[str, str] = {}
     with folder.writing(), Origins(folder) as origins, ReportWriter(folder) as writer:
         for entry in selection.entries(store):
             record = entry.record
             writer.add_record(record)
+            if record.model.sha256 not in licences and entry.setup and entry.setup.licence:
+                licences[record.model.sha256] = entry.setup.licence
             if record.status != "ok":
                 writer.add_retake(Retake.of_frame(record))
                 continue
@@ -38,7 +42,7 @@ def report_store(store: Store, out: Path, heading: Heading, selection: Selection
                 finding = Finding(record, index, Place.of_camera(record.position))
                 _take_pictures(finding, kept, folder, origins, calibration)
                 writer.add_finding(finding)
-        writer.publish(heading)
+        writer.publish(replace(heading, licences=licences))
     return writer.totals
 
 

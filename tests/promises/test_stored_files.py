@@ -141,7 +141,7 @@ def test_a_surveys_corrections_give_the_same_labelled_set(old, surveyed_again):
     assert rows == rows_in(old / "labelled/labels.csv", "file", "label") and len(rows) == 2
     for name, _ in rows:
         then, now = (cv2.imread(str(old / folder / name), 0) for folder in ("labelled", "set"))
-        assert np.corrcoef(then.ravel(), now.ravel())[0, 1] > 0.99
+        assert np.corrcoef(then.ravel(), cv2.resize(now, then.shape[::-1]).ravel())[0, 1] > 0.95
     if surveyed_again:
         for table in ("modules.csv", "cells.csv", "retakes.csv"):
             then, now = (

@@ -5,15 +5,18 @@ from datetime import datetime, timedelta, timezone
 import cv2
 import pytest
 
+from edge_app.config.grading import GradingConfig
 from edge_app.errors import ConfigError
 from edge_app.frame import Frame
 from edge_app.inspection.inspector import Inspector
 from edge_app.report.findings import view_key
 from edge_app.store.database import Store
+from edge_app.store.entry import Setup
 from edge_app.store.pictures import frame_pictures, module_pictures
 from edge_app.store.selection import parse_moment
 from tests.support.command import elscan
 from tests.support.reports import made_module, made_record
+from tests.support.station import stored_module
 from tests.support.surveys import grainy_module, quick_config, rows_in
 
 
@@ -64,3 +67,17 @@ def test_moments():
     assert parse_moment("2026-06-01") == datetime(2026, 6, 1).astimezone()
     with pytest.raises(ConfigError, match="such as 2026-06-01T06:00"):
         parse_moment("01/06/2026")
+
+
+def test_the_last_hours_go_by_inspection_and_a_passed_module_can_be_reviewed(tmp_path):
+    setup = Setup(grading=GradingConfig(), licence="Test licence 1.0")
+    with Store(tmp_path / "state", "station") as store:
+        record = stored_module(store, captured_at="2018-07-24T12:00:00Z", setup=setup)
+    assert report(tmp_path / "state", "--out", tmp_path / "out", "--since", "8h").status == 0
+    assert rows_in(tmp_path / "out/modules.csv", "serial", "outcome") == [("S1", "pass")]
+    assert "Test licence 1.0" in (tmp_path / "out/report.html").read_text()
+    cell = {"key": view_key(record.id, 0), "module": "M00001", "row": 2, "col": 3, "label": "sound"}
+    saved = tmp_path / "c.json"
+    saved.write_text(json.dumps({"format": "elscan-corrections", "version": 1, "cells": [cell]}))
+    assert report(tmp_path / "out", "--corrections", saved, "--out", tmp_path / "set").status == 0
+    assert len(rows_in(tmp_path / "set/labels.csv", "file")) == 1
