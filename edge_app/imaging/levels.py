@@ -39,7 +39,7 @@ USUAL_SHARE = 0.22
 
 CELL_PX, CELL_RIM_PX = 46, 7
 MAX_DEAD_PATTERN = 0.4
-MIN_RELIEF_STEPS = 4
+MIN_RELIEF_STEPS, MIN_RELIEF_TO_NOISE = 4, 6
 MIN_DEAD_PATCH_SHARE = 0.04
 
 
@@ -50,9 +50,10 @@ def from_black(frame: Frame, grids: Sequence[Grid]) -> Frame:
     if black <= 0:
         return frame
     pixels = cv2.subtract(frame.pixels, (black, 0, 0, 0))
-    # The offset had made the picture seem to be of more bits than it is.
     top = max(int(sample(pixels).max()), round(255 * sensor.step))
-    full_scale = min(max(frame.full_scale - black, top), usual_full_scale(top))
+    full_scale = max(frame.full_scale - black, top)
+    if black > top / 2:  # The offset made the picture seem to be of more bits than it is.
+        full_scale = min(full_scale, usual_full_scale(top))
     return as_sensor_frame(
         frame, pixels=pixels, full_scale=full_scale, clipped=clipped_map(frame), black_known=True
     )
@@ -63,7 +64,8 @@ def black_level(frame: Frame, grids: Sequence[Grid]) -> float:
     is_known = as_sensor_frame(frame).black_known
     if len(grids) == 1 and grids[0].rows * grids[0].cols == 1 and _fills(frame, grids[0]):
         return 0.0 if is_known else _of_lone_cell(frame)
-    inside, surround = _inside_and_surround(frame.pixels, grids)
+    inside, around = _inside_and_around(frame.pixels, grids)
+    surround = float(np.percentile(around, 2)) if around.size else math.inf
     floor, white = np.percentile(inside, [FLOOR_PERCENTILE, WHITE_PERCENTILE])
     shows_black = surround <= floor + NEAR_FLOOR * (white - floor)
     # Sensors add an offset to linear data as a rule, and cameras take it off 8-bit pictures.
@@ -76,6 +78,28 @@ def black_level(frame: Frame, grids: Sequence[Grid]) -> float:
     if is_known:
         return 0.0
     return _offset(floor, white, LINEAR_SHARES if is_suspect else TONED_MODULE_SHARES)
+
+
+def lies_in_the_dark(pixels: np.ndarray, grids: Sequence[Grid]) -> bool:
+    """Whether most of what surrounds the modules is evenly dark."""
+    inside, around = _inside_and_around(pixels, grids)
+    if not around.size:
+        return False
+    darkest, most = np.percentile(around, [5, 75])
+    floor, white = np.percentile(inside, [FLOOR_PERCENTILE, WHITE_PERCENTILE])
+    black = min(darkest, floor)
+    return bool(most - black <= NEAR_FLOOR * (white - black))
+
+
+def is_dead_cell(frame: Frame) -> bool:
+    """A lit cell stands above its own busbars and rim; a dead one shows noise and stray light."""
+    view = sample(frame.pixels)
+    small = _as_small_cell(view)
+    inner = small[CELL_RIM_PX:-CELL_RIM_PX, CELL_RIM_PX:-CELL_RIM_PX]
+    relief = np.percentile(inner, 90) - np.percentile(small, 1)
+    step = max(as_sensor_frame(frame).step, level_step(view))
+    noise = noise_deviation([view]) / max(math.sqrt(view.size) / CELL_PX, 1)
+    return bool(relief <= max(MIN_RELIEF_STEPS * step, MIN_RELIEF_TO_NOISE * noise))
 
 
 def _offset(floor: float, white: float, shares: tuple[float, float]) -> float:
@@ -97,8 +121,8 @@ def _fills(frame: Frame, grid: Grid) -> bool:
     return bool(np.allclose(grid.corners[[0, 2]], [(0, 0), frame.pixels.shape[::-1]]))
 
 
-def _inside_and_surround(pixels: np.ndarray, grids: Sequence[Grid]) -> tuple[np.ndarray, float]:
-    """Values of the modules, and the level of the darkest broad area near them, if there is any."""
+def _inside_and_around(pixels: np.ndarray, grids: Sequence[Grid]) -> tuple[np.ndarray, np.ndarray]:
+    """Values of the modules, and of what lies near them if the picture shows enough of it."""
     cell_px = max(grids[0].cell_size_px)
     corners = np.array([grid.corners for grid in grids])
     start = np.clip(corners.min(axis=(0, 1)) - cell_px, 0, np.array(pixels.shape[::-1]) - 1)
@@ -115,8 +139,7 @@ def _inside_and_surround(pixels: np.ndarray, grids: Sequence[Grid]) -> tuple[np.
     inside = view[is_inside & real] if (is_inside & real).any() else view[is_inside]
     # The median closes the gaps of neighbouring cells, which are dark but not black.
     around = cv2.medianBlur(view, 5)[~is_inside & real]
-    enough = around.size >= MIN_SURROUND_PIXELS
-    return inside[::3], float(np.percentile(around[::3], 2)) if enough else math.inf
+    return inside[::3], around[::3] if around.size >= MIN_SURROUND_PIXELS else around[:0]
 
 
 def _padding(view: np.ndarray) -> np.ndarray:
@@ -160,23 +183,19 @@ def _pattern_and_noise(cell: np.ndarray) -> tuple[float, float]:
 
 
 def _of_lone_cell(frame: Frame) -> float:
-    view = sample(frame.pixels)
-    padding = _padding(view)
-    if padding.any():
-        view = np.where(padding, np.median(view[~padding]), view).astype(view.dtype)
-    floor, white = np.percentile(view, [FLOOR_PERCENTILE, WHITE_PERCENTILE])
-    small = cv2.resize(view.astype(np.float32), (CELL_PX, CELL_PX), interpolation=cv2.INTER_AREA)
-    inner = small[CELL_RIM_PX:-CELL_RIM_PX, CELL_RIM_PX:-CELL_RIM_PX]
-    # A lit cell stands above its own busbars and rim; a dead one shows only noise and stray light.
-    step = max(as_sensor_frame(frame).step, level_step(view))
-    relief = np.percentile(inner, 90) - np.percentile(small, 1)
-    averaged = max(math.sqrt(view.size) / CELL_PX, 1)
-    if relief <= max(MIN_RELIEF_STEPS * step, 6 * noise_deviation([view]) / averaged):
+    if is_dead_cell(frame):
         return float(frame.pixels.max())
-    broad = cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
-    has_dead_patch = (
-        broad < floor + 2 * NEAR_FLOOR * (white - floor)
-    ).mean() > MIN_DEAD_PATCH_SHARE
-    if not _is_toned(frame):
+    view = sample(frame.pixels)
+    floor, white = np.percentile(view[::2, ::2], [FLOOR_PERCENTILE, WHITE_PERCENTILE])
+    if floor == 0 and (padding := _padding(view)).any():
+        floor, white = np.percentile(view[~padding], [FLOOR_PERCENTILE, WHITE_PERCENTILE])
+    if floor <= LINEAR_SHARES[0] * white or not _is_toned(frame):
         return _offset(floor, white, LINEAR_SHARES)
+    broad = cv2.morphologyEx(_as_small_cell(view), cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
+    dead_share = (broad < floor + 2 * NEAR_FLOOR * (white - floor)).mean()
+    has_dead_patch = dead_share > MIN_DEAD_PATCH_SHARE
     return _offset(floor, white, TONED_MODULE_SHARES if has_dead_patch else ANY_CELL_SHARES)
+
+
+def _as_small_cell(view: np.ndarray) -> np.ndarray:
+    return cv2.resize(view.astype(np.float32), (CELL_PX, CELL_PX), interpolation=cv2.INTER_AREA)

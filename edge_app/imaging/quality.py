@@ -36,15 +36,8 @@ BRIGHT_BYTE = 64
 
 def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
     """Measure on the modules' brighter cells, or on the frame's bright parts if there are none."""
-    pixels, few = frame.pixels, sample(frame.pixels)
-    if grids:
-        cell_px = float(np.median([max(grid.cell_size_px) for grid in grids]))
-        corners = np.concatenate([grid.cell_corners.reshape(-1, 4, 2) for grid in grids])
-        centres = corners.mean(axis=1)
-    else:
-        cell_px = max(pixels.shape) / ASSUMED_CELLS_ACROSS
-        centres = _tile_centres(pixels.shape, cell_px)
-    patches = [_patch(pixels, centre, cell_px) for centre in _lit(centres, few, pixels.shape)]
+    few = sample(frame.pixels)
+    patches, cell_px = lit_patches(frame.pixels, grids)
     middles = [_middle(patch, NOISE_PATCH_PX) for patch in patches]
     noise = max(noise_deviation(middles), ROUNDING_NOISE * max(as_sensor_frame(frame).step, 1))
     lit_level = float(np.median([np.median(patch[::5, ::5]) for patch in patches]))
@@ -55,6 +48,19 @@ def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
         signal_to_noise=round(signal / noise, 1),
         pixels_per_cell=round(cell_px, 1) if grids else None,
     )
+
+
+def lit_patches(pixels: np.ndarray, grids: Sequence[Grid]) -> tuple[list[np.ndarray], float]:
+    """A few of the brighter cells with their rims, and a cell's size in pixels."""
+    if grids:
+        cell_px = float(np.median([max(grid.cell_size_px) for grid in grids]))
+        corners = np.concatenate([grid.cell_corners.reshape(-1, 4, 2) for grid in grids])
+        centres = corners.mean(axis=1)
+    else:
+        cell_px = max(pixels.shape) / ASSUMED_CELLS_ACROSS
+        centres = _tile_centres(pixels.shape, cell_px)
+    lit = _lit(centres, sample(pixels), pixels.shape)
+    return [_patch(pixels, centre, cell_px) for centre in lit], cell_px
 
 
 def unfit_reason(

@@ -84,7 +84,7 @@ def usual_full_scale(top: int) -> int:
 
 def level_step(few: np.ndarray) -> float:
     """The counts between the levels in use, such as 257 for 8 bits stretched to 16."""
-    steps = np.diff(np.flatnonzero(np.bincount(few.ravel())))
+    steps = np.diff(np.flatnonzero(np.bincount(few.ravel()[:: 1 + few.size // SAMPLE_PIXELS])))
     # Fewer levels may be those of a drawing, and say nothing of the depth.
     return float(np.percentile(steps, 25)) if len(steps) >= 3 else 1.0
 

@@ -32,7 +32,7 @@ def measured(pixels, grid=GRID):
 def reason(pixels, grids=(GRID,), single_cell=False, **limits):
     frame = frame_from_array(pixels) if isinstance(pixels, np.ndarray) else pixels
     quality = measure_quality(frame, grids)
-    return unfit_reason(quality, frame, QualityConfig(**limits), single_cell)
+    return unfit_reason(quality, frame, QualityConfig(**limits), single_cell, grids)
 
 
 def test_sharpness_does_not_depend_on_brightness_depth_or_size():

@@ -1,0 +1,1 @@
+"""Fits the weights with which the device tells EL pictures from others."""
