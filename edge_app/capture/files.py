@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -15,8 +16,9 @@ SYSTEM_FOLDERS = frozenset({"__macosx", "@eadir", "$recycle.bin", "system volume
 
 def is_image_name(path: Path | str) -> bool:
     """Whether a file is named like a picture, and is neither hidden nor a sidecar."""
-    path = Path(path)
-    return path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
+    # Not pathlib, which is slow in a large folder.
+    name = os.path.basename(path)  # noqa: PTH119
+    return name[name.rfind(".") :].lower() in IMAGE_SUFFIXES and not name.startswith(".")
 
 
 def find_images(
@@ -39,7 +41,7 @@ def _walk(folder: Path, wanted: Callable[[Path], bool], seen: set[Path]) -> Iter
         return
     seen.add(folder.resolve())
     try:
-        entries = sorted(folder.iterdir(), key=_natural_order)
+        entries = sorted(folder.iterdir(), key=lambda entry: natural_order(entry.name))
     except OSError:
         yield folder
         return
@@ -47,11 +49,47 @@ def _walk(folder: Path, wanted: Callable[[Path], bool], seen: set[Path]) -> Iter
         if not os.path.isdir(entry):  # noqa: PTH112
             if wanted(entry):
                 yield entry
-        elif not entry.name.startswith(".") and entry.name.lower() not in SYSTEM_FOLDERS:
+        elif _may_hold_pictures(entry.name):
             yield from _walk(entry, wanted, seen)
 
 
-def _natural_order(path: Path) -> tuple[list[int | str], str]:
+def scan_images(root: Path) -> Iterator[tuple[str, os.stat_result | None]]:
+    """The names of the pictures below a folder, unordered, in memory that does not grow with them.
+
+    A folder that cannot be listed comes with None.
+    """
+    linked = {root.resolve()}
+
+    def scan(prefix: str) -> Iterator[tuple[str, os.stat_result | None]]:
+        try:
+            with os.scandir(root / prefix) as entries:
+                for entry in entries:
+                    with contextlib.suppress(OSError):  # It may have gone meanwhile.
+                        if not entry.is_dir():
+                            if is_image_name(entry.name) and entry.is_file():
+                                yield prefix + entry.name, entry.stat()
+                        elif _may_hold_pictures(entry.name) and is_new(entry):
+                            yield from scan(f"{prefix}{entry.name}/")
+        except OSError:
+            yield prefix, None
+
+    def is_new(entry: os.DirEntry[str]) -> bool:
+        if not entry.is_symlink():
+            return Path(entry).resolve() not in linked
+        target = Path(entry).resolve()
+        if any(map(target.is_relative_to, linked)):
+            return False
+        linked.add(target)
+        return True
+
+    return scan("")
+
+
+def _may_hold_pictures(folder_name: str) -> bool:
+    return not folder_name.startswith(".") and folder_name.lower() not in SYSTEM_FOLDERS
+
+
+def natural_order(name: str) -> tuple[list[int | str], str]:
     """Puts 2.png before 10.png."""
-    parts = re.split(r"([0-9]+)", path.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

@@ -6,17 +6,16 @@ import contextlib
 import itertools
 import logging
 import os
-import stat
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from edge_app.capture.files import find_images
+from edge_app.capture.files import natural_order, scan_images
 from edge_app.capture.progress import Bookmark, Ledger, file_stamp, resume
 from edge_app.capture.source import POLL_S, Shot, Shots, Source
-from edge_app.capture.writers import is_open_for_writing
+from edge_app.capture.writers import Zeros, is_open_for_writing, zeros_in
 from edge_app.config.source import SourceConfig
 from edge_app.errors import ElscanError, ImageError
 from edge_app.frame import Frame
@@ -27,6 +26,8 @@ log = logging.getLogger(__name__)
 UNREADABLE_SETTLES = 5
 """A file that does not decode may have a stalled writer, and gets this many settle times."""
 OPEN_WRITER_PATIENCE_S = 120.0
+KEEP_IN_DOUBT_S = 600.0
+"""A file that ends in zeros stays this long after its record, in case its writer wakes."""
 CRASHES_TO_ISOLATE = 2
 CRASHES_TO_GIVE_UP = 8
 FORGET_AFTER_S = 90 * 86_400
@@ -48,6 +49,7 @@ class FolderSource(Source):
         self._own_folder = own_folder.resolve()
         self._unchanged_since: dict[str, tuple[str, float]] = {}
         self._handed_out: dict[str, Bookmark] = {}
+        self._kept_since: dict[str, float] = {}
         self._forget_at = time.monotonic() + 3600
         self._trouble: str | None = None
         self._strip_scale = LEAST_STRIP_SCALE
@@ -81,19 +83,23 @@ class FolderSource(Source):
         self._trouble = None
         self.opened.set()
         self._drop_finished()
-        before, self._unchanged_since = self._unchanged_since, {}
+        before, waiting = self._unchanged_since, {}
+        kept_before, self._kept_since = self._kept_since, {}
         now = time.monotonic()
-        settled = []
         for name, stamp in self._files():
             known = self._handed_out.get(name) or self._ledger.bookmark(name)
             if known and known.stamp == stamp and (known.finished or name in self._handed_out):
-                self._delete_if_asked(known)
-                continue
-            seen = before.get(name)
-            unchanged = seen is not None and seen[0] == stamp
-            self._unchanged_since[name] = before[name] if unchanged else (stamp, time.monotonic())
-            if unchanged and now - before[name][1] >= self._config.settle_s:
-                settled.append(name)
+                self._delete_if_asked(known, kept_before.get(name, now))
+            else:
+                unchanged = name in before and before[name][0] == stamp
+                waiting[name] = before[name] if unchanged else (stamp, time.monotonic())
+        in_order = sorted(waiting, key=lambda name: list(map(natural_order, name.split("/"))))
+        self._unchanged_since = {name: waiting[name] for name in in_order}
+        settled = [
+            name
+            for name in in_order
+            if waiting[name] == before.get(name) and now - waiting[name][1] >= self._config.settle_s
+        ]
         self.problem = self._trouble
         if now > self._forget_at:
             self._forget_at = now + 86_400
@@ -108,19 +114,14 @@ class FolderSource(Source):
         return name not in self._handed_out and not (known and known.finished)
 
     def _files(self) -> Iterator[tuple[str, str]]:
-        # Plain strings, since pathlib would take most of the time in a large folder.
-        start = len(self._folder.as_posix().rstrip("/")) + 1
         own_pictures = f"{os.path.relpath(self._own_folder / 'pictures', self._folder.resolve())}/"
-        for path in find_images([self._folder]):
-            name = path.as_posix()[start:]
+        for name, status in scan_images(self._folder):
             if name.startswith(own_pictures):
                 continue
-            with contextlib.suppress(OSError):
-                status = path.stat()
-                if stat.S_ISREG(status.st_mode):
-                    yield name, file_stamp(status)
-                elif stat.S_ISDIR(status.st_mode):
-                    self._trouble = f"The folder {path} cannot be listed."
+            if status:
+                yield name, file_stamp(status)
+            else:
+                self._trouble = f"The folder {self._folder / name} cannot be listed."
 
     def _take(self, name: str) -> Shots:
         path = self._folder / name
@@ -131,7 +132,8 @@ class FolderSource(Source):
             return
         if file_stamp(status) != stamp:
             return
-        if time.monotonic() - since < OPEN_WRITER_PATIENCE_S and is_open_for_writing(path):
+        waited_s, zeros = time.monotonic() - since, zeros_in(path)
+        if waited_s < self._patience_s(path, zeros):
             return
         self._drop_finished()
         in_hand = self._handed_out.get(name)
@@ -150,7 +152,10 @@ class FolderSource(Source):
             reason = f"The station crashed or hung {mark.crashes} times on this file."
             yield self._give_up(mark, reason)
             return
-        patient = time.monotonic() - since < UNREADABLE_SETTLES * self._config.settle_s
+        if zeros is Zeros.UNWRITTEN:
+            yield self._give_up(mark, "Part of the file was never written: its copy broke off.")
+            return
+        patient = waited_s < UNREADABLE_SETTLES * self._config.settle_s
         if not self._config.line_scan:
             self._note(replace(mark, crashes=mark.crashes + 1))
         yield from self._pages(path, mark, patient)
@@ -158,6 +163,15 @@ class FolderSource(Source):
             self._note(mark)
         if suspect:
             yield from self._wait_for_records()
+
+    def _patience_s(self, path: Path, zeros: Zeros) -> float:
+        """How long a file must rest, if its writer may only have stalled."""
+        brief_s = 0 if zeros is Zeros.NONE else UNREADABLE_SETTLES * self._config.settle_s
+        # Each module's last strip ends in the black of the belt.
+        is_likely = zeros is Zeros.LIKELY_UNWRITTEN and not self._config.line_scan
+        if zeros is Zeros.UNWRITTEN or is_likely or is_open_for_writing(path):
+            return max(OPEN_WRITER_PATIENCE_S, brief_s)
+        return brief_s
 
     def _pages(self, path: Path, mark: Bookmark, patient: bool) -> Shots:
         # One page is read ahead, so that the last page's record also finishes the file.
@@ -220,13 +234,20 @@ class FolderSource(Source):
         with contextlib.suppress(ElscanError):  # A full disk; no record depends on this.
             self._ledger.set_bookmark(mark)
 
-    def _delete_if_asked(self, mark: Bookmark) -> None:
-        if self._config.delete_after and mark.finished and not mark.unreadable:
-            try:
-                _delete_for_good(self._folder / mark.name)
+    def _delete_if_asked(self, mark: Bookmark, done_since: float) -> None:
+        if not (self._config.delete_after and mark.finished) or mark.unreadable:
+            return
+        path = self._folder / mark.name
+        is_fresh = time.monotonic() - done_since < KEEP_IN_DOUBT_S
+        if is_open_for_writing(path) or (is_fresh and zeros_in(path) is not Zeros.NONE):
+            self._kept_since[mark.name] = done_since
+            return
+        try:
+            if _has_stamp(path, mark.stamp):
+                _delete_for_good(path)
                 self._ledger.forget_bookmark(mark.name)
-            except (OSError, ElscanError) as error:
-                self._trouble = f"{mark.name} cannot be deleted: {error}."
+        except (OSError, ElscanError) as error:
+            self._trouble = f"{mark.name} cannot be deleted: {error}."
 
     def _forget_vanished(self) -> None:
         # An empty folder may be a network drive that is not mounted just now.

@@ -14,12 +14,20 @@ from typing import Any
 import cv2
 import numpy as np
 
-from edge_app.capture.camera import Exposure, bin_bayer
+from edge_app.capture.camera import DamagedExposure, Exposure, bin_bayer
+from edge_app.capture.genicam_features import configure, waits_for_trigger
 from edge_app.capture.source import POLL_S, CameraError
 from edge_app.config.source import SourceConfig
 from edge_app.errors import ConfigError, ElscanError
 
-_DEEPEST_FIRST = ("Mono16", "Mono14", "Mono12", "Mono10", "Mono8")
+log = logging.getLogger(__name__)
+
+USB_MEMORY = Path("/sys/module/usbcore/parameters/usbfs_memory_mb")
+_USB_MEMORY_SHARE = 0.9
+_INCOMPLETE = (
+    "Frames arrive incomplete: check the cable, the network's packet size and bandwidth, "
+    "or Linux's USB memory."
+)
 _FORMAT = re.compile(r"(?P<kind>Mono|Bayer[RGB]{2}|RGBa?|BGRa?)(?P<bits>8|10|12|14|16)(p|Packed)?")
 _FRAME_BUFFERS, _STRIP_BUFFERS = 4, 64
 _CHECK_EVERY_S = 2.0
@@ -27,13 +35,16 @@ _GIGE_LAST_ID = 65_535
 
 
 class GenicamCamera:
+    focus_range: tuple[float, float] | None = None
+
     def __init__(self, config: SourceConfig) -> None:
         try:
-            from harvesters.core import Harvester
+            from harvesters.core import Callback, Harvester
         except ImportError:
             raise ConfigError("GenICam cameras need: pip install 'elscan[genicam]'") from None
         logging.getLogger("harvesters").setLevel(logging.CRITICAL)
         self._last_id: int | None = None
+        self._incomplete = self._told_since_last = 0
         self._checked_at = time.monotonic()
         with contextlib.ExitStack() as stack, _as_camera_error():
             harvester = Harvester()
@@ -41,27 +52,46 @@ class GenicamCamera:
             for producer in _producers(config):
                 harvester.add_file(str(producer))
             harvester.update()
-            self._acquirer = harvester.create(_pick(harvester.device_info_list, config.camera))
+            index = _pick(harvester.device_info_list, config.camera)
+            self._acquirer = harvester.create(index)
             stack.callback(self._acquirer.destroy)
             self._nodes = self._acquirer.remote_device.node_map
-            self._configure(config)
-            self._acquirer.num_buffers = _STRIP_BUFFERS if config.line_scan else _FRAME_BUFFERS
+            configure(self._nodes, config)
+            if not _FORMAT.fullmatch(self._nodes.PixelFormat.value):
+                raise ConfigError(
+                    f"The pixel format {self._nodes.PixelFormat.value} is not supported; set "
+                    "source.pixel_format to a Mono, Bayer or RGB one of "
+                    f"{', '.join(self._nodes.PixelFormat.symbolics)}."
+                )
+            self.self_triggered = waits_for_trigger(self._nodes) or config.line_scan is not None
+            buffers = _STRIP_BUFFERS if config.line_scan else _FRAME_BUFFERS
+            if getattr(harvester.device_info_list[index], "tl_type", None) == "U3V":
+                buffers = _within_usb_memory(buffers, self._nodes.PayloadSize.value)
+            self._acquirer.num_buffers = buffers
+            counter = Callback()
+            counter.emit = self._count_incomplete
+            self._acquirer.add_callback(self._acquirer.Events.INCOMPLETE_BUFFER, counter)
             self._acquirer.start()
             self._opened = stack.pop_all()
-        waits = self._has("TriggerMode") and self._nodes.TriggerMode.value == "On"
-        self.self_triggered: bool = waits or config.line_scan is not None
 
     def read(self) -> Exposure | None:
         with _as_camera_error():
+            arrived = self._arrived()
             buffer = self._acquirer.try_fetch(timeout=POLL_S)
             if buffer is None:
                 self.check()
-                return None
+                # harvesters gives None for a buffer that it threw away, as it does for no buffer.
+                if self._arrived() == arrived:
+                    return None
+                self._told_since_last += 1
+                raise DamagedExposure(_INCOMPLETE)
             with buffer:
                 pixels, full_scale = _grey(buffer.payload.components[0])
                 frame_id = int(buffer.frame_id)
         last, self._last_id = self._last_id, frame_id
-        return Exposure(pixels, full_scale, 0 if last is None else missing_between(last, frame_id))
+        told, self._told_since_last = self._told_since_last, 0
+        lost = 0 if last is None else max(missing_between(last, frame_id) - told, 0)
+        return Exposure(pixels, full_scale, lost)
 
     def flush(self) -> None:
         with _as_camera_error():
@@ -79,49 +109,29 @@ class GenicamCamera:
         with contextlib.suppress(Exception):
             self._opened.close()
 
-    def _configure(self, config: SourceConfig) -> None:
-        offered = self._nodes.PixelFormat.symbolics
-        deepest = next((name for name in _DEEPEST_FIRST if name in offered), None)
-        wanted: dict[str, Any] = {
-            "PixelFormat": config.pixel_format or deepest,
-            "Width": config.width_px,
-            "Height": config.height_px,
-        }
-        if config.exposure_ms is not None:
-            wanted["ExposureAuto"] = "Off" if self._has("ExposureAuto") else None
-            name = "ExposureTimeAbs" if self._has("ExposureTimeAbs") else "ExposureTime"
-            wanted[name] = config.exposure_ms * 1000
-        if config.gain is not None:
-            wanted["GainAuto"] = "Off" if self._has("GainAuto") else None
-            wanted["Gain"] = config.gain
-        for name, value in [*wanted.items(), *config.features.items()]:
-            if value is not None:
-                self._set(name, value)
-        if not _FORMAT.fullmatch(self._nodes.PixelFormat.value):
-            raise ConfigError(
-                f"The pixel format {self._nodes.PixelFormat.value} is not supported; "
-                f"set source.pixel_format to a Mono, Bayer or RGB one of {', '.join(offered)}."
-            )
+    def _count_incomplete(self, context: object = None) -> None:
+        self._incomplete += 1
 
-    def _has(self, name: str) -> bool:
-        try:
-            return getattr(self._nodes, name).value is not None
-        except Exception:
-            return False
+    def _arrived(self) -> int:
+        return self._incomplete + self._acquirer.statistics.num_images
 
-    def _set(self, name: str, value: Any) -> None:
-        if not self._has(name):
-            raise ConfigError(f"The camera has no feature {name} that can be set now.")
-        node = getattr(self._nodes, name)
-        choices = getattr(node, "symbolics", ())
-        if choices and isinstance(value, bool):
-            value = "On" if value else "Off"  # YAML reads a bare On or Off as a boolean.
-        try:
-            if node.value != value:
-                node.value = float(value) if isinstance(node.value, float) else value
-        except Exception as error:
-            cause = f"it offers {', '.join(choices)}" if choices else str(error).splitlines()[0]
-            raise ConfigError(f"The camera refuses {name} = {value}: {cause}.") from None
+
+def _within_usb_memory(wanted: int, buffer_bytes: int) -> int:
+    """Linux lends all USB programs 16 MB unless told otherwise, and fails transfers beyond it."""
+    try:
+        limit_mb = int(USB_MEMORY.read_text())
+    except (OSError, ValueError):
+        return wanted
+    fitting = int(_USB_MEMORY_SHARE * (limit_mb << 20) / buffer_bytes)
+    if limit_mb == 0 or fitting >= wanted:
+        return wanted
+    advice = f"Linux lends USB cameras only {limit_mb} MB; as root, write 1000 to {USB_MEMORY}."
+    if fitting < 1:
+        raise ConfigError(f"A frame of {buffer_bytes >> 20} MB does not fit. {advice}")
+    log.warning(
+        "The camera has %d buffers, not %d, and may lose frames. %s", fitting, wanted, advice
+    )
+    return fitting
 
 
 def missing_between(last_id: int, next_id: int) -> int:
@@ -138,7 +148,9 @@ def _as_camera_error() -> Iterator[None]:
     except ElscanError:
         raise
     except Exception as error:  # GenTL and GenApi have no common base class.
-        raise CameraError(f"The GenICam camera failed: {error or type(error).__name__}") from None
+        raise CameraError(
+            f"The GenICam camera failed: {str(error) or type(error).__name__}"
+        ) from None
 
 
 def _producers(config: SourceConfig) -> list[Path]:
@@ -149,7 +161,10 @@ def _producers(config: SourceConfig) -> list[Path]:
     folders = filter(None, os.environ.get("GENICAM_GENTL64_PATH", "").split(os.pathsep))
     found = [path for folder in folders for path in sorted(Path(folder).glob("*.cti"))]
     if not found:
-        raise ConfigError("No GenTL producer was found; set source.producer to the vendor's .cti.")
+        raise ConfigError(
+            "No GenTL producer was found; set source.producer to the vendor's .cti. A service "
+            "does not see a login shell's GENICAM_GENTL64_PATH."
+        )
     return found
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from edge_app.capture.progress import Bookmark
 from edge_app.capture.source import Shot, Shots
 from edge_app.config.source import LineScanConfig
+from edge_app.imaging.sensor import as_sensor_frame
 
 _BLOCKS_ACROSS = 32
 
@@ -153,8 +154,10 @@ class _Joiner:
         assert first.frame
         frames = [(piece.shot.frame, piece) for piece in pieces if piece.shot.frame]
         pixels = np.concatenate([frame.pixels[piece.start : piece.stop] for frame, piece in frames])
-        joined = replace(
+        joined = as_sensor_frame(
             first.frame,
+            clipped=None,
+            colours=None,
             pixels=np.ascontiguousarray(pixels[::-1]) if self._config.reverse else pixels,
             full_scale=max(frame.full_scale for frame, _ in frames),
         )

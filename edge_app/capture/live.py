@@ -9,20 +9,26 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from edge_app.capture.camera import Camera, Exposure, patience_s
+from edge_app.capture.camera import (
+    Camera,
+    DamagedExposure,
+    Exposure,
+    averaged,
+    patience_s,
+    wait_for_exposure,
+)
 from edge_app.capture.pins import open_output, open_trigger
 from edge_app.capture.source import POLL_S, CameraError, Shot, Shots, Source
 from edge_app.capture.triggers import Request, Trigger
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError
-from edge_app.frame import Frame, utc_now
+from edge_app.frame import utc_now
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S = 0.5
 LAST_RETRY_S = 10.0
+DAMAGED_TO_REPORT = 3
 
 
 class _Stopped(Exception):
@@ -43,7 +49,7 @@ class LiveSource(Source):
         self._current: Any = None
         self._retry_at, self._retry_s = 0.0, FIRST_RETRY_S
         self._after_gap, self._self_triggered = True, False
-        self._missed_counted = 0
+        self._missed_counted = self._damaged_in_a_row = 0
         self._patience_s = patience_s(config.source.exposure_ms)
         waits_ms = config.trigger.delay_ms + 2 * config.output.current_settle_ms
         self.longest_shot_s = 2 * config.source.average * self._patience_s + waits_ms / 1000
@@ -92,6 +98,9 @@ class LiveSource(Source):
             if not self.opened.is_set():
                 raise
             reason = self._lose_camera(str(error))
+        except DamagedExposure as error:
+            # A camera that is fired for each module has just lost one; a strip counts as a gap.
+            return None if self._config.source.line_scan else Shot(self._name, error=str(error))
         except CameraError as error:
             reason = self._lose_camera(str(error))
         except Exception as error:
@@ -131,7 +140,9 @@ class LiveSource(Source):
             if fresh:
                 camera.flush()
             # A camera with its own trigger may be silent for hours; the watchdog must know.
-            first = camera.read() if camera.self_triggered and not fresh else self._read(camera)
+            first = (
+                self._poll(camera) if camera.self_triggered and not fresh else self._read(camera)
+            )
             if first is None:
                 return None
             captured_at = utc_now()
@@ -150,7 +161,7 @@ class LiveSource(Source):
         self.dropped += lost
         after_gap, self._after_gap = self._after_gap or lost > 0, False
         serial = request.serial if request else None
-        frame = Frame(lit.pixels, lit.full_scale, self._name, captured_at, serial, current_off=dark)
+        frame = lit.as_frame(self._name, captured_at=captured_at, serial=serial, current_off=dark)
         return Shot(self._name, frame, request=request, droppable=not request, after_gap=after_gap)
 
     def _switch_current(self, on: bool) -> None:
@@ -159,25 +170,26 @@ class LiveSource(Source):
             self._pause(self._config.output.current_settle_ms / 1000)
 
     def _average(self, camera: Camera, first: Exposure) -> Exposure:
-        count = self._config.source.average
-        if count == 1:
-            return first
-        total, lost = first.pixels.astype(np.uint32), first.lost_before
-        for _ in range(count - 1):
-            exposure = self._read(camera)
-            total += exposure.pixels
-            lost += exposure.lost_before
-        # The mean of 8-bit exposures is finer than 8 bits, so it is given in 16.
-        scale = 257 if first.pixels.dtype == np.uint8 else 1
-        mean = ((total * np.uint32(scale) + count // 2) // count).astype(np.uint16)
-        return Exposure(mean, first.full_scale * scale, lost)
+        return averaged(first, self._config.source.average, lambda: self._read(camera))
 
     def _read(self, camera: Camera) -> Exposure:
-        deadline = time.monotonic() + self._patience_s
-        while (exposure := camera.read()) is None:
+        return wait_for_exposure(lambda: self._poll(camera), self._patience_s)
+
+    def _poll(self, camera: Camera) -> Exposure | None:
+        try:
+            exposure = camera.read()
+        except DamagedExposure as error:
+            self.dropped += 1
+            self._after_gap = True
+            self._damaged_in_a_row += 1
+            if self._damaged_in_a_row >= DAMAGED_TO_REPORT:
+                self.problem = str(error)
             self._pause(0)
-            if time.monotonic() > deadline:
-                raise CameraError(f"The camera gave no frame for {self._patience_s:.0f} s.")
+            raise
+        if exposure is None:
+            self._pause(0)
+        else:
+            self._damaged_in_a_row = 0
         return exposure
 
     def _pause(self, seconds: float) -> None:

@@ -12,13 +12,18 @@ import numpy as np
 
 from edge_app.capture.camera import Exposure, patience_s
 from edge_app.capture.source import POLL_S, CameraError
+from edge_app.capture.v4l2 import focus_range
 from edge_app.config.source import SourceConfig
 from edge_app.errors import ConfigError
+from edge_app.imaging.sensor import sample
 
 _V4L2_MANUAL_EXPOSURE = 1
 _V4L2_STEPS_PER_MS = 10
 _SETTING_TOLERANCE = 0.05
 _KEPT_FRAMES, _KEPT_STRIPS = 2, 64
+
+_closing_readers: dict[object, threading.Thread] = {}
+"""By device: a reader that was still inside the driver when its camera was closed."""
 
 
 class OpenCvCamera:
@@ -28,6 +33,9 @@ class OpenCvCamera:
 
     def __init__(self, config: SourceConfig) -> None:
         self._config = config
+        self._device = config.url or config.pipeline or config.camera or 0
+        if (reader := _closing_readers.get(self._device)) and reader.is_alive():
+            raise CameraError("The camera's driver still hangs in its last read.")
         self._capture = _open(config)
         self._frames: deque[np.ndarray] = deque(
             maxlen=_KEPT_STRIPS if config.line_scan else _KEPT_FRAMES
@@ -38,6 +46,10 @@ class OpenCvCamera:
         self._thread = threading.Thread(target=self._keep_reading, name="camera", daemon=True)
         self._thread.start()
 
+    @property
+    def focus_range(self) -> tuple[float, float] | None:
+        return focus_range(self._config.camera or 0) if self._config.type == "v4l2" else None
+
     def read(self) -> Exposure | None:
         with self._changed:
             self._changed.wait_for(lambda: self._frames or self._ended, POLL_S)
@@ -45,12 +57,14 @@ class OpenCvCamera:
                 self.check()
                 return None
             pixels, lost, self._lost = self._frames.popleft(), self._lost, 0
+        colours = None
         if pixels.ndim == 3 and pixels.shape[2] >= 3:
+            colours = sample(pixels)[..., 2::-1]
             pixels = cv2.cvtColor(pixels[..., :3], cv2.COLOR_BGR2GRAY)
         if pixels.ndim != 2 or pixels.dtype not in (np.uint8, np.uint16):
             raise ConfigError(f"The camera gives {pixels.dtype} {pixels.shape}, which is not grey.")
         bits = 8 if pixels.dtype == np.uint8 else self._config.bit_depth or 16
-        return Exposure(pixels, 2**bits - 1, lost)
+        return Exposure(pixels, 2**bits - 1, lost, colours=colours)
 
     def flush(self) -> None:
         with self._changed:
@@ -65,6 +79,7 @@ class OpenCvCamera:
     def close(self) -> None:
         self._closing = True
         self._thread.join(2.0)
+        _closing_readers[self._device] = self._thread
 
     def _keep_reading(self) -> None:
         try:
@@ -117,6 +132,9 @@ def _open(config: SourceConfig) -> cv2.VideoCapture:
 
 def _open_v4l2(config: SourceConfig) -> cv2.VideoCapture:
     device = config.camera or 0
+    # OpenCV gives a frame 10 s, whatever the exposure.
+    wait_s = round(patience_s(config.exposure_ms))
+    os.environ.setdefault("OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT", str(wait_s))
     capture = cv2.VideoCapture(device, cv2.CAP_V4L2)
     if not capture.isOpened():
         raise CameraError(
@@ -136,11 +154,14 @@ def _open_v4l2(config: SourceConfig) -> cv2.VideoCapture:
         wanted.append(("exposure_ms", cv2.CAP_PROP_EXPOSURE, steps))
     if config.gain is not None:
         wanted.append(("gain", cv2.CAP_PROP_GAIN, config.gain))
+    if config.focus is not None:
+        capture.set(cv2.CAP_PROP_AUTOFOCUS, 0)
+        wanted.append(("focus", cv2.CAP_PROP_FOCUS, config.focus))
     for _, key, value in wanted:
         capture.set(key, value)
     # Drivers take the nearest value that they have, and report success.
     for name, key, value in wanted:
-        tolerance = _SETTING_TOLERANCE * value if name in ("exposure_ms", "gain") else 0
+        tolerance = _SETTING_TOLERANCE * value if name in ("exposure_ms", "gain", "focus") else 0
         if abs(capture.get(key) - value) > tolerance:
             capture.release()
             raise ConfigError(

@@ -5,11 +5,10 @@ from __future__ import annotations
 import contextlib
 import os
 import threading
-import time
 from urllib.parse import urlsplit
 
-from edge_app.capture.camera import Camera, patience_s
-from edge_app.capture.files import find_images
+from edge_app.capture.camera import Camera, patience_s, wait_for_exposure
+from edge_app.capture.files import scan_images
 from edge_app.capture.folder import FolderSource
 from edge_app.capture.live import LiveSource
 from edge_app.capture.progress import Ledger
@@ -93,19 +92,14 @@ def probe_source(config: Config) -> str:
             raise CameraError(
                 f"The folder {source.path} cannot be read: {error.strerror}."
             ) from None
-        return (
-            f"the folder {source.path}, with {sum(1 for _ in find_images([source.path]))} pictures"
-        )
+        return f"the folder {source.path}, with {sum(1 for _ in scan_images(source.path))} pictures"
     if source.path:
         with VideoFile(source.path) as video:
             return f"the video {source.path}, with {video.frame_count} frames"
     with contextlib.closing(open_camera(source)) as camera:
         if camera.self_triggered:
             return f"{camera_name(source)}, which waits for its own trigger"
-        deadline = time.monotonic() + patience_s(source.exposure_ms)
-        while (exposure := camera.read()) is None:
-            if time.monotonic() > deadline:
-                raise CameraError(f"{camera_name(source)} opens, but gives no frame.")
+        exposure = wait_for_exposure(camera.read, patience_s(source.exposure_ms))
     height, width = exposure.pixels.shape
     level = f"brightest pixel {exposure.pixels.max()} of {exposure.full_scale}"
     return f"{camera_name(source)}, {width}x{height} pixels, {level}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,10 +14,13 @@ from edge_app.errors import ConfigError, ImageError
 from edge_app.layout import parse_layout
 
 if TYPE_CHECKING:
+    from edge_app.diagnostics.camera_setup import CameraSetup
     from edge_app.frame import Frame
     from edge_app.imaging.calibration_file import Dark, Flat, Lens
 
-app = typer.Typer(no_args_is_help=True, help="Make a dark, flat or lens calibration.")
+app = typer.Typer(
+    no_args_is_help=True, help="Set a camera up, or make a dark, flat or lens calibration."
+)
 
 MIN_BOARD_CORNERS = 3
 
@@ -32,6 +36,79 @@ Pictures = Annotated[
     list[Path], typer.Argument(metavar="PATH...", help="Files or folders.", readable=False)
 ]
 Out = Annotated[Path, typer.Option(metavar="FILE", help="What to write.", callback=_check_name)]
+
+
+@app.command()
+def camera(
+    picture: Annotated[
+        Path | None, typer.Argument(help="Judge this picture instead of using the camera.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", help="A device's or a fleet's file.")
+    ] = None,
+    device: Annotated[
+        str | None, typer.Option(help="Which device of a fleet this is.", metavar="ID")
+    ] = None,
+    out: Out = Path("dark.npz"),
+    longest_ms: Annotated[float, typer.Option(min=0.01, help="The longest exposure.")] = 10_000,
+) -> None:
+    """Find the exposure and focus, take the dark frame, and say whether cracks will show."""
+    from edge_app.diagnostics.camera_setup import CameraSetup, judge_picture
+    from edge_app.diagnostics.doctor import settings_in_force, station_is_running
+
+    if picture is None and config is None:
+        raise ConfigError("Give the station's file with --config, or name a picture.")
+    settings, _ = settings_in_force(config, device)
+    if picture:
+        for frame in _frames([picture]):
+            typer.echo("\n  ".join([frame.source, *judge_picture(frame, settings)]))
+        return
+    setup = CameraSetup(settings, typer.echo)
+    if station_is_running(settings.storage.path):
+        raise ConfigError("The station holds the camera: first run `sudo systemctl stop elscan`.")
+    can_ask = sys.stdin.isatty()
+    if can_ask:
+        switch = "" if setup.switches_current else ", switch its current on"
+        input(f"Put a module in view{switch} and press Enter. ")
+    setup.find_exposure(longest_ms)
+    if not setup.focus_by_motor():
+        _focus_by_hand(setup, can_ask)
+    pair = setup.lit_pair()
+    made = _dark_frame(setup, pair[0], can_ask)
+    typer.echo("\n".join(["", *setup.outlook(pair, made), ""]))
+    if made:
+        _save(made, out)
+    elif setup.settings:
+        typer.echo("Put this in the configuration:\n")
+    if setup.settings:
+        lines = [f"  {key}: {value:g}" for key, value in setup.settings.items()]
+        typer.echo("\n".join(["source:  # beside its other keys", *lines]))
+
+
+def _focus_by_hand(setup: CameraSetup, can_ask: bool) -> None:
+    typer.echo("The lens has no motor that elscan can drive, so focus it by hand.")
+    best = 0.0
+    while can_ask:
+        reading = 1000 * setup.focus_reading()
+        best = max(best, reading)
+        question = "Turn the ring and press Enter, or type ok"
+        if input(f"Sharpness {reading:.0f}, the best so far {best:.0f}. {question}: ").strip():
+            return
+
+
+def _dark_frame(setup: CameraSetup, lit: Frame, can_ask: bool) -> Dark | None:
+    from edge_app.imaging.calibrate import CalibrationError
+
+    if not setup.switches_current:
+        if not can_ask:
+            typer.echo("No dark frame was taken: that needs a terminal or output.current_pin.")
+            return None
+        input("Switch the current off or cap the lens, and press Enter. ")
+    try:
+        return setup.take_dark(lit)
+    except CalibrationError as error:
+        typer.echo(str(error))
+        return None
 
 
 @app.command()

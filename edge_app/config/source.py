@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from edge_app.config.base import FilePath, Section
 
 SourceType = Literal["folder", "video", "v4l2", "gstreamer", "picamera2", "genicam"]
+Features = dict[str, bool | int | float | str]
 
 _EXPOSING = {"average", "current_off"}
 _SENSOR = {"camera", "exposure_ms", "gain", "width_px", "height_px"}
@@ -16,9 +17,9 @@ _KEYS_BY_TYPE: dict[str | None, set[str]] = {
     None: set(),
     "folder": {"path", "settle_s", "delete_after", "bit_depth", "line_scan"},
     "video": {"path", "url", "line_scan", *_EXPOSING},
-    "v4l2": {"pixel_format", "bit_depth", "line_scan", *_SENSOR, *_EXPOSING},
+    "v4l2": {"focus", "pixel_format", "bit_depth", "line_scan", *_SENSOR, *_EXPOSING},
     "gstreamer": {"pipeline", "bit_depth", "line_scan", *_EXPOSING},
-    "picamera2": {*_SENSOR, *_EXPOSING},
+    "picamera2": {"focus", *_SENSOR, *_EXPOSING},
     "genicam": {"producer", "pixel_format", "features", "line_scan", *_SENSOR, *_EXPOSING},
 }
 _NEEDED_BY_TYPE: dict[str | None, str] = {
@@ -65,12 +66,16 @@ class SourceConfig(Section):
     )
     exposure_ms: float | None = Field(None, gt=0, le=1_000_000, description="A fixed exposure.")
     gain: float | None = Field(None, ge=0, description="A fixed gain, in the camera's own unit.")
+    focus: float | None = Field(
+        None, ge=0, description="For a lens with a motor: dioptres on a Pi, else the driver's unit."
+    )
     width_px: int | None = Field(None, ge=1, le=65_000)
     height_px: int | None = Field(None, ge=1, le=65_000)
     pixel_format: str | None = Field(None, description="Such as Mono12 (GenICam) or Y16 (V4L2).")
     bit_depth: int | None = Field(None, ge=9, le=16, description="Bits used of 16-bit pixels.")
-    features: dict[str, bool | int | float | str] = Field(
-        default_factory=dict, description="Further GenICam features, set in this order."
+    features: Features | list[Features] = Field(
+        default_factory=dict,
+        description="Further GenICam features, set in this order; a list may name one twice.",
     )
     average: int = Field(1, ge=1, le=256, description="Exposures averaged into one frame.")
     current_off: bool = Field(
@@ -93,6 +98,8 @@ class SourceConfig(Section):
             raise ValueError("a video source needs either path or url")
         if self.type == "picamera2" and isinstance(self.camera, str):
             raise ValueError("a picamera2 camera is named by its number, such as 0")
+        if self.type == "v4l2" and len(self.pixel_format or "") > 4:
+            raise ValueError("a V4L2 pixel_format has up to four characters, such as Y16 or GREY")
         if self.type == "picamera2" and self.gain == 0:
             raise ValueError("a gain of 0 means automatic to picamera2; give 1 or more")
         if (self.width_px is None) != (self.height_px is None):

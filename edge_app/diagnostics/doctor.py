@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import difflib
 import fcntl
 import os
 import shutil
@@ -49,7 +50,7 @@ def examine(
     path: Path | None, device: str | None, only: Collection[str] = ()
 ) -> Iterator[tuple[str, Finding]]:
     """Each check's name and finding. A configuration that cannot be read raises ConfigError."""
-    config, finding = _settings_in_force(path, device)
+    config, finding = settings_in_force(path, device)
     if not only or "config" in only:
         yield "config", finding
     for name, (check, mend) in CHECKS.items():
@@ -62,7 +63,7 @@ def examine(
             yield name, Finding("failed", hide_secrets(str(error)), hint)
 
 
-def _settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Finding]:
+def settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Finding]:
     config = load_config(path, device)
     if path is None:
         return config, Finding("skipped", "None was given; pass a station's with --config FILE.")
@@ -87,13 +88,53 @@ def _camera(config: Config) -> Finding:
 
     if config.source.type is None:
         return Finding("skipped", "No source is configured.")
-    if config.source.path is None and _station_is_running(config.storage.path):
+    if config.source.path is None and station_is_running(config.storage.path):
         mend = "To try it from here, first run `sudo systemctl stop elscan`."
         return Finding("skipped", "The running station holds the camera.", mend)
-    return Finding("ok", f"Found {probe_source(config)}.")
+    found = probe_source(config)
+    if config.source.type == "folder" and config.source.path:
+        return _watched_folder(config.source.path, config.source.delete_after, found)
+    return Finding("ok", f"Found {found}.")
 
 
-def _station_is_running(store: Path) -> bool:
+def _watched_folder(folder: Path, deletes: bool, found: str) -> Finding:
+    from edge_app.capture.files import scan_images
+
+    exists = folder.is_dir()
+    if exists and deletes and not os.access(folder, os.W_OK):
+        mend = "Let the station's user write there, or leave source.delete_after out."
+        return Finding("failed", f"Files in {folder} cannot be deleted.", mend)
+    # A station that has run once has made the mistyped folder, which then stays empty.
+    if not (exists and any(scan_images(folder))):
+        for other in _named_alike(folder):
+            if not exists or any(scan_images(other)):
+                detail = f"The folder {folder} {'is empty' if exists else 'does not exist'}."
+                mend = f"Did you mean {other}? Check source.path."
+                return Finding("warning" if exists else "failed", detail, mend)
+    if not exists:
+        mend = "Check source.path. If it is right, the station will create the folder."
+        return Finding("warning", f"The folder {folder} does not exist.", mend)
+    return Finding("ok", f"Found {found}.")
+
+
+def _named_alike(folder: Path) -> list[Path]:
+    """The folders beside this one that a slip of the fingers would turn into it."""
+    try:
+        others = {path.name: path for path in folder.parent.iterdir() if path.is_dir()}
+    except OSError:
+        return []
+    others.pop(folder.name, None)
+
+    def is_alike(name: str) -> bool:
+        # line-1 and line-2 are two folders on purpose.
+        if name.rstrip("0123456789") == folder.name.rstrip("0123456789"):
+            return False
+        return difflib.SequenceMatcher(None, name.lower(), folder.name.lower()).ratio() >= 0.75
+
+    return [path for name, path in sorted(others.items()) if is_alike(name)]
+
+
+def station_is_running(store: Path) -> bool:
     try:
         with (store / "station.lock").open() as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -142,7 +183,7 @@ def _broker(config: Config) -> Finding:
 
     if config.mqtt.address is None:
         return Finding("skipped", "None is configured, so records stay on the device.")
-    if config.mqtt.embedded and not _station_is_running(config.storage.path):
+    if config.mqtt.embedded and not station_is_running(config.storage.path):
         from edge_app.mqtt.broker import EmbeddedBroker
 
         address = config.mqtt.address
@@ -195,6 +236,11 @@ def _disk(config: Config) -> Finding:
         )
     if free_mb < 2 * storage.min_free_mb:
         return Finding("warning", f"{detail}, which is near storage.min_free_mb.", mend)
+    if not wanted.exists():
+        for other in _named_alike(wanted):
+            if (other / "station.lock").exists():
+                detail = f"{storage.path} does not exist, but {other} holds a station's store."
+                return Finding("warning", detail, "Check storage.path.")
     return Finding("ok", f"{detail}.")
 
 

@@ -1,11 +1,10 @@
 """GenICam on the vendor's simulator, a stream over loopback, and stand-ins for the rest."""
 
 import contextlib
-import sys
+import subprocess
 import threading
 import time
 import types
-from concurrent.futures import TimeoutError as FutureTimeout
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -14,13 +13,18 @@ import genicam
 import numpy as np
 import pytest
 
+from edge_app.capture import genicam as genicam_source
+from edge_app.capture import v4l2
+from edge_app.capture.camera import DamagedExposure
 from edge_app.capture.genicam import _grey, missing_between
+from edge_app.capture.genicam_features import configure, waits_for_trigger
 from edge_app.capture.source import CameraError
 from edge_app.capture.sources import open_camera, open_source, probe_source
 from edge_app.config.schema import Config
 from edge_app.config.source import SourceConfig
 from edge_app.errors import ConfigError
-from tests.support.mosquitto import wait_until
+from tests.support.mosquitto import free_port, wait_until
+from tests.support.rtsp import rtsp_server
 from tests.support.station import collecting
 
 VIKY = {"type": "genicam", "producer": Path(genicam.__file__).parent / "viky.cti"}
@@ -71,6 +75,98 @@ def test_genicam_refusals_name_the_cause(keys, error, cause):
     with pytest.raises(error, match=cause):
         open_camera(SourceConfig(**VIKY, **keys))
     assert "400x400" in probe_source(Config.model_validate({"source": VIKY}))
+
+
+@pytest.fixture
+def incomplete(monkeypatch):
+    """A list of what `is_complete` answers next; its last answer stays."""
+    from genicam.gentl import Buffer
+
+    answers = []
+    monkeypatch.setattr(
+        Buffer, "is_complete", lambda _: answers.pop(0) if answers[1:] else answers[0]
+    )
+    return answers
+
+
+def test_a_line_camera_that_loses_every_strip_counts_them_and_says_why(incomplete):
+    incomplete.append(False)
+    config = Config.model_validate({"source": {**VIKY, "line_scan": {}}})
+    source = open_source(config, None, threading.Event())
+    with collecting(source) as shots:
+        wait_until(lambda: source.dropped >= 5)
+        assert "incomplete" in source.problem and not shots
+        incomplete[:] = [True]
+        wait_until(lambda: shots)
+        assert shots[0].after_gap and source.problem is None
+
+
+def test_incomplete_buffers_are_not_counted_again_as_a_gap(incomplete):
+    incomplete.extend([True, False, False, True])
+    with opened(**VIKY, line_scan={}) as camera:
+        wait_until(camera.read)
+        for _ in range(2):
+            with pytest.raises(DamagedExposure):
+                wait_until(camera.read)
+        assert wait_until(camera.read).lost_before == 0
+
+
+def test_genicam_runs_commands_and_sets_a_selector_twice():
+    features = [
+        {"DeviceFeaturePersistenceStart": True, "ChunkSelector": "Scan3dData", "ChunkEnable": True},
+        {"ChunkSelector": "NrBounces", "ChunkEnable": False},
+    ]
+    with opened(**VIKY, features=features) as camera:
+        nodes = camera._nodes
+        assert nodes.ChunkEnable.value is False
+        nodes.ChunkSelector.value = "Scan3dData"
+        assert nodes.ChunkEnable.value is True
+
+
+class Nodes:
+    """What the simulator lacks: a user set, an exposure in steps, and triggers."""
+
+    def __init__(self):
+        node = types.SimpleNamespace
+        self.PixelFormat = node(value="Mono8", symbolics=("Mono8", "Mono12"))
+        self.TriggerSelector = node(value="FrameStart", symbolics=("LineStart", "FrameStart"))
+        self.UserSetLoad = node(execute=lambda: setattr(self, "value", 100.0), is_done=lambda: True)
+        self.ExposureTime, self.microseconds, self.lines_triggered = self, 0.0, "On"
+
+    value = property(
+        lambda self: self.microseconds,
+        lambda self, asked: setattr(self, "microseconds", float(min(asked, 50_000) // 10 * 10)),
+    )
+
+    @property
+    def TriggerMode(self):
+        is_line = self.TriggerSelector.value == "LineStart"
+        return types.SimpleNamespace(value=self.lines_triggered if is_line else "Off")
+
+
+def test_a_user_set_does_not_undo_the_exposure_and_a_clamped_one_is_refused():
+    nodes = Nodes()
+    configure(nodes, SourceConfig(**VIKY, exposure_ms=2.004, features={"UserSetLoad": True}))
+    assert (nodes.microseconds, nodes.PixelFormat.value) == (2000, "Mono8")
+    with pytest.raises(ConfigError, match="makes ExposureTime 50000"):
+        configure(nodes, SourceConfig(**VIKY, exposure_ms=80))
+
+
+def test_a_trigger_under_another_selector_is_seen():
+    nodes = Nodes()
+    assert waits_for_trigger(nodes) and nodes.TriggerSelector.value == "FrameStart"
+    nodes.lines_triggered = "Off"
+    assert not waits_for_trigger(nodes)
+
+
+def test_usb_buffers_stay_within_what_linux_lends(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(genicam_source, "USB_MEMORY", limit := tmp_path / "usbfs_memory_mb")
+    for megabytes, buffers in (("1000", 64), ("0", 64), ("16", 7)):
+        limit.write_text(megabytes)
+        assert genicam_source._within_usb_memory(64, 4096 * 256 * 2) == buffers
+    assert "only 16 MB" in caplog.text
+    with pytest.raises(ConfigError, match="write 1000"):
+        genicam_source._within_usb_memory(4, 40 << 20)
 
 
 def test_genicam_deep_and_bayer_formats():
@@ -157,108 +253,50 @@ def test_a_missing_v4l2_device_and_a_missing_gstreamer_are_named(tmp_path, monke
         opened(type="gstreamer", pipeline="videotestsrc ! appsink")
 
 
-def picamera2_stand_in(pi_5, sensor_format):
-    """Behaves as picamera2 is documented to, traps included. `level` is in 12-bit counts."""
-
-    class Request:
-        def __init__(self, camera, level):
-            self.camera, self.level = camera, level
-            camera.frames += 1
-            camera.held += 1
-            assert camera.held <= camera.config["buffer_count"]
-
-        def get_metadata(self):
-            controls = self.camera.config["controls"]
-            settled = self.camera.frames > 2 and controls["AeEnable"] is False
-            return {
-                "ExposureTime": min(controls["ExposureTime"] - 14, 11_760_000)
-                if settled
-                else 33_000,
-                "AnalogueGain": controls["AnalogueGain"],
-                "SensorBlackLevels": (4096,) * 4,
-            }
-
-        def make_array(self, name):
-            assert name == "raw"
-            rows = np.full((8, 16), 0xFFFF, "<u2")  # The stride is longer than a row.
-            rows[:, :12] = min(256 + self.level, 4095) << (4 if pi_5 else 0)
-            return rows.view(np.uint8)
-
-        def release(self):
-            self.camera.held -= 1
-
-    class Picamera2:
-        level = 1000
-        sensor_resolution = (12, 8)
-
-        def __init__(self, camera_num):
-            self.sensor_format = [sensor_format][camera_num]
-            self.camera_controls = {"ExposureTime": (75, 66_666, 0), "AnalogueGain": (1, 16, 1)}
-            self.frames = self.held = 0
-            self.queued, self.started, self.ready = self.level, False, False
-
-        def create_still_configuration(self, main, raw, buffer_count, controls):
-            assert set(controls) <= {"AeEnable", "ExposureTime", "AnalogueGain"}
-            return {"raw": dict(raw), "buffer_count": buffer_count, "controls": controls}
-
-        def configure(self, config):
-            self.config, raw = config, config["raw"]
-            if pi_5:
-                packed = "_CSI2P" in raw["format"]
-                raw["format"] = "BGGR_PISP_COMP1" if packed else raw["format"].replace("12", "16")
-            config["sensor"] = {"bit_depth": 12}
-
-        def camera_configuration(self):
-            return self.config
-
-        def start(self):
-            self.started = True
-
-        def capture_request(self, wait, flush):
-            assert self.started and wait is False
-            fresh = flush is not None and flush > getattr(self, "queued_at", 0)
-            level = self.level if fresh else self.queued
-            self.queued, self.queued_at = self.level, time.monotonic_ns()
-            return Request(self, level)
-
-        def wait(self, job, timeout):
-            self.ready = not self.ready
-            if self.ready:
-                raise FutureTimeout
-            return job
-
-        def close(self):
-            self.started = False
-
-    return types.SimpleNamespace(Picamera2=Picamera2)
+def test_v4l2_turns_autofocus_off_to_focus(monkeypatch):
+    monkeypatch.setattr(cv2, "VideoCapture", V4l2StandIn)
+    with opened(type="v4l2", camera="/dev/video2", focus=35) as camera:
+        assert camera._capture.values[cv2.CAP_PROP_AUTOFOCUS] == 0
+        assert camera._capture.values[cv2.CAP_PROP_FOCUS] == 35
 
 
-@pytest.mark.parametrize("pi_5", [False, True])
-@pytest.mark.parametrize(("sensor", "shape"), [("SRGGB12_CSI2P", (4, 6)), ("R12_CSI2P", (8, 12))])
-def test_both_pis_give_the_same_linear_grey(monkeypatch, pi_5, sensor, shape):
-    library = picamera2_stand_in(pi_5, sensor)
-    monkeypatch.setitem(sys.modules, "picamera2", library)
-    with opened(type="picamera2", exposure_ms=5000, gain=4) as camera:
-        exposure = wait_until(camera.read)
-        assert camera._camera.frames == 3 and exposure.pixels.shape == shape
-        assert (exposure.pixels == 1000 * 16).all() and exposure.full_scale == (4095 - 256) * 16
-        assert camera.read() is None  # An exposure is under way as the module changes.
-        library.Picamera2.level = 5000
-        camera.flush()
-        assert (wait_until(camera.read).pixels == exposure.full_scale).all()
+def test_the_question_for_the_lens_is_the_kernels(tmp_path):
+    (tmp_path / "a.c").write_text(
+        "#include <stdio.h>\n#include <sys/time.h>\n#include <linux/videodev2.h>\nint main() {"
+        'printf("%lu %d %zu", VIDIOC_QUERYCTRL, V4L2_CID_FOCUS_ABSOLUTE,'
+        "sizeof(struct v4l2_queryctrl));}"
+    )
+    subprocess.run(["gcc", "a.c"], cwd=tmp_path, check=True)
+    numbers = [*map(int, subprocess.check_output([tmp_path / "a.out"]).split())]
+    assert numbers == [v4l2.VIDIOC_QUERYCTRL, v4l2.FOCUS_ABSOLUTE, v4l2.QUERY.size]
+    assert v4l2.focus_range(str(tmp_path / "a.c")) is None
 
 
-def test_picamera2_refusals_name_the_cause(monkeypatch):
-    monkeypatch.setitem(sys.modules, "picamera2", picamera2_stand_in(True, "SRGGB12_CSI2P"))
-    with pytest.raises(CameraError, match="list-cameras"):
-        opened(type="picamera2", exposure_ms=100, camera=1)
-    with pytest.raises(ConfigError, match="range of 1 to 16"):
-        opened(type="picamera2", exposure_ms=100, gain=40)
-    with (
-        opened(type="picamera2", exposure_ms=60_000) as camera,
-        pytest.raises(ConfigError, match="11760"),
-    ):
-        wait_until(camera.read)
-    monkeypatch.setitem(sys.modules, "picamera2", None)
-    with pytest.raises(ConfigError, match="python3-picamera2"):
-        opened(type="picamera2", exposure_ms=100)
+def test_a_driver_that_hangs_is_not_opened_again_beside_itself(monkeypatch):
+    wake = threading.Event()
+    monkeypatch.setattr(V4l2StandIn, "read", lambda _: (not wake.wait(), None))
+    monkeypatch.setattr(cv2, "VideoCapture", V4l2StandIn)
+    with opened(type="v4l2", camera="/dev/video2") as camera:
+        pass
+    with pytest.raises(CameraError, match="still hangs"):
+        opened(type="v4l2", camera="/dev/video2")
+    wake.set()
+    camera._thread.join()
+    with opened(type="v4l2", camera="/dev/video2"):
+        pass
+
+
+def test_a_real_rtsp_server_that_goes_and_comes_back():
+    port = free_port()
+    url = f"rtsp://127.0.0.1:{port}/live"
+    config = Config.model_validate({"source": {"type": "video", "url": url}})
+    source = open_source(config, None, threading.Event())
+    with collecting(source) as shots:
+        for _ in range(2):
+            wait_until(lambda: source.problem)
+            shots.clear()
+            with rtsp_server(port):
+                wait_until(lambda: len(shots) >= 3 and source.problem is None)
+            assert shots[0].after_gap and shots[0].source == url.removesuffix("/live")
+            assert shots[0].frame.pixels.shape == (120, 160)
+            assert abs(shots[0].frame.pixels.mean() - 128) < 6

@@ -1,5 +1,6 @@
 import os
 import threading
+import tracemalloc
 from dataclasses import replace
 
 import cv2
@@ -9,10 +10,13 @@ import tifffile
 
 from edge_app.capture import folder as folder_module
 from edge_app.capture.folder import CRASHES_TO_GIVE_UP, FolderSource
+from edge_app.capture.progress import Bookmark, file_stamp
 from edge_app.capture.video import VideoSource
+from edge_app.capture.writers import is_open_for_writing
 from edge_app.config.source import SourceConfig
 from edge_app.errors import ConfigError
 from edge_app.store.database import Store
+from tests.support.frames import drawn_module
 from tests.support.records import made_record
 from tests.support.station import next_shot, png
 
@@ -69,7 +73,7 @@ def test_a_new_file_under_an_old_name_is_new_even_with_the_same_size_and_time(st
 def test_a_finished_file_that_is_unreadable_for_a_while_is_not_repeated(
     store, tmp_path, monkeypatch
 ):
-    def deny(*_):
+    def deny(*_, **__):
         raise PermissionError
 
     (path := tmp_path / "in/a.png").write_bytes(png())
@@ -176,3 +180,81 @@ def test_a_video_goes_on_where_it_stopped_and_can_be_sampled(store, tmp_path):
     path.write_bytes(b"no video")
     with pytest.raises(ConfigError, match="damaged"):
         start()
+
+
+def bitmap(pixels=None):
+    return cv2.imencode(".bmp", drawn_module(6, 8) if pixels is None else pixels)[1].tobytes()
+
+
+@pytest.mark.parametrize("sparse", [True, False], ids=["hole", "zeros"])
+@pytest.mark.parametrize("share", [0, 0.3, 0.67, 0.9])
+def test_a_file_set_to_its_size_and_filled_later_is_read_once_it_is_whole(
+    store, tmp_path, sparse, share
+):
+    path, whole = tmp_path / "in/a.bmp", bitmap()
+    path.write_bytes(whole[: int(share * len(whole))].ljust(0 if sparse else len(whole), b"\0"))
+    os.truncate(path, len(whole))
+    shots = watch(store, delete_after=True)
+    assert is_quiet(shots)
+    path.write_bytes(whole)
+    assert np.array_equal(commit(store, next_shot(shots)).frame.pixels, drawn_module(6, 8))
+    assert is_quiet(shots) and not path.exists()
+
+
+def test_a_copy_that_broke_off_is_an_error_and_stays(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder_module, "OPEN_WRITER_PATIENCE_S", 0)
+    (path := tmp_path / "in/a.bmp").write_bytes(bitmap()[:100_000])
+    os.truncate(path, len(bitmap()))
+    if path.stat().st_blocks * 512 >= len(bitmap()):
+        pytest.skip("this file system keeps no holes")
+    shots = watch(store, delete_after=True)
+    assert "never written" in commit(store, next_shot(shots)).error
+    assert is_quiet(shots) and path.exists()
+
+
+def test_a_picture_with_a_black_margin_is_judged_and_deleted_later(store, tmp_path, monkeypatch):
+    (path := tmp_path / "in/a.bmp").write_bytes(bitmap(np.pad(drawn_module(), 40)))
+    shots = watch(store, delete_after=True)
+    assert commit(store, next_shot(shots)).frame
+    assert is_quiet(shots) and path.exists()
+    monkeypatch.setattr(folder_module, "KEEP_IN_DOUBT_S", 0)
+    assert is_quiet(shots) and not path.exists()
+
+
+def test_a_file_that_is_open_for_writing_is_not_deleted(store, tmp_path):
+    (path := tmp_path / "in/a.png").write_bytes(png())
+    shots = watch(store, delete_after=True)
+    shot = next_shot(shots)
+    with path.open("ab"):
+        if not is_open_for_writing(path):
+            pytest.skip("this file system gives no leases")
+        commit(store, shot)
+        assert is_quiet(shots) and path.exists()
+    assert is_quiet(shots) and not path.exists()
+
+
+def test_a_scan_takes_no_memory_for_files_that_are_done(store, tmp_path):
+    class AllDone:
+        def bookmark(self, name):
+            return Bookmark(name, file_stamp(os.stat(f"{tmp_path}/in/{name}")), "", finished=True)  # noqa: PTH116
+
+    for number in range(3000):
+        (tmp_path / f"in/{number}.png").touch()
+    config = SourceConfig(type="folder", path=tmp_path / "in")
+    shots = FolderSource(config, AllDone(), threading.Event(), store.folder).shots()
+    tracemalloc.start()
+    assert next(shots) is None
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 50_000
+
+
+def test_links_give_each_file_once(store, tmp_path):
+    for folder in ("in/real", "outside"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "a.png").write_bytes(png())
+    for link, target in (("in/again", "in/real"), ("in/far", "outside"), ("outside/up", ".")):
+        (tmp_path / link).symlink_to(tmp_path / target)
+    shots = watch(store)
+    assert [commit(store, next_shot(shots)).source for _ in range(2)] == ["far/a.png", "real/a.png"]
+    assert is_quiet(shots)

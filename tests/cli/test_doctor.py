@@ -110,3 +110,17 @@ def test_an_accelerator_that_computes_something_else_fails():
 
     with pytest.raises(BackendError, match="differ from the processor's"):
         compare_with_processor(Bundle.load(), Contrary())
+
+
+def test_a_mistyped_folder_is_noticed(tmp_path):
+    def finding(name):
+        found = check("camera", tmp_path, source={"type": "folder", "path": name})
+        return found["result"], found["mend"] or ""
+
+    assert finding("incoming") == ("ok", "")
+    assert finding("pictures")[0] == "warning"
+    mend = f"Did you mean {tmp_path / 'incoming'}? Check source.path."
+    assert finding("incomming") == ("failed", mend)
+    (tmp_path / "incomming").mkdir()
+    (tmp_path / "incoming/a.png").touch()
+    assert finding("incomming") == ("warning", mend)
