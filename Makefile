@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet $(PINS)
 PYTEST_ARGS ?= --numprocesses 2 --dist loadfile
 ALL_EXTRAS := demo,raw,genicam,gpio,mavlink,cluster,onnx,train,test
 
-.PHONY: demo test lint bench test-old-numpy system-packages
+.PHONY: demo test lint bench test-old-numpy test-new-python test-aarch64 system-packages
 
 demo: .venv/has-demo
 	$(BIN)/elscan demo
@@ -25,12 +25,23 @@ lint: .venv/has-all
 bench: .venv/has-all
 	$(BIN)/python -m benchmarks.speed $(FRAMES)
 
-# The device's code on what Raspberry Pi OS and JetPack bring: NumPy 1 and tflite-runtime.
+# The device's code on what Raspberry Pi OS and JetPack bring: Python 3.10, NumPy 1, tflite-runtime.
 test-old-numpy: system-packages
-	scripts/test-old-numpy.sh $(PYTHON)
+	scripts/test-old-numpy.sh "$$(scripts/find-python.sh 3.10 || echo $(PYTHON))"
+
+# The same on what Raspberry Pi OS Trixie brings.
+test-new-python: system-packages
+	scripts/test-new-python.sh
+
+# The main job on the wheels for a Pi or Jetson, under emulation.
+test-aarch64: .venv/has-all
+	scripts/system-packages.sh qemu-user-static
+	scripts/test-aarch64.sh
 
 system-packages:
-	scripts/system-packages.sh mosquitto chromium systemd openssl git gcc libc6-dev shellcheck
+	scripts/system-packages.sh mosquitto chromium systemd openssl git gcc libc6-dev shellcheck \
+		iproute2 fonts-dejavu-core fonts-droid-fallback \
+		python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-plugins-good gstreamer1.0-plugins-ugly
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/system-packages.sh python3-venv
@@ -42,4 +53,5 @@ $(BIN)/pip:
 
 .venv/has-all: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable '.[$(ALL_EXTRAS)]'
+	$(INSTALL) --no-deps picamera2  # the tests stand in for what it needs of a Pi
 	touch $@

@@ -3,7 +3,7 @@
 device: {id: jetson-line}
 
 source:
-  type: genicam         # the producer is found through GENICAM_GENTL64_PATH
+  type: genicam         # the installer passes GENICAM_GENTL64_PATH on; else set producer
   pixel_format: Mono12
   exposure_ms: 2
   width_px: 4096
@@ -18,7 +18,7 @@ source:
     max_lines: 10000
 
 module: {layout: 6x12}
-model: {backend: jetson, cache: engines}
+model: {backend: jetson}
 
 mqtt:
   url: mqtts://broker.example.com

@@ -5,7 +5,7 @@ device: {id: pi-station}
 source:
   type: picamera2
   exposure_ms: 4000
-  gain: 4
+  gain: 4               # `elscan calibrate camera` finds the exposure, and a motor's focus
   average: 2            # exposures in one frame
   current_off: true     # also expose with the current off, and subtract that
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs or upgrades an elscan station on Raspberry Pi OS, JetPack or another Debian.
 set -euo pipefail
+shopt -s extglob
 umask 022
 
 usage() {
@@ -9,7 +10,7 @@ Usage: sudo deploy/install.sh [OPTION]...
   --config FILE       the station's or the fleet's configuration
   --device ID         which device of a fleet this is; else the host's name
   --files DIR         certificates, bundles and calibrations to put beside it
-  --extras LIST       such as genicam,broker
+  --extras LIST       such as genicam,broker; else those of the release in use
   --package PATH      a wheel or a checkout; else the checkout this script is in
   --wheels DIR        take every Python package from this folder, with no network
   --onnxruntime FILE  NVIDIA's onnxruntime-gpu wheel for this JetPack
@@ -24,6 +25,7 @@ fail() { echo "install.sh: $*" >&2; exit 2; }
 here=$(dirname "$(realpath "$0")")
 package=$(dirname "$here") python=/usr/bin/python3 use_apt=yes
 config="" device="" files="" extras="" wheels="" onnxruntime="" prefix="" changed=""
+has_extras=""
 
 read_options() {
   while (($#)); do
@@ -35,6 +37,7 @@ read_options() {
       --device | --extras | --python | --prefix)
         (($# > 1)) || fail "$1 needs a value"
         printf -v "${1#--}" %s "$2"
+        [[ $1 != --extras ]] || has_extras=yes
         shift ;;
       --no-apt) use_apt="" ;;
       -h | --help) usage; exit ;;
@@ -48,13 +51,26 @@ read_options() {
   opt=$prefix/opt/elscan etc=$prefix/etc/elscan data=$prefix/var/lib/elscan
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
     fail "elscan needs Python 3.10 or later, as in Raspberry Pi OS Bookworm and JetPack 6"
+  # Such a system calls itself aarch64, so pip would look for a runtime that has no 32-bit wheel.
+  if [[ $(uname -m) == aarch64 ]] && "$python" -c 'import sys; sys.exit(sys.maxsize > 2**32)'; then
+    fail "this is a 32-bit system on a 64-bit kernel; install the 64-bit Raspberry Pi OS"
+  fi
+}
+
+# An upgrade keeps what the release in use was given, unless it is told otherwise.
+recall_options() {
+  local wheel
+  if [[ -z $has_extras && -e $opt/current/extras ]]; then extras=$(<"$opt/current/extras"); fi
+  for wheel in "$opt"/current/onnxruntime/*.whl; do
+    if [[ -z $onnxruntime && -e $wheel ]]; then onnxruntime=$wheel; fi
+  done
 }
 
 is_pi() { grep -qs "Raspberry Pi" "$prefix/proc/device-tree/model"; }
 is_jetson() { [[ -e $prefix/etc/nv_tegra_release ]]; }
 
 install_system_packages() {
-  local wanted=(python3-venv) missing=() name
+  local wanted=(python3-venv fonts-dejavu-core fonts-droid-fallback) missing=() name
   if is_pi; then wanted+=(python3-picamera2 python3-opencv python3-gpiozero python3-lgpio); fi
   for name in "${wanted[@]}"; do
     [[ $(dpkg-query -Wf '${db:Status-Status}' "$name" 2>/dev/null) == installed ]] ||
@@ -80,9 +96,34 @@ package_content() {
     sort -z | xargs -0 sha256sum)
 }
 
+# Ubuntu 22.04's pip lets the system's old libraries into a build, so this one sees none of them.
+build_wheel() {
+  "$python" -m venv --clear "$release/builder"
+  "$release/builder/bin/python" -m pip --disable-pip-version-check --quiet wheel --no-deps \
+    ${wheels:+--no-index --find-links "$wheels"} --wheel-dir "$release/wheel" "$package"
+  rm -r "$release/builder"
+}
+
+# A Coral may need tflite-runtime in place of ai-edge-litert; see docs/backends.md.
+has_swapped_runtime() {
+  [[ -e $opt/current/complete ]] && "$opt/current/bin/python" -c '
+import sys
+from importlib.util import find_spec
+sys.exit(bool(find_spec("ai_edge_litert") or not find_spec("tflite_runtime")))' 2>/dev/null
+}
+
+keep_swapped_runtime() {
+  local libraries=("$release"/lib/python*/site-packages) kept
+  for kept in "$opt/current/${libraries[0]#"$release"/}"/tflite_runtime*; do
+    [[ ! -e $kept ]] || cp -a "$kept" "${libraries[0]}"
+  done
+  "$release/bin/python" -m pip --quiet uninstall --yes ai-edge-litert
+  echo "tflite-runtime stays in place of ai-edge-litert."
+}
+
 # Each release gets an environment of its own, so a failed upgrade leaves the old one running.
 build_release() {
-  local name pip needs=("$package${extras:+[$extras]}")
+  local name pip needs built=("$package")
   name=$({
     package_content
     echo "$extras ${onnxruntime##*/}"
@@ -92,8 +133,15 @@ build_release() {
   [[ ! -e $release/complete ]] || return 0
   # picamera2 and an OpenCV with GStreamer come only as system packages.
   "$python" -m venv --clear --system-site-packages "$release"
+  if [[ -d $package ]]; then
+    build_wheel
+    built=("$release"/wheel/*.whl)
+  fi
+  needs=("${built[0]}${extras:+[$extras]}")
   # Those built for NumPy 1 cannot be imported beside NumPy 2.
-  if "$python" -c 'import numpy; assert numpy.__version__ < "2"' 2>/dev/null; then
+  if "$python" -c 'import numpy; assert numpy.__version__ < "2"' 2>/dev/null ||
+    { has_swapped_runtime &&
+      "$opt/current/bin/python" -c 'import numpy; assert numpy.__version__ < "2"' 2>/dev/null; }; then
     needs+=("numpy<2")
   fi
   pip=("$release/bin/python" -m pip --disable-pip-version-check --quiet)
@@ -103,18 +151,25 @@ build_release() {
     2>/dev/null; then
     "${pip[@]}" uninstall --yes opencv-python-headless  # it would shadow the system's
   fi
+  if has_swapped_runtime; then keep_swapped_runtime; fi
+  rm -rf "$release/wheel"
+  echo "$extras" >"$release/extras"
+  [[ -z $onnxruntime ]] || install -D -t "$release/onnxruntime" "$onnxruntime"
+}
+
+device_id() {
+  if [[ -z $device && -e $etc/device.env ]]; then cut -d= -f2 "$etc/device.env"; else echo "$device"; fi
 }
 
 check_release() {
-  local file=${config:-$etc/elscan.yaml} id=$device
+  local file=${config:-$etc/elscan.yaml}
   if [[ ! -e $release/complete ]]; then
     "$release/bin/elscan" doctor --only model || fail "the new release does not run here"
     sync --file-system "$release"
     touch "$release/complete"
   fi
   [[ -e $file ]] || return 0
-  if [[ -z $id && -e $etc/device.env ]]; then id=$(cut -d= -f2 "$etc/device.env"); fi
-  ELSCAN_DEVICE=$id "$release/bin/elscan" doctor --only config --config "$file" ||
+  ELSCAN_DEVICE=$(device_id) "$release/bin/elscan" doctor --only config --config "$file" ||
     fail "the configuration was refused, and the station is as it was"
 }
 
@@ -143,6 +198,49 @@ install_files() {
   fi
   if [[ -n $config ]]; then put 640 "$etc/elscan.yaml" <"$config"; fi
   if [[ -n $device ]]; then put 644 "$etc/device.env" <<<"ELSCAN_DEVICE=$device"; fi
+}
+
+# Whatever else the configuration would have the service write beside it goes to /var/lib too.
+link_written_folders() {
+  local path name
+  [[ -e $etc/elscan.yaml ]] || return 0
+  while IFS= read -r path; do
+    name=${path#"$etc"/}
+    if [[ $name != "$path" && ! -e $path && ! -L $path ]]; then
+      mkdir -p "$data/$name" "$(dirname "$path")"
+      [[ -n $prefix ]] || chown -R elscan: "$data/${name%%/*}"
+      ln -s "$data/$name" "$path"
+      changed=yes
+    elif [[ $(realpath -m "$path") != @("$data"|/var/lib/elscan|/var/cache/elscan)?(/*) ]]; then
+      echo "The service cannot write in $path until its unit allows that; see docs/deploy.md."
+    fi
+  done < <(cd / && ELSCAN_DEVICE=$(device_id) "$release/bin/python" - "$etc/elscan.yaml" <<'END'
+import sys
+from pathlib import Path
+from edge_app.config.load import load_config
+
+config = load_config(Path(sys.argv[1]), None)
+watched = config.source.type == "folder" and config.source.path
+if watched and watched.exists() and not config.source.delete_after:
+    watched = None
+print(*filter(None, (config.storage.path, config.model.cache, watched)), sep="\n")
+END
+  )
+}
+
+# Vendors announce their producer to login shells, which neither sudo nor systemd is.
+install_genicam_settings() {
+  local found
+  # shellcheck disable=SC2016  # for the inner shell
+  found=$(bash -c 'for each in "$0"/etc/profile.d/*.sh; do . "$each"; done &>/dev/null </dev/null
+    echo "${GENICAM_GENTL64_PATH-}"' "$prefix")
+  if [[ -n $found ]]; then put 644 "$etc/genicam.env" <<<"GENICAM_GENTL64_PATH=$found"; fi
+  [[ ,$extras, == *,genicam,* ]] || return 0
+  put 644 "$prefix/etc/tmpfiles.d/elscan.conf" <<'END'
+# Linux's 16 MB are too few for a USB3 Vision camera's buffers.
+w /sys/module/usbcore/parameters/usbfs_memory_mb - - - - 1000
+END
+  [[ -n $prefix ]] || systemd-tmpfiles --create elscan.conf || true
 }
 
 install_unit() {
@@ -186,6 +284,7 @@ start_service() {
 }
 
 read_options "$@"
+recall_options
 if [[ -z $prefix ]]; then
   [[ -z $use_apt ]] || install_system_packages
   add_user
@@ -193,6 +292,8 @@ fi
 build_release
 check_release
 install_files
+link_written_folders
+install_genicam_settings
 install_unit
 switch_release
 if [[ ! -e $etc/elscan.yaml ]]; then

@@ -51,8 +51,9 @@
         argv: >-
           {{ ['bash', 'install.sh', '--package', elscan_wheel | basename,
               '--config', 'elscan.yaml', '--files', 'files', '--device', inventory_hostname,
-              '--extras', elscan_extras | default(''), '--prefix', prefix,
+              '--prefix', prefix,
               '--python', elscan_python | default('/usr/bin/python3')]
+             + (['--extras', elscan_extras] if elscan_extras is defined else [])
              + (['--wheels', 'wheels'] if elscan_wheels is defined else [])
              + (['--onnxruntime', onnxruntime | basename] if onnxruntime else []) }}
       register: installer
