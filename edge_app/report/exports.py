@@ -95,8 +95,7 @@ def retake_row(retake: Retake) -> tuple[object, ...]:
 
 
 def missing_row(unseen: Unseen) -> tuple[object, ...]:
-    what = "never_seen" if unseen.is_sure else "not_matched"
-    return (*_address_values(unseen.address), what, *unseen.place.centre[::-1])
+    return (*_address_values(unseen.address), unseen.what, *unseen.place.centre[::-1])
 
 
 def feature(place: Place | None, row: tuple[object, ...]) -> dict[str, Any]:

@@ -66,8 +66,8 @@ class Unseen:
 
     address: Address
     place: Place
-    is_sure: bool
-    """False where it may be among the modules that got no label."""
+    what: Literal["never_seen", "lit", "not_matched"]
+    """`lit` glows at the edge of a frame; `not_matched` may be among those that got no label."""
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ class Run:
 
     first: Address
     last: Address
-    is_sure: bool
+    what: str
     count: int = 1
 
     @property
@@ -53,9 +53,7 @@ class Run:
 
     @property
     def finding(self) -> str:
-        if self.is_sure:
-            return "Never seen: without current, or not flown over."
-        return "Not matched: may be among the modules without a label."
+        return words.UNSEEN[self.what]
 
 
 @dataclass
@@ -86,11 +84,11 @@ class Highlights:
     def add_unseen(self, unseen: Unseen) -> None:
         address, last = unseen.address, self.unseen[-1] if self.unseen else None
         follows = last and address.order == (last.last.row, (last.last.position or 0) + 1)
-        if last and follows and last.is_sure == unseen.is_sure:
+        if last and follows and last.what == unseen.what:
             last.last, last.count = address, last.count + 1
         elif len(self.unseen) < MAX_LISTED:
-            self.unseen.append(Run(address, address, unseen.is_sure))
-        if unseen.is_sure:
+            self.unseen.append(Run(address, address, unseen.what))
+        if unseen.what == "never_seen":
             self._add_shape(unseen.place, words.UNSEEN_COLOUR, address)
 
     def _add_shape(self, place: Place | None, colour: str, address: Address | None) -> None:

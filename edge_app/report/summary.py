@@ -22,8 +22,8 @@ def summary(totals: Totals, out: Path) -> str:
         lines.append(f"Loss:    {' '.join(words.loss_sentences(totals))}")
     if totals.never_seen or totals.unmatched:
         lines.append(
-            f"Plan:    {words.modules(totals.never_seen)} never seen, {totals.unmatched} not "
-            f"matched; see {out / 'missing.csv'}"
+            f"Plan:    {words.modules(totals.never_seen)} never seen, {totals.unmatched} more "
+            f"without a result; see {out / 'missing.csv'}"
         )
     lines.append(f"Retakes: {totals.retakes - totals.covered_retakes}")
     return "\n".join([*lines, f"Report:  {ReportFolder(out).page}"])

@@ -62,7 +62,7 @@ class Totals:
     covered_retakes: int = 0
     never_seen: int = 0
     unmatched: int = 0
-    """Modules of the plan that may be among those without a label."""
+    """Other modules of the plan that have no result."""
     first_at: str = ""
     last_at: str = ""
 
@@ -107,5 +107,5 @@ class Totals:
         self.covered_retakes += retake.is_covered
 
     def add_unseen(self, unseen: Unseen) -> None:
-        self.never_seen += unseen.is_sure
-        self.unmatched += not unseen.is_sure
+        self.never_seen += unseen.what == "never_seen"
+        self.unmatched += unseen.what != "never_seen"

@@ -14,6 +14,11 @@ RETAKES = {
     "incomplete": "Seen in part",
     "obscured": "Not seen clearly",
 }
+UNSEEN = {
+    "never_seen": "Never seen: without current, or not flown over.",
+    "lit": "Has current, but was never in full view: fly it again.",
+    "not_matched": "Not matched: may be among the modules without a label.",
+}
 # From which loss in per cent each colour is used. They darken too, for grey printers.
 LOSS_COLOURS = ((0, "#cfe8d5"), (2, "#f6d976"), (5, "#f09a3e"), (10, "#d2402f"), (20, "#7d1024"))
 UNKNOWN_COLOUR, RETAKE_COLOUR, UNSEEN_COLOUR = "#b6bec9", "#6fa8dc", "#1b2533"

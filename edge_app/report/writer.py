@@ -96,7 +96,7 @@ class ReportWriter:
 
     def add_unseen(self, unseen: Unseen) -> None:
         """In the order of rows and positions."""
-        if unseen.is_sure:
+        if unseen.what == "never_seen":
             summary = page_data.script_json(page_data.unseen_summary(unseen))
             self._unseen_summaries.write(f"{',' * bool(self.totals.never_seen)}{summary}\n")
         self.totals.add_unseen(unseen)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -86,23 +87,21 @@ def compose_flight(folder: Path, flight: Flight) -> Truth:
 
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "DJI_0001.MP4"
-    video = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"mp4v"), flight.fps, frame_px)
-    if not video.isOpened():
-        raise ElscanError(f"this OpenCV cannot write {path}")
     cues, blurred = [], set()
-    for index, planned_m in enumerate(_route(flight, pitch_m)):
-        at_m = planned_m + rng.normal(0, 0.03 * flight.shake, 2)
-        yaw_deg, zoom = rng.normal((0, 1), np.array((0.7, 0.005)) * flight.shake)
-        light = _view(modules, wafer_px / WAFER_M, at_m, yaw_deg, px_per_m * zoom, frame_px)
-        if rng.random() < flight.blurred_share:
-            blurred.add(index)
-            light = cv2.blur(light, (round(flight.cell_px * rng.uniform(0.1, 0.4)), 3))
-        pixels = expose(light, light >= light.mean(), LENS, rng)
-        video.write(cv2.cvtColor(pixels, cv2.COLOR_GRAY2BGR))
-        fix_m = _east_north(at_m, flight) + rng.normal(0, flight.gps_noise_m, 2)
-        heading_deg = flight.heading_deg + yaw_deg + rng.normal(0, 0.5)
-        cues.append(_cue(index, flight.fps, fix_m, height_m / zoom, heading_deg))
-    video.release()
+    with video_writer(path, flight.fps, frame_px.tolist()) as write:
+        for index, planned_m in enumerate(_route(flight, pitch_m)):
+            at_m = planned_m + rng.normal(0, 0.03 * flight.shake, 2)
+            yaw_deg, zoom = rng.normal((0, 1), np.array((0.7, 0.005)) * flight.shake)
+            light = _view(modules, wafer_px / WAFER_M, at_m, yaw_deg, px_per_m * zoom, frame_px)
+            if rng.random() < flight.blurred_share:
+                blurred.add(index)
+                light = cv2.blur(light, (round(flight.cell_px * rng.uniform(0.1, 0.4)), 3))
+            pixels = expose(light, light >= light.mean(), LENS, rng)
+            write(pixels)
+            fix_m = _east_north(at_m, flight) + rng.normal(0, flight.gps_noise_m, 2)
+            heading_deg = flight.heading_deg + yaw_deg + rng.normal(0, 0.5)
+            fix = (SITE.to_degrees(fix_m), height_m / zoom, heading_deg)
+            cues.append(subtitle_cue(index, flight.fps, *fix))
     path.with_suffix(".SRT").write_text("\n".join(cues), encoding="ascii")
     centres_m = np.array([_east_north(centre_m, flight) for centre_m, _ in modules])
     return Truth(path, centres_m, (size_m[0], size_m[1]), len(cues), frozenset(blurred))
@@ -147,10 +146,26 @@ def _east_north(plan_m: np.ndarray, flight: Flight) -> np.ndarray:
     return np.array([[cos, -sin], [-sin, -cos]]) @ plan_m
 
 
-def _cue(index: int, fps: float, fix_m: np.ndarray, height_m: float, heading_deg: float) -> str:
+@contextmanager
+def video_writer(
+    path: Path, fps: float, size_px: Sequence[int]
+) -> Iterator[Callable[[np.ndarray], None]]:
+    """Gives a function that writes one grey frame."""
+    video = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"mp4v"), fps, size_px)
+    if not video.isOpened():
+        raise ElscanError(f"this OpenCV cannot write {path}")
+    try:
+        yield lambda grey: video.write(cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR))
+    finally:
+        video.release()
+
+
+def subtitle_cue(
+    index: int, fps: float, at: tuple[float, float], height_m: float, heading_deg: float
+) -> str:
     start, end = (timedelta(seconds=frame / fps) for frame in (index, index + 1))
     span = " --> ".join(f"{datetime.min + time:%H:%M:%S,%f}"[:-3] for time in (start, end))
-    longitude, latitude = SITE.to_degrees(fix_m)
+    longitude, latitude = at
     clock = (STARTED_AT + start).isoformat(" ", "milliseconds")
     return (
         f'{index + 1}\n{span}\n<font size="28">FrameCnt: {index + 1}\n{clock}\n'

@@ -16,7 +16,7 @@ import numpy as np
 from edge_app.position.ground import project
 from edge_app.simulation.flight import FOCAL_LENGTH_35MM, SENSOR_WIDTH_MM, SITE
 
-CELLS_M = complex(1.10, 2.22)
+CELLS_M = complex(1.10, 2.23)
 PITCH_M = complex(1.155, 2.30)
 RUN_OUT_MODULES = 1.0
 TURN_STEP_DEG = 20

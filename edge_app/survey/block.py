@@ -12,15 +12,14 @@ from edge_app.survey.fingerprint import Fingerprint, Likeness
 from edge_app.survey.motion import STILL_MISS
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.odometer import Waypoint
-from edge_app.survey.shot import Box
+from edge_app.survey.shot import FRAME_SHARE, Box
+from edge_app.survey.surround import is_lit
 
 SAME_PLACE_OVERLAP = 0.5
 PART_OVERLAP = 0.3
 CELL_SIZE_SLACK = 0.15
 # A module is up to 13 cells long.
 NEIGHBOURHOOD_CELLS = 14
-FRAME_SHARE = 1.03
-"""From one module to the next, over the length of its cells."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,7 @@ class View:
     complete: bool
     sharpness: float
     shape: tuple[int, int]
+    surround: np.ndarray
     waypoint: Waypoint
     """Its frame's, as the tracker laid it out."""
     ground_m: complex | None
@@ -73,6 +73,10 @@ class Entry:
     def has_cells_of(self, other: Entry, turns: int = 0) -> bool:
         return abs(self.cell_size() - other.cell_size(turns)) < CELL_SIZE_SLACK
 
+    def is_lit(self, side: int) -> bool | None:
+        """Beyond a side, as it lies in its block."""
+        return is_lit(self.view.surround, side - self.turns)
+
     def take(self, other: Entry) -> None:
         if _merit(other) > _merit(self):
             self.view, self.turns, self.box = other.view, other.turns, other.box
@@ -105,7 +109,8 @@ def compare(
 
 
 class Block:
-    def __init__(self, fingerprints: Fingerprints) -> None:
+    def __init__(self, fingerprints: Fingerprints, number: int) -> None:
+        self.number = number
         self.entries: list[Entry] = []
         self.waypoints: list[Waypoint] = []
         self._fingerprints = fingerprints
@@ -136,6 +141,34 @@ class Block:
                 self.entries.append(item)
             self._nearby.add((known or item).box.centre, known or item)
 
+    def merge(self, meeting: Entry, turns: int, shift: complex) -> None:
+        """With another block, which is moved so. The smaller of the two goes into the larger."""
+        small, large, start = meeting.block, self, meeting.box.centre
+        assert small
+        if len(small.entries) > len(large.entries):
+            small, large, start = large, small, start * 1j**turns + shift
+            turns, shift = -turns % 4, -shift / 1j**turns
+        large.lay(small.waypoints, turns, shift)
+        # Outwards from where they meet, so that each correction serves the next module.
+        centres = np.array([entry.box.centre for entry in small.entries]) - start
+        along = centres.real if np.ptp(centres.real) > np.ptp(centres.imag) else centres.imag
+        order = np.argsort(np.abs(along), kind="stable")
+        for side in (along >= 0, along < 0):
+            large.lay((small.entries[at] for at in order if side[at]), turns, shift)
+
+    def would_collide(self, other: Block, turns: int, shift: complex) -> bool:
+        """Whether moving another block so would put two different modules in one place."""
+        if len(other.entries) > len(self.entries):
+            return other.would_collide(self, -turns % 4, -shift / 1j**turns)
+        for new in other.wholes:
+            known = self._whole_at(new.box.moved(turns, shift))
+            if known and not compare(self._fingerprints, known, new, turns)[0].is_same:
+                return True
+        return False
+
+    def beside(self, entry: Entry, side: int) -> Entry | None:
+        return self._whole_at(entry.box.beside(side))
+
     def drop_fragments(self) -> None:
         """Parts and small misreadings that lie on a module which was later seen whole."""
         for entry in self.entries:
@@ -161,6 +194,10 @@ class Block:
                 if nearest.has_cells_of(part):
                     centres[part] = _completed(part.box, nearest.box)
         return centres
+
+    def _whole_at(self, box: Box) -> Entry | None:
+        wholes = (entry for entry in self.around(box.centre) if entry.view.complete)
+        return next((e for e in wholes if e.box.overlap(box) > SAME_PLACE_OVERLAP), None)
 
     def _same_as(self, new: Entry) -> tuple[Entry | None, complex]:
         best: tuple[float, Entry | None, complex] = (0, None, 0)

@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from edge_app.survey.abutting import join_abutting
 from edge_app.survey.block import SAME_PLACE_OVERLAP, Block, Entry, View, compare
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
 from edge_app.survey.motion import (
@@ -33,8 +34,10 @@ SEARCH_M = 7.0
 PART_WITHIN = 0.7
 RECENT_MODULES = 12
 RECENT_S = 20.0
+NEAR_FRAMES = 6
 END_PROBES, PROBE_STEP = 3, 8
 MAX_WITNESSES = 12
+ABUTTING_ROUNDS = 3
 FINGERPRINTS_HELD = 400
 
 
@@ -61,6 +64,7 @@ class Census:
         self._waypoints: dict[int, Waypoint] = {}
         self._fingerprint = lru_cache(FINGERPRINTS_HELD)(self._load)
         self._on_ground: Nearby[Entry] = Nearby(SEARCH_M)
+        self._by_frame: Nearby[Entry] = Nearby(NEAR_FRAMES)
         self._recent: deque[Entry] = deque(maxlen=RECENT_MODULES)
 
     def add_waypoint(self, strip: int, waypoint: Waypoint) -> None:
@@ -76,7 +80,9 @@ class Census:
         seen = (best.frame, best.index, best.complete, best.sharpness, best.fingerprint.shape)
         span = (track.first_frame, track.last_frame)
         first_seen = (track.first_frame, track.first_index)
-        entry = Entry(View(*seen, waypoint, ground_m), box, track.views, first_seen, (span,))
+        entry = Entry(
+            View(*seen, track.surround(), waypoint, ground_m), box, track.views, first_seen, (span,)
+        )
         self._strips.setdefault(track.strip, []).append((sum(span) / 2, entry))
         patches = best.fingerprint.patches.astype("<f2").tobytes()
         self._db.execute("INSERT INTO patches VALUES (?, ?, ?)", (best.frame, best.index, patches))
@@ -85,7 +91,7 @@ class Census:
         """Join what belongs together. The blocks come in the order in which they were met."""
         entries = []
         for strip in sorted(self._strips):
-            block = Block(self._fingerprint)
+            block = Block(self._fingerprint, strip)
             block.lay(item for _, item in sorted(self._strips.pop(strip), key=lambda at: at[0]))
             own = list(block.entries)
             for probe in _probes(own):
@@ -95,7 +101,12 @@ class Census:
                     self._on_ground.add(entry.view.ground_m, entry)
             self._recent.extend(own)
             entries += own
-        blocks = list(dict.fromkeys(filter(None, (entry.current.block for entry in entries))))
+            for entry in own:
+                self._by_frame.add(entry.first_seen[0], entry)
+        for _ in range(ABUTTING_ROUNDS):
+            if not join_abutting(_blocks_of(entries), self._neighbours):
+                break
+        blocks = _blocks_of(entries)
         for block in blocks:
             block.drop_fragments()
             block.waypoints.sort(key=lambda waypoint: waypoint.frame)
@@ -120,7 +131,7 @@ class Census:
         ]
         # Among look-alikes, only a fine fix can choose.
         if not rivals or _is_exact(probe.view):
-            _merge(probe, best)
+            best.onto.merge(probe, best.turns, best.shift)
 
     def _overlays(self, probe: Entry) -> Iterator[_Overlay]:
         for known in self._candidates(probe):
@@ -135,17 +146,23 @@ class Census:
     def _candidates(self, probe: Entry) -> list[Entry]:
         view = probe.view
         near = [entry for entry in self._recent if _seconds_in_video(entry.view, view) < RECENT_S]
+        others = self._of_other_blocks(probe, near)
+        return [entry for entry in others if entry.view.complete or view.complete]
+
+    def _neighbours(self, entry: Entry) -> Iterator[tuple[Entry, int]]:
+        in_next_frames = self._by_frame.around(entry.first_seen[0], NEAR_FRAMES)
+        for other in self._of_other_blocks(entry, list(in_next_frames)):
+            if other.view.complete:
+                yield from ((other, turns) for turns in _turns(entry, other))
+
+    def _of_other_blocks(self, entry: Entry, near: list[Entry]) -> list[Entry]:
+        """Of those given, and of those that the fixes put within reach."""
+        view = entry.view
         if view.ground_m is not None:
-            for entry in self._on_ground.around(
-                view.ground_m, SEARCH_M + abs(view.waypoint.step_m)
-            ):
-                if _miss_m([(entry.view, view)]) < SEARCH_M:
-                    near.append(entry)
-        return [
-            entry
-            for entry in dict.fromkeys(entry.current for entry in near)
-            if entry.block is not probe.block and (entry.view.complete or view.complete)
-        ]
+            around = self._on_ground.around(view.ground_m, SEARCH_M + abs(view.waypoint.step_m))
+            near += [other for other in around if _miss_m([(other.view, view)]) < SEARCH_M]
+        current = dict.fromkeys(other.current for other in near)
+        return [other for other in current if other.block is not entry.block]
 
     def _tested(self, known: Entry, probe: Entry, turns: int, centre: complex) -> list[_Overlay]:
         """The overlay that puts the probe at `centre`, unless its neighbours speak against it."""
@@ -185,6 +202,10 @@ class Census:
             is_near = _is_in_place(known, probe)
         shift += corrections[0] if corrections else 0
         return [_Overlay(known.block, turns, shift, len(same), miss_m, is_near)]
+
+
+def _blocks_of(entries: list[Entry]) -> list[Block]:
+    return list(dict.fromkeys(filter(None, (entry.current.block for entry in entries))))
 
 
 def _probes(entries: list[Entry]) -> list[Entry]:
@@ -250,19 +271,3 @@ def _by_fixes(known: Entry, probe: Entry) -> complex:
     if known.view.complete and probe.view.complete:
         return known.box.centre
     return known.box.centre + _apart_m(known.view, probe.view) / _axes(known) * 1j**known.turns
-
-
-def _merge(probe: Entry, overlay: _Overlay) -> None:
-    small, large, turns, shift = probe.block, overlay.onto, overlay.turns, overlay.shift
-    assert small
-    start = probe.box.centre
-    if len(small.entries) > len(large.entries):
-        small, large, start = large, small, start * 1j**turns + shift
-        turns, shift = -turns % 4, -shift / 1j**turns
-    large.lay(small.waypoints, turns, shift)
-    # Outwards from where they are known to meet, so that each correction serves the next module.
-    centres = np.array([entry.box.centre for entry in small.entries]) - start
-    along = centres.real if np.ptp(centres.real) > np.ptp(centres.imag) else centres.imag
-    order = np.argsort(np.abs(along), kind="stable")
-    for side in (along >= 0, along < 0):
-        large.lay((small.entries[at] for at in order if side[at]), turns, shift)

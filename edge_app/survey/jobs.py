@@ -16,7 +16,7 @@ from edge_app.imaging.calibration import Corrections
 from edge_app.inference.bundle import Bundle
 from edge_app.position.metadata import Metadata
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 """Results of another format are made again."""
 
 
@@ -75,7 +75,7 @@ class Result:
     video_time_s: float | None = None
     metadata: Metadata = field(default_factory=Metadata)
     marks: bytes = b""
-    """Packed: `size_px`, and for each module N `corners-N`, `patches-N` and `sharpness-N`."""
+    """Packed: `size_px`, and for module N `corners-N`, `patches-N`, `surround-N`, `sharpness-N`."""
     masks: bytes = b""
     """Packed: `N-CELL` for each segmented cell of each module N."""
 

@@ -69,8 +69,11 @@ class Layout:
         model = next((entry for entry in self._match.slots if entry.view.complete), None)
         slots = (slot for slot in range(len(plan.places)) if slot not in seen)
         for slot in sorted(slots, key=lambda slot: plan.addresses[slot].order):
-            is_sure = slot not in self._match.contested
-            yield Unseen(plan.addresses[slot], self._in_plan(plan, slot, model), is_sure)
+            about = plan.addresses[slot], self._in_plan(plan, slot, model)
+            if slot in self._match.contested:
+                yield Unseen(*about, "not_matched")
+            else:
+                yield Unseen(*about, "lit" if slot in self._match.glowing else "never_seen")
 
     def notes(self) -> list[str]:
         notes = [WRONG_HEADING] * any(each.contradicts_heading for each in self._anchors.values())

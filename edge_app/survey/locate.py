@@ -219,11 +219,11 @@ def _sightings(
     sightings = []
     for index, module in enumerate(record.modules):
         corners, patches = marks[f"corners-{index}"].astype(np.float64), marks[f"patches-{index}"]
+        surround = marks[f"surround-{index}"]
         if is_mirrored:
             corners = corners[:, ::-1][:, :, [1, 0, 3, 2]] * (-1, 1) + (marks["size_px"][0], 0)
-            patches = patches[:, ::-1, :, ::-1]
+            patches, surround = patches[:, ::-1, :, ::-1], surround[:, ::-1]
         sharpness = float(marks[f"sharpness-{index}"])
-        sightings.append(
-            Sighting(frame, index, module.complete, sharpness, corners, Fingerprint(patches))
-        )
+        seen = (corners, Fingerprint(patches), surround)
+        sightings.append(Sighting(frame, index, module.complete, sharpness, *seen))
     return tuple(sightings)

@@ -23,12 +23,12 @@ SECONDS_PER_STILL, SECONDS_BETWEEN_VIDEOS = 2.0, 300.0
 
 @dataclass(frozen=True)
 class Waypoint:
-    """One frame: what it took in of the rack, and where a point of that is on the ground."""
+    """One frame: where its middle is on the rack, and where a point of it is on the ground."""
 
     frame: int
     video: str | None
     time_s: float
-    view: Box
+    middle: complex
     point: complex
     ground_m: complex | None = None
     step_m: complex = 0
@@ -40,7 +40,7 @@ class Waypoint:
     def moved(self, turns: int, shift: complex) -> Waypoint:
         return replace(
             self,
-            view=self.view.moved(turns, shift),
+            middle=self.middle * 1j**turns + shift,
             point=self.point * 1j**turns + shift,
             axes=self.axes and self.axes / 1j**turns,
         )
@@ -82,8 +82,8 @@ class Odometer:
 
     def waypoint(self, shot: Shot) -> Waypoint:
         frame = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * shot.size_px
-        view = self._box(frame)
-        waypoint = Waypoint(shot.frame, shot.video, self._time_s, view, view.centre)
+        middle = self._box(frame).centre
+        waypoint = Waypoint(shot.frame, shot.video, self._time_s, middle, middle)
         if shot.camera_m is None:
             return waypoint
         waypoint = replace(waypoint, ground_m=complex(*shot.camera_m), step_m=shot.step_m)

@@ -12,6 +12,8 @@ from edge_app.survey.fingerprint import Fingerprint
 
 # Under this step between its values, a fix can tell one module from the next.
 FINE_STEP_M = 0.5
+FRAME_SHARE = 1.04
+"""From one module to the next, over the length of its cells."""
 
 
 class Box(NamedTuple):
@@ -25,6 +27,10 @@ class Box(NamedTuple):
         """Turned anticlockwise about the origin by quarters, then shifted."""
         sides = (self.height, self.width) if turns % 2 else (self.width, self.height)
         return Box(self.centre * 1j**turns + shift, *sides)
+
+    def beside(self, side: int) -> Box:
+        """The place of a neighbour, by quarters anticlockwise from the right."""
+        return self.moved(0, FRAME_SHARE * (self.height if side % 2 else self.width) * 1j**side)
 
     def overlap(self, other: Box) -> float:
         """The share of the smaller box that lies within the other."""
@@ -55,6 +61,7 @@ class Sighting:
     sharpness: float
     cell_corners: np.ndarray
     fingerprint: Fingerprint
+    surround: np.ndarray | None = None
     box: Box = Box(0, 0, 0)  # noqa: RUF009
     """Where it lies in its strip; the tracker fills it in."""
 

@@ -45,6 +45,7 @@ class Track:
         self._votes: Counter[Kind] = Counter()
         self._sharpest: dict[Kind, tuple[Shot, Sighting]] = {}
         self._centres: dict[Kind, complex] = {}
+        self._surrounds: dict[tuple[int, ...], np.ndarray] = {}
         self.add(shot, sighting)
 
     def add(self, shot: Shot, sighting: Sighting) -> None:
@@ -55,6 +56,10 @@ class Track:
         if kind not in self._sharpest or sighting.sharpness > self._sharpest[kind][1].sharpness:
             self._sharpest[kind] = shot, sighting
         self._centres[kind] = self._centres.get(kind, 0) + sighting.box.centre
+        if sighting.complete and sighting.surround is not None:
+            known = np.isfinite(sighting.surround)
+            counted = np.stack([np.where(known, sighting.surround, 0), known]).astype(np.float32)
+            self._surrounds[known.shape] = self._surrounds.get(known.shape, 0) + counted
         if kind == self.kind:
             if sighting is not self.reference:
                 self.was_recognised = self.likeness(sighting).is_same
@@ -88,6 +93,12 @@ class Track:
         box = self.best()[1].box
         mean = self._centres[self.kind] / self._votes[self.kind]
         return box._replace(centre=mean) if self.kind[0] else box
+
+    def surround(self) -> np.ndarray:
+        """The mean of its complete views."""
+        shape = tuple(count + 2 for count in self.best()[1].fingerprint.shape)
+        total, count = self._surrounds.get(shape, np.zeros((2, *shape), np.float32))
+        return total / np.where(count, count, np.nan)
 
     def overlap(self, sighting: Sighting) -> float:
         return overlap(outline_of(self.reference.cell_corners), outline_of(sighting.cell_corners))

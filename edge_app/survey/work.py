@@ -27,6 +27,7 @@ from edge_app.report.overlay import module_views
 from edge_app.report.pictures import MAX_CELL_PX, MIN_CELL_PX, encode_views
 from edge_app.survey.fingerprint import patches_of, sharpness_of
 from edge_app.survey.jobs import Job, Result, Setup, pack, unpack
+from edge_app.survey.surround import surround_of
 
 # A video's declared length can be this many frames too long without anything being wrong.
 LOOSE_END_FRAMES = 3
@@ -117,6 +118,7 @@ def _inspect(
     for number, found in enumerate(inspection.modules):
         marks[f"corners-{number}"] = found.grid.cell_corners
         marks[f"patches-{number}"] = patches_of(found.cells, found.grid.rows, found.grid.cols)
+        marks[f"surround-{number}"] = surround_of(inspection.frame.pixels, found.grid, found.cells)
         marks[f"sharpness-{number}"] = sharpness_of(found.cells)
         masks |= {f"{number}-{cell}": mask for cell, mask in found.masks.items()}
     metadata = read_metadata(path, width / height) if seconds is None else Metadata()

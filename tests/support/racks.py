@@ -5,6 +5,7 @@ import sqlite3
 
 import numpy as np
 
+from edge_app.geometry.grid import quarter_turns_to_upright, turn_corners
 from edge_app.position.ground import LocalPlane, ground_homography, project
 from edge_app.record import Position
 from edge_app.simulation.flight import VIEW_DEG
@@ -17,6 +18,7 @@ from edge_app.survey.shot import Shot, Sighting
 from edge_app.survey.tracking import Tracker
 
 ROWS, COLS = 12, 6
+LEAST_SHARE = 0.3
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 CELL_CORNERS = (
     (np.stack(np.meshgrid(range(COLS), range(ROWS)), axis=-1)[:, :, None] + SQUARE) / (COLS, ROWS)
@@ -24,12 +26,14 @@ CELL_CORNERS = (
 ) * (CELLS_M.real, CELLS_M.imag)
 
 
-def shots_of(flight, faces=60, least_cells=6, has_fixes=True, has_heading=True):
+def shots_of(flight, faces=60, has_fixes=True, has_heading=True):
     """Modules are smooth, with a pattern of brightness. There are only so many `faces`."""
     rng = np.random.default_rng(flight.seed)
     patterns = rng.normal(1, 0.1, (faces, ROWS, COLS))
-    centres = np.array([(each.real, each.imag) for each in flight.lit_modules().values()])
-    chosen = rng.integers(faces, size=len(centres))
+    lit = flight.lit_modules()
+    centres = np.array([(each.real, each.imag) for each in lit.values()])
+    face_of = dict(zip(lit, patterns[rng.integers(faces, size=len(lit))], strict=True))
+    surrounds = [_surround(face_of, *at, flight.high) for at in lit]
     poses = flight.poses()
     plane = LocalPlane(Position(poses[0].latitude_deg, poses[0].longitude_deg))
     shots = []
@@ -38,13 +42,13 @@ def shots_of(flight, faces=60, least_cells=6, has_fixes=True, has_heading=True):
         sightings = []
         for at in np.flatnonzero(np.linalg.norm(centres - middle, axis=1) < 4):
             corners = project(pose.to_pixels, CELL_CORNERS + centres[at])
-            seen = _visible(corners, patterns[chosen[at]], flight.size_px)
-            if seen and seen[1].size >= least_cells:
-                corners, pattern = seen
-                noise = rng.normal(0, 0.01, (*pattern.shape, PATCH_PX, PATCH_PX))
-                patches = (pattern + rng.normal(0, 0.015, pattern.shape))[..., None, None] + noise
-                view = (corners + rng.normal(0, 0.7, corners.shape), Fingerprint(patches))
-                complete = pattern.size == ROWS * COLS
+            if seen := _visible(corners, surrounds[at], flight.size_px):
+                corners, surround = seen
+                surround = surround + rng.normal(0, 0.025, surround.shape)
+                noise = rng.normal(0, 0.01, (*corners.shape[:2], PATCH_PX, PATCH_PX))
+                fingerprint = Fingerprint(surround[1:-1, 1:-1, None, None] + noise)
+                view = (corners + rng.normal(0, 0.7, corners.shape), fingerprint, surround)
+                complete = corners[..., 0, 0].size == ROWS * COLS
                 sightings.append(Sighting(number, len(sightings), complete, rng.random(), *view))
         noted = {}
         if has_fixes:
@@ -60,20 +64,32 @@ def shots_of(flight, faces=60, least_cells=6, has_fixes=True, has_heading=True):
     return shots, plane if has_fixes else None
 
 
-def _visible(corners, pattern, size_px):
-    """The cells inside the frame, counted from its top left."""
-    step = corners[0, 1, 0] - corners[0, 0, 0]
-    turns = round(np.arctan2(-step[1], step[0]) / (np.pi / 2)) * -1 % 4
-    corners, pattern = np.roll(np.rot90(corners, -turns), turns, axis=2), np.rot90(pattern, -turns)
+def _surround(face_of, row, position, high):
+    night = np.full((ROWS, COLS), 0.05)
+    tier = (row - 1) % high
+    rows = (row - 1 if tier else None, row, row + 1 if tier < high - 1 else None)
+    faces = [[face_of.get((at, position + step), night) for step in (-1, 0, 1)] for at in rows]
+    return np.block(faces)[ROWS - 1 : 2 * ROWS + 1, COLS - 1 : 2 * COLS + 1]
+
+
+def _visible(corners, surround, size_px):
+    """The cells inside the frame, counted from its top left, unless they are a mere sliver."""
+    turns = quarter_turns_to_upright(corners)
+    corners, surround = turn_corners(corners, turns), np.rot90(surround, turns).copy()
     inside = ((corners >= 0) & (corners <= size_px)).all(axis=(2, 3))
-    rows, cols = np.ones(len(inside), bool), inside.any(axis=0)
-    rows = inside[:, cols].all(axis=1) if cols.any() else ~rows
-    if not rows.any():
-        rows = inside.any(axis=1)
-        cols = inside[rows].all(axis=0)
-    if rows.any() and cols.any():
-        return corners[np.ix_(rows, cols)], pattern[np.ix_(rows, cols)]
-    return None
+    top, bottom, left, right = 0, len(inside), 0, inside.shape[1]
+    while top < bottom and left < right and not (kept := inside[top:bottom, left:right]).all():
+        worst = np.argmin([edge.mean() for edge in (kept[0], kept[-1], kept[:, 0], kept[:, -1])])
+        top, bottom = top + (worst == 0), bottom - (worst == 1)
+        left, right = left + (worst == 2), right - (worst == 3)
+    if min((bottom - top) / len(inside), (right - left) / inside.shape[1]) < LEAST_SHARE:
+        return None
+    for side in range(4):
+        edge = turn_corners(corners, side)[0]
+        beyond = edge[:, 0] + 0.62 * (edge[:, 0] - edge[:, 3])
+        if not ((beyond >= 0) & (beyond <= size_px)).all():
+            np.rot90(surround, side)[0] = np.nan
+    return corners[top:bottom, left:right], surround[top : bottom + 2, left : right + 2]
 
 
 def blocks_of(shots):

@@ -58,7 +58,7 @@ class Piece:
             error = None
             if each.ground_m is not None and abs(each.step_m) < FINE_STEP_M:
                 error = complex(counting(each.ground_m - anchor.to_ground(each.point)))
-            at = complex(counting(anchor.to_ground(each.view.centre)))
+            at = complex(counting(anchor.to_ground(each.middle)))
             frames.append(_Frame(each.frame, each.time_s, at, error))
         return Piece(
             [met[at] for at in kept],

@@ -36,6 +36,7 @@ class Match(Numbering):
     axes: dict[Entry, complex] = field(default_factory=dict)
     contested: set[int] = field(default_factory=set)
     """Places that modules without a label may stand at."""
+    glowing: set[int | None] = field(default_factory=set)
     needless: set[Entry] = field(default_factory=set)
     """Parts of modules that another block has whole."""
 
@@ -156,6 +157,7 @@ def _sure(odds: np.ndarray) -> int | None:
 
 
 def _label(match: Match, plan: Plan, shape: Shape, placement: Placement, is_firm: bool) -> None:
+    match.glowing |= placement.glowing
     for entry, slot in zip(shape.entries, placement.slots.tolist(), strict=True):
         if slot != NO_SLOT:
             address = plan.addresses[slot]

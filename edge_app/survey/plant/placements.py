@@ -8,18 +8,18 @@ from __future__ import annotations
 import cmath
 import heapq
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge_app.survey.anchor import Anchor, Offset, Path, quarter_turn
-from edge_app.survey.block import FRAME_SHARE, Block
+from edge_app.survey.block import Block
 from edge_app.survey.motion import TYPICAL_CELL_M
 from edge_app.survey.plant.plan import Plan
+from edge_app.survey.surround import SIDES
 
 MISFIT_COST, PART_MISFIT_COST = 8.0, 1.5
-# For a side of the block where the camera looked at places of the plan and saw nothing.
+# For a side of the block where the plan has modules and the pictures show the night.
 DARK_COST = 4.0
 MAX_COST = 30.0
 SNAP_SHARE = 0.4
@@ -34,6 +34,8 @@ class Placement:
     slots: np.ndarray
     """The plan's place for each module of the shape, or NO_SLOT."""
     whole_slots: frozenset[int]
+    glowing: frozenset[int | None]
+    """Places beside the block that give light."""
     axes: complex
     misfits: int
     cost: float
@@ -62,7 +64,7 @@ class Shape:
         self._points = np.array([centres[entry] for entry in self.entries])
         self._steps: list[complex] = (self._points - self._points[self._parents]).tolist()
         self._ties = np.array([self._nearest_whole(point) for point in path.points])
-        self._empty = list(self._empty_places())
+        self._dark, self._lit = self._open_sides(False), self._open_sides(True)
 
     def placements(
         self, plan: Plan, anchor: Anchor | None, to_plan: complex, error_m: float
@@ -100,24 +102,28 @@ class Shape:
             slot = slot_at(place)
             if slot is None:
                 misfits += at < self.whole_count
-                cost += MISFIT_COST if at < self.whole_count else PART_MISFIT_COST
+                cost += PART_MISFIT_COST * (at >= self.whole_count)
                 if misfits * MISFIT_COST > MAX_COST:
                     return None
             slots.append(NO_SLOT if slot is None else slot)
             places.append(place if slot is None else complex(plan.places[slot]))
         dark_sides = {
-            side for at, side in self._empty if slot_at(places[at] + axes * side) is not None
+            quarter_turn(step, 1)
+            for at, step in self._dark
+            if slot_at(places[at] + axes * step) is not None
         }
+        glowing = [slot_at(places[at] + axes * step) for at, step in self._lit]
+        # One glow may be a lamp's.
+        cost += min(PART_MISFIT_COST * glowing.count(None) ** 2, MISFIT_COST)
         path, laid = self.path, np.array(places)
         true_m = laid[self._ties] + axes * (path.points - self._points[self._ties])
         return Placement(
             np.array(slots),
             frozenset(slots[: self.whole_count]) - {NO_SLOT},
+            frozenset(glowing),
             axes,
             misfits,
-            min(cost - misfits * MISFIT_COST, MISFIT_COST)
-            + misfits * MISFIT_COST
-            + DARK_COST * len(dark_sides),
+            min(cost, MISFIT_COST) + MISFIT_COST * misfits + DARK_COST * len(dark_sides),
             Offset.of(path.ground_m + to_plan - true_m, path.step_m),
             float(plan.counting(laid[: self.whole_count]).imag.mean()),
         )
@@ -153,18 +159,14 @@ class Shape:
         nearest = min(near or self._numbers, key=lambda entry: abs(self._centres[entry] - point))
         return self._numbers[nearest]
 
-    def _empty_places(self) -> Iterator[tuple[int, complex]]:
-        """Beside which modules, and on which side, a frame shows room for one and nothing in it."""
-        views = {waypoint.frame: waypoint.view for waypoint in self.block.waypoints}
-        width, height = FRAME_SHARE * self._size.real, FRAME_SHARE * self._size.imag
-        for at, entry in enumerate(self.entries[: self.whole_count]):
-            frames = [views[frame] for span in entry.passes for frame in span if frame in views]
-            for side in (width, -width, 1j * height, -1j * height):
-                room = entry.box.moved(0, side)
-                is_seen = any(view.overlap(room) > 0.5 for view in frames)
-                others = self.block.around(room.centre)
-                if is_seen and not any(other.box.overlap(room) > 0.3 for other in others):
-                    yield at, side
+    def _open_sides(self, is_lit: bool) -> list[tuple[int, complex]]:
+        """From which modules, and how far, to a place that is not the block's and glows or not."""
+        return [
+            (at, entry.box.beside(side).centre - entry.box.centre)
+            for at, entry in enumerate(self.entries[: self.whole_count])
+            for side in SIDES
+            if entry.is_lit(side) is is_lit and not self.block.beside(entry, side)
+        ]
 
 
 def _line_at(plan: Plan, slot: int) -> complex:

@@ -72,9 +72,13 @@ class Plan:
     def _places(self, item: Item) -> np.ndarray:
         """(rows, columns) centres of an item's modules, in no particular direction."""
         points = np.array([self.plane.to_metres(Position(lat, lon)) for lon, lat in item.points])
-        if len(points) == 1:
-            return np.array([[complex(*points[0])]])
         rows, columns = item.rows or 1, item.columns or 1
+        if len(points) == 1:
+            if rows * columns > 1 and not item.position:  # else they are a module's cells
+                raise TableError(
+                    f"{item.where}: a table needs an outline or two ends, not one point"
+                )
+            return np.array([[complex(*points[0])]])
         if len(points) == 2:
             if rows > 1 and not item.width_m:
                 raise TableError(f"{item.where}: a table of {rows} rows needs its width_m")
@@ -123,4 +127,4 @@ class Plan:
 def _misshape(across: complex, along: complex, rows: int, columns: int) -> float:
     """How far the places of such a table are from a module's shape, about 2 to 1 either way."""
     aspect = max(abs(across), 1e-3) / rows / (max(abs(along), 1e-3) / columns)
-    return max(abs(np.log(aspect)) - np.log(2.4), 0)
+    return max(abs(abs(np.log(aspect)) - np.log(1.85)) - 0.25, 0)

@@ -57,7 +57,7 @@ def read_items(path: Path) -> list[Item]:
     items, modules = [], 0
     for item in _from_geojson(path) if start.startswith(("{", "[")) else _from_csv(path, start):
         items.append(item)
-        modules += (item.rows or 1) * (item.columns or 1)
+        modules += 1 if item.position else (item.rows or 1) * (item.columns or 1)
         if modules > MAX_MODULES:
             raise TableError(f"{path} has over {MAX_MODULES:,} modules; cut it down to the flight")
     if not items:

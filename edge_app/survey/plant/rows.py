@@ -11,11 +11,12 @@ import numpy as np
 
 from edge_app.report.findings import Address
 from edge_app.survey.anchor import Anchor, Drift, Offset, quarter_turn
-from edge_app.survey.block import FRAME_SHARE, Block
+from edge_app.survey.block import Block
 from edge_app.survey.motion import TYPICAL_CELL_M
 from edge_app.survey.plant.bands import Band, Piece, arrange
 from edge_app.survey.plant.lines import Counting
 from edge_app.survey.plant.numbering import Numbering, counted, listed
+from edge_app.survey.shot import FRAME_SHARE
 
 MAX_SKEW_DEG = 15
 # A gap that falls short of a whole number of modules by less than this still holds that many.

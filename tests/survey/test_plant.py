@@ -1,0 +1,97 @@
+"""Rows, positions and labels, from flights over racks with exact grids and twins among them."""
+
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from edge_app.simulation.rack_flight import RackFlight
+from tests.support.racks import Flown
+
+STILLS = RackFlight(tables=2, long=8, is_video=False, step=1.5, seed=1)
+flown = cache(Flown)
+
+
+def numbers(flight, plan_path=None, **options):
+    """Each whole module's true row and position, with those that it was given."""
+    done = flown(flight, **options)
+    pairs = done.numbered(done.layout(plan_path))
+    for truth, address in pairs:
+        assert not (plan_path and address) or address.label == flight.label(*truth)
+    return [(truth, address and (address.row, address.position)) for truth, address in pairs]
+
+
+def all_right(flight):
+    return [(at, at) for at in flight.lit_modules()]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"backwards": True, "turns_round": True},
+        {"decimals": 4, "tables": 3},
+        {"is_video": True, "step": 0.8, "turns_round": True},
+        {"step": 3, "long": 11},
+        {"high": 1, "tables": 3, "table_pitch_m": 5},
+        {"dark": ((1, 1, 2), (4, 3, 4))},
+    ],
+    ids=str,
+)
+def test_the_numbers_are_the_plants_whichever_way_the_drone_flew(changes, tmp_path):
+    flight = replace(STILLS, **changes)
+    assert numbers(flight) == all_right(flight)
+    assert numbers(flight, tmp_path / "plan.json") == all_right(flight)
+
+
+def test_the_way_flown_stands_in_for_a_heading():
+    assert numbers(STILLS, has_heading=False) == all_right(STILLS)
+
+
+def test_rows_that_run_north_and_south_count_from_the_west_and_the_north():
+    # The plan's own rows now lie from east to west.
+    flight = replace(STILLS, azimuth_deg=90)
+    assert all(given == (5 - row, position) for (row, position), given in numbers(flight))
+
+
+def test_without_positions_one_table_is_numbered_as_seen_and_two_are_not():
+    one = replace(STILLS, tables=1)
+    assert numbers(one, has_fixes=False) == all_right(one)
+    assert {given for _, given in numbers(STILLS, has_fixes=False)} == {None}
+
+
+def test_a_dark_string_is_listed_by_its_labels_or_else_as_a_gap(tmp_path):
+    done = flown(replace(STILLS, dark=((1, 1, 2), (4, 3, 4))))
+    unseen = [(each.address.label, each.what) for each in done.layout(tmp_path / "p").unseen()]
+    labels = ["T1-1-1", "T1-1-2", *(f"T2-2-{position}" for position in range(3, 7))]
+    assert unseen == [(label, "never_seen") for label in labels]
+    assert "row 1, positions 1 to 2; row 4, positions 3 to 6." in done.layout().notes()[1]
+
+
+def test_a_row_that_may_lack_its_first_module_or_its_last_gets_no_labels(tmp_path):
+    flight = replace(STILLS, tables=1, high=1, dark=((1, 1, 1),))
+    layout = flown(flight).layout(tmp_path / "plan.json")
+    assert {layout.address(entry) for entry in layout.entries} == {None}
+    assert {each.what for each in layout.unseen()} == {"not_matched"}
+    assert layout.notes()[0].startswith("7 of the 7 whole modules have no label")
+
+
+def test_one_of_several_like_tables_under_a_coarse_fix_gets_no_labels(tmp_path):
+    flight = replace(STILLS, tables=1, decimals=4, azimuth_deg=0, table_pitch_m=5)
+    plan = replace(flight, tables=3).plan()
+    plan["features"] += replace(flight, tables=3, table_pitch_m=-5).plan()["features"][1:]
+    for number, feature in enumerate(plan["features"]):
+        feature["properties"]["name"] = str(number)
+    layout = flown(flight).layout(tmp_path / "plan.json", plan)
+    assert {layout.address(entry) for entry in layout.entries} == {None}
+
+
+def test_a_plan_of_other_tables_is_not_forced_on_the_modules(tmp_path):
+    layout = flown(STILLS).layout(tmp_path / "plan.json", replace(STILLS, long=7).plan())
+    assert {layout.address(entry) for entry in layout.entries} == {None}
+    assert "32 modules do not fit plan.json" in layout.notes()[1]
+
+
+def test_a_row_that_is_short_of_modules_is_pointed_out():
+    flight = replace(STILLS, high=1, tables=3, dark=((2, 1, 3),))
+    assert "usual 8 positions were seen in row 2" in flown(flight).layout().notes()[-1]
