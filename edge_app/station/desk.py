@@ -13,6 +13,7 @@ from edge_app.capture.triggers import Request
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
 from edge_app.frame import Frame
+from edge_app.imaging.advice import advise
 from edge_app.inspection.result import Inspection
 from edge_app.record import Record
 from edge_app.station.commands import Command, as_far_as_read, parse_command, reply
@@ -71,6 +72,13 @@ class Desk:
             "serial": waiting and waiting.serial,
             "notice": self._notice,
         }
+
+    def camera_advice(self) -> list[str]:
+        inspection = self.latest and self.latest[1]
+        if not inspection:
+            return []
+        grids = [module.grid for module in inspection.modules]
+        return advise(inspection.frame, grids, self._config.module.cell_size_mm)
 
     def enter_serial(self, serial: str | None) -> None:
         self._notice = None

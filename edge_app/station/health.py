@@ -53,7 +53,7 @@ class Health:
             "broker_down": connection and not connection.shared_id and connection.problem,
             "broker_busy": deferral and f"Records wait and are tried again: {deferral}.",
             "set_aside": refusal and f"Records are set aside; see `elscan outbox`. {refusal}.",
-            "dropping": dropping and "Frames come faster than they are analysed; some are dropped.",
+            "dropping": dropping and "Some frames are dropped: they come too fast, or incomplete.",
         }
         return {state: text for state, text in found.items() if isinstance(text, str)}
 

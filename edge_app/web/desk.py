@@ -29,6 +29,9 @@ class Desk(Protocol):
     def intake(self) -> dict[str, Any]:
         """How frames come at this station, and which serial waits for one."""
 
+    def camera_advice(self) -> list[str]:
+        """On the latest frame's exposure, and whether cracks will show in it."""
+
     def enter_serial(self, serial: str | None) -> None:
         """For the next frame. None withdraws the one that waits."""
 

@@ -78,6 +78,10 @@ def status_routes(desk: Desk) -> Blueprint:
         picture = recent.overlay(request.args.get("id", "latest"))
         return Response(picture or abort(404, "There is no such picture."), mimetype="image/jpeg")
 
+    @routes.get("/advice")
+    def advice() -> dict[str, list[str]]:
+        return {"sentences": desk.camera_advice()}
+
     @routes.get("/healthz")
     def healthz() -> tuple[dict[str, str], int]:
         state = desk.health()["state"]

@@ -175,6 +175,7 @@ def test_a_reader_follows_the_station_until_it_falls_silent(tmp_path, browser, m
                 page.get_by_role("link", name="Station").click()
                 sharpness = station.store.newest(1)[0].record.quality.sharpness
                 expect(page.locator("#sharpness")).not_to_have_text("–")
+                expect(page.locator("#advice")).to_contain_text("mm a pixel")
                 assert float(page.inner_text("#sharpness")) == pytest.approx(sharpness, rel=0.01)
                 (tmp_path / "incoming/broken.png").write_bytes(b"?")
                 expect(page.locator("#facts")).to_contain_text("Brokernot connectedUnsent1")

@@ -69,14 +69,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], shares: Sequence
     top = [text(name, "cell", bold=True) for name in header]
     cells = [top, *([_cell(value) for value in row] for row in rows)]
     style = [*_CELLS, *_RULES, ("BACKGROUND", (0, 0), (-1, 0), SHADE)]
-    return LongTable(cells, _widths(shares), style=style, repeatRows=1)
+    return LongTable(cells, _widths(shares), style=style, repeatRows=1, splitInRow=1)
 
 
 def facts(pairs: Iterable[tuple[str, Any]]) -> Table:
     """Names and their values; those whose value is None are left out."""
     known = ((name, value) for name, value in pairs if value is not None)
     cells = [[text(name, "cell", colour=GREY), _cell(value)] for name, value in known]
-    return Table(cells, _widths((1, 4)), style=[*_CELLS, *_RULES], spaceAfter=4)
+    return Table(cells, _widths((1, 4)), style=[*_CELLS, *_RULES], spaceAfter=4, splitInRow=1)
 
 
 def side_by_side(*columns: Any) -> Table:

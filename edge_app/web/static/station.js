@@ -1,5 +1,5 @@
 // The engineers' view: health, queues, and the whole frame with its sharpness for focusing.
-import { byId, element } from "./common.js";
+import { byId, element, get } from "./common.js";
 
 let shownId = null;
 let bestSharpness = 0;
@@ -33,6 +33,7 @@ async function showFrame(record) {
     picture.hidden = await picture.decode().then(() => false, () => true);
   }
   byId("overlay").replaceWith(picture);
+  byId("advice").textContent = (await get("advice")).sentences.join(" ");
   byId("sharpness").textContent = record.sharpness?.toPrecision(3) ?? "–";
   bestSharpness = Math.max(bestSharpness, record.sharpness ?? 0);
   byId("focus").value = bestSharpness ? (record.sharpness ?? 0) / bestSharpness : 0;

@@ -33,3 +33,9 @@ def test_a_long_table_repeats_its_header_on_numbered_pages():
     pages = pages_of(table(["Serial", "Note"], ([n, "x" * 200] for n in range(60)), [1, 3]))
     assert len(pages) > 1
     assert all("Serial" in page and f"page {n}" in page for n, page in enumerate(pages, 1))
+
+
+def test_a_cell_that_is_longer_than_a_page_goes_on_over_the_next():
+    words = "a\n" * 200 + "end"
+    pages = pages_of(table(["Note", "By"], [[words, "Ann"]], [1, 3]), facts([("Note", words)]))
+    assert "".join(pages).count("end") == 2
