@@ -27,7 +27,7 @@ PATIENCE_S = 1800
 
 def crashes(folder: Path, frames: int = 10_000) -> dict[str, Any]:
     """Judged by the forest, which is quick: the store and the outbox are what is on trial."""
-    events = {"kills": frames // 50, "restarts": frames // 500, "full_disks": frames // 1000}
+    events = {"kills": frames // 50, "restarts": frames // 500, "full_disks": frames // 500}
     result = soak(folder, frames, **events, outage_s=180 * frames / 10_000)
     return result | {"met": not any(result["faults"].values())}
 
