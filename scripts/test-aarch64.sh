@@ -17,12 +17,19 @@ arm_apt() {
 arm_apt update
 arm_apt install --yes --download-only --no-install-recommends python3 libstdc++6
 for package in "$scratch"/archives/*.deb; do dpkg-deb --extract "$package" "$scratch/root"; done
+# The runtime picks its kernels from this file, and crashes on an x86 one. These are a Pi 4's cores.
+mkdir "$scratch/root/proc"
+for core in $(seq 0 $(($(getconf _NPROCESSORS_CONF) - 1))); do
+    printf 'processor\t: %s\nFeatures\t: fp asimd evtstrm crc32 cpuid\n' "$core"
+    printf 'CPU %s\t: %s\n' implementer 0x41 architecture 8 variant 0x0 part 0xd08 revision 3
+    echo
+done >"$scratch/root/proc/cpuinfo"
 version=$(readlink "$scratch/root/usr/bin/python3" | sed 's/python//')
 
 "$python" -m hatchling build --target wheel --directory "$scratch" >/dev/null 2>&1
 set -- --platform manylinux2014_aarch64
 for glibc in $(seq 17 36); do set -- "$@" --platform "manylinux_2_${glibc}_aarch64"; done
-"$python" -m pip install --quiet --constraint constraints.txt --only-binary :all: "$@" \
+"$python" -m pip install --quiet --constraint constraints.txt --no-warn-conflicts --only-binary :all: "$@" \
     --python-version "$version" --target "$scratch/site" "$scratch"/*.whl
 
 "$python" -c 'import cv2, sys
