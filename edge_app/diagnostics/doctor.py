@@ -20,7 +20,7 @@ from edge_app.config.load import load_config
 from edge_app.config.pushed import apply_push
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
-from edge_app.station.remote_memory import Memory
+from edge_app.station.remote_memory import RemoteMemory
 
 MB = 1_000_000
 EARLIEST_TIME = 1_767_225_600  # 2026-01-01; this program did not exist before
@@ -72,7 +72,7 @@ def settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Fi
 
         check_source(config)
     detail = f"{path}, as the device {config.device.id}"
-    good = Memory.load(config.storage.path).good if config.remote.enabled else None
+    good = RemoteMemory.load(config.storage.path).good if config.remote.enabled else None
     if good is None:
         return config, Finding("ok", f"{detail}.")
     try:
@@ -179,7 +179,7 @@ def _backend(config: Config) -> Finding:
 
 
 def _broker(config: Config) -> Finding:
-    from edge_app.mqtt.publish import Connection
+    from edge_app.mqtt.connection import Connection
 
     if config.mqtt.address is None:
         return Finding("skipped", "None is configured, so records stay on the device.")

@@ -21,7 +21,7 @@ from edge_app.errors import BundleError, ElscanError
 from edge_app.imaging.calibration import Corrections
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.self_test import self_test
-from edge_app.station.remote_memory import FILE_NAME, Memory
+from edge_app.station.remote_memory import FILE_NAME, RemoteMemory
 from edge_app.station.service import Station
 from edge_app.station.systemd import notify
 
@@ -60,7 +60,7 @@ def _publish_retained_state(station: Station | None, payload: str) -> None:
 class _Supervisor:
     def __init__(self, local: Config, folder: Path, stop: threading.Event) -> None:
         self._local, self._folder, self._stop = local, folder, stop
-        self._memory = Memory.load(local.storage.path)
+        self._memory = RemoteMemory.load(local.storage.path)
         self._in_force: Push | None = None
         self._station: Station | None = None
         self._inbox: deque[bytes] = deque(maxlen=1)  # a newer push replaces one that waits
@@ -141,7 +141,7 @@ class _Supervisor:
         trying = Verdict(id=push.id, revision=push.revision, outcome="trying")
         try:
             # Noted first, since even the self-test of a bad bundle could end this process.
-            self._remember(Memory(good=self._memory.good, last=trying, trials=trials))
+            self._remember(RemoteMemory(good=self._memory.good, last=trying, trials=trials))
             config = _vet(self._local, push, self._folder, running)
         except Exception as error:
             self._conclude(push.id, push.revision, "refused", str(error))
@@ -159,7 +159,7 @@ class _Supervisor:
 
     def _keep(self, push: Push) -> None:
         applied = Verdict(id=push.id, revision=push.revision, outcome="applied")
-        memory = Memory(good=push, last=applied)
+        memory = RemoteMemory(good=push, last=applied)
         memory.save(self._local.storage.path)
         self._memory, self._in_force = memory, push
         log.info("The pushed settings %s are in force.", push.revision)
@@ -174,9 +174,9 @@ class _Supervisor:
         verdict = Verdict(id=push_id, revision=revision, outcome=outcome, reason=reason)
         # On a full disk the verdict still holds until the next start.
         with contextlib.suppress(OSError):
-            self._remember(Memory(good=self._memory.good, last=verdict))
+            self._remember(RemoteMemory(good=self._memory.good, last=verdict))
 
-    def _remember(self, memory: Memory) -> None:
+    def _remember(self, memory: RemoteMemory) -> None:
         self._memory = memory
         try:
             memory.save(self._local.storage.path)

@@ -18,7 +18,7 @@ FORMAT = 1
 FILE_NAME = "remote.json"
 
 
-class Memory(BaseModel):
+class RemoteMemory(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     version: int = FORMAT
@@ -29,7 +29,7 @@ class Memory(BaseModel):
     """How often the last push's trial was begun."""
 
     @staticmethod
-    def load(folder: Path) -> Memory:
+    def load(folder: Path) -> RemoteMemory:
         path = folder / FILE_NAME
         try:
             content = json.loads(path.read_bytes())
@@ -38,13 +38,13 @@ class Memory(BaseModel):
                     f"{path} has version {content['version']}, and this elscan reads {FORMAT}. "
                     "Upgrade elscan, or delete the file to forget the pushed settings."
                 )
-            return Memory.model_validate(content)
+            return RemoteMemory.model_validate(content)
         except FileNotFoundError:
-            return Memory()
+            return RemoteMemory()
         except (OSError, ValueError, KeyError, TypeError):
             # The broker still has the last push, and hands it over on connecting.
             log.warning("%s cannot be read; starting from the device's own file.", path)
-            return Memory()
+            return RemoteMemory()
 
     def save(self, folder: Path) -> None:
         """After a power cut the file is the old one or the new one."""

@@ -12,7 +12,7 @@ from edge_app.inference import select
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cpu import CpuBackend
 from edge_app.inference.self_test import compare_with_processor
-from edge_app.station.remote_memory import Memory
+from edge_app.station.remote_memory import RemoteMemory
 from edge_app.store.database import Store
 from tests.support.gpu import pretend_gpu
 from tests.support.mosquitto import Mosquitto
@@ -88,7 +88,9 @@ def test_an_unset_clock_fails_and_an_unkept_one_warns(tmp_path, monkeypatch):
 
 def test_pushed_settings_are_the_ones_examined(tmp_path):
     (tmp_path / "state").mkdir()
-    Memory(good=Push(id="a", settings={"storage": {"min_free_mb": 1e12}})).save(tmp_path / "state")
+    RemoteMemory(good=Push(id="a", settings={"storage": {"min_free_mb": 1e12}})).save(
+        tmp_path / "state"
+    )
     sections = {"remote": {"enabled": True}, "mqtt": {"embedded": True}}
     assert check("disk", tmp_path, **sections)["result"] == "failed"
     assert check("disk", tmp_path)["result"] == "ok"

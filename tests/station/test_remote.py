@@ -8,7 +8,7 @@ from edge_app.config.pushed import Push, Verdict
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import SHIPPED, Bundle
 from edge_app.station import remote
-from edge_app.station.remote_memory import Memory
+from edge_app.station.remote_memory import RemoteMemory
 from tests.support.fleet import Fleet
 from tests.support.mosquitto import PATIENCE_S, Mosquitto, Subscriber, wait_until
 from tests.support.station import station_process
@@ -36,7 +36,7 @@ def status_of_a_frame(fleet, heard):
 
 
 def memory(fleet):
-    return Memory.load(fleet.own_file().parent / "state")
+    return RemoteMemory.load(fleet.own_file().parent / "state")
 
 
 def test_a_fleet_takes_a_change_and_survives_a_bad_one(tmp_path, broker, heard):
@@ -224,9 +224,11 @@ def test_the_memory_of_format_1_is_read_a_damaged_one_dropped_and_a_newer_refuse
         ' "last": {"id": "b", "revision": "c", "outcome": "trying"}}'
     )
     last = Verdict(id="b", revision="c", outcome="trying")
-    assert Memory.load(tmp_path) == Memory(good=Push(id="a", settings={}), last=last, trials=1)
+    assert RemoteMemory.load(tmp_path) == RemoteMemory(
+        good=Push(id="a", settings={}), last=last, trials=1
+    )
     path.write_text('{"vers')
-    assert Memory.load(tmp_path) == Memory()
+    assert RemoteMemory.load(tmp_path) == RemoteMemory()
     path.write_text('{"version": 2}')
     with pytest.raises(ConfigError, match="has version 2"):
-        Memory.load(tmp_path)
+        RemoteMemory.load(tmp_path)
