@@ -92,7 +92,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     parser.add_argument("--keep", type=Path, help="a folder to leave the flights and reports in")
     options = parser.parse_args()
-    faces = list(real_faces(sorted(options.photographs.glob("*.jpg")), VIDEO.module_px // 5))
+    faces = list(real_faces(sorted(options.photographs.glob("*.jpg")), VIDEO.module_px // 3))
     # Counting and numbering do not depend on the verdicts, so the quickest judge will do.
     config = with_overrides(Config(), {"model": {"backend": "forest"}})
     totals: dict[str, Counter[str]] = {"with the plan": Counter(), "without": Counter()}

@@ -42,7 +42,7 @@ def loss_legend() -> list[tuple[str, str]]:
 
 
 def power(watts: float) -> str:
-    return f"{watts / 1000:,.{2 if watts < 10_000 else 1}f} kW"
+    return f"{watts / 1000:,.{2 if watts < 10_000 else 1}f}\N{NO-BREAK SPACE}kW"
 
 
 def lost(loss: Loss) -> str:

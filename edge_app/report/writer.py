@@ -57,9 +57,11 @@ class ReportWriter:
         self._files.close()
         shutil.rmtree(self._draft, ignore_errors=True)
 
-    def add_record(self, record: Record) -> None:
+    def add_record(self, record: Record) -> str:
+        """Returns its JSON, which is slow to make."""
         self.totals.add_record(record)
-        self._records.write(record.to_json() + "\n")
+        self._records.write((line := record.to_json()) + "\n")
+        return line
 
     def add_finding(self, finding: Finding) -> None:
         """Its pictures, if it has any, are in the folder by now."""

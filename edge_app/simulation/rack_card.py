@@ -22,7 +22,7 @@ from edge_app.simulation.flight import (
 )
 from edge_app.simulation.rack_flight import CELLS_M, Pose, RackFlight
 
-LENS = Camera(vignetting=0.25, blur_px=0.5, noise=0.012)
+LENS = Camera(vignetting=0.25, blur_px=0.3, noise=0.012)
 LIT_LEVEL, NIGHT_LEVEL = 150.0, 6.0
 MODULE_GAIN_SPREAD = 0.06
 BLURRED_SHARE_OF_VIDEO = 0.1

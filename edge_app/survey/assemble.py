@@ -7,6 +7,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
@@ -25,6 +26,8 @@ from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import Shot
 from edge_app.survey.tracking import Tracker
 from edge_app.survey.work import PictureJob
+
+FRAMES_HELD = 4
 
 
 class Gaps:
@@ -63,6 +66,7 @@ class Assembly:
     ) -> None:
         self._setup, self._ledger, self._locator, self._scratch = setup, ledger, locator, scratch
         self._census = Census(scratch)
+        self._frame = lru_cache(FRAMES_HELD)(self._read_frame)
         self._copies, self._first_copy = 0, ""
         scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, record)")
         scratch.execute("CREATE TABLE seen (digest PRIMARY KEY, overlaps_last)")
@@ -73,10 +77,10 @@ class Assembly:
         self._locator.study_stills(self._ledger.still_fixes())
         for number, (job, result) in enumerate(self._ledger.results()):
             record, shot = self._locator.locate(number, job, result)
-            writer.add_record(record)
+            line = writer.add_record(record)
             gaps.add(job, record, shot is not None and self._follow(tracker, record, result, shot))
             if shot:
-                row = (number, job.key, os.fsencode(job.name), result.index, record.to_json())
+                row = (number, job.key, os.fsencode(job.name), result.index, line)
                 self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
             yield
         gaps.close()
@@ -132,7 +136,7 @@ class Assembly:
         self._scratch.execute("INSERT INTO seen VALUES (?, ?)", (digest, overlaps_last))
         return overlaps_last
 
-    def _frame(self, number: int) -> tuple[str, Result, Record]:
+    def _read_frame(self, number: int) -> tuple[str, Result, Record]:
         query = "SELECT key, name, page, record FROM frames WHERE number = ?"
         key, name, index, record = self._scratch.execute(query, (number,)).fetchone()
         return os.fsdecode(name), self._ledger.result(key, index), Record.from_json(record)

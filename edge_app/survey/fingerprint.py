@@ -24,7 +24,7 @@ OTHER_LIKENESS = 0.2
 MIN_CELLS_TO_TELL = 4
 BRIGHTNESS_CHANGE = 0.45
 # The pattern tells where the typical cell is this much brighter or dimmer than its line.
-CLEAR_PATTERN = 0.015
+CLEAR_PATTERN = 0.008
 MIN_PATTERN_CELLS = 10
 MIN_LINE_CELLS = 4
 SAME_PATTERN, OTHER_PATTERN = 0.75, 0.4

@@ -45,6 +45,7 @@ class Layout:
         else:
             self._numbering = number_rows(blocks, self._anchors, drift)
         entries = (e for block in blocks for e in block.entries if e not in self._match.needless)
+        self._model = next((entry for entry in self._match.slots if entry.view.complete), None)
         self.entries = sorted(entries, key=self._order)
         """Row by row, then those without a number as they were met."""
 
@@ -66,10 +67,9 @@ class Layout:
         if not (plan := self._plan):
             return
         seen = set(self._match.slots.values())
-        model = next((entry for entry in self._match.slots if entry.view.complete), None)
         slots = (slot for slot in range(len(plan.places)) if slot not in seen)
         for slot in sorted(slots, key=lambda slot: plan.addresses[slot].order):
-            about = plan.addresses[slot], self._in_plan(plan, slot, model)
+            about = plan.addresses[slot], self._in_plan(plan, slot, None)
             if slot in self._match.contested:
                 yield Unseen(*about, "not_matched")
             else:
@@ -86,7 +86,7 @@ class Layout:
 
     def _in_plan(self, plan: Plan, slot: int, like: Entry | None) -> Place:
         centre = complex(plan.places[slot])
-        if like is None or not like.view.complete:
+        if not (like := like if like and like.view.complete else self._model):
             corners = Box(0, plan.pitch_m * 0.9, plan.pitch_m * 0.9).corners * plan.line
         else:
             corners = like.box._replace(centre=0).corners * self._match.axes[like]

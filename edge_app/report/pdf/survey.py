@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from reportlab.platypus import Flowable, KeepTogether, Spacer
+from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Spacer
 
 from edge_app.grading.power import loss_words
 from edge_app.report import words
@@ -22,7 +22,7 @@ from edge_app.report.pictures import has_pictures
 from edge_app.report.totals import Totals
 
 PICTURED_MODULES, PICTURES_ABREAST = 12, 3
-PICTURE_HEIGHT = 250
+PICTURE_HEIGHT, LIST_START = 250, 80
 
 
 def write_survey_pdf(
@@ -56,6 +56,7 @@ def _result(totals: Totals) -> Iterator[Flowable]:
         tiles.append(tile(figure, f"{unit} lost"))
     yield pdf.text("Result", "heading")
     yield pdf.side_by_side(*tiles)
+    yield Spacer(1, 6)
     grades = ", ".join(f"{totals.grades[grade]:,} {grade}" for grade in "ABCD")
     graded = f"Graded: {words.modules(totals.graded)} ({grades}); A is best."
     yield pdf.text(" ".join([graded, *words.loss_sentences(totals)]))
@@ -79,7 +80,7 @@ def _lists(totals: Totals, highlights: Highlights) -> Iterator[Flowable]:
     )
     if totals.never_seen + totals.unmatched > sum(run.count for run in highlights.unseen):
         yield pdf.text("More are in missing.csv.", "small")
-    header, shares = ("Module", "Where", "Grade", "Power lost", "Why"), (2.2, 3, 1.2, 3, 7)
+    header, shares = ("Module", "Where", "Grade", "Power lost", "Why"), (2, 3.6, 1.3, 3.2, 7)
     for title, lines, outcome in (
         ("Replace first", highlights.failed, "fail"),
         ("To review: these are not failures", highlights.to_review, "review"),
@@ -110,7 +111,9 @@ def _row(line: Line) -> tuple[Any, ...]:
 def _listed(
     title: str, header: Sequence[str], rows: Sequence[Sequence[Any]], shares: Sequence[float]
 ) -> list[Flowable]:
-    return [pdf.text(title, "heading"), pdf.table(header, rows, shares)] if rows else []
+    heading = pdf.text(title, "heading")
+    heading.keepWithNext = False  # or a long table would leave the rest of its page empty
+    return [CondPageBreak(LIST_START), heading, pdf.table(header, rows, shares)] if rows else []
 
 
 def _more(count: int, shown: int, file: str) -> list[Flowable]:
