@@ -66,7 +66,8 @@ def score(out: Path, flight: RackFlight) -> Counter[str]:
         pairs = zip(given, (*truth, flight.label(*truth)), strict=True)
         is_wrong = any(value not in (None, right) for value, right in pairs)
         tally["wrong"] += is_wrong
-        tally["by flight order"] += module["numbered_by"] == "flight_order"
+        is_marked = module["numbered_by"] in ("flight_order", "uncertain")
+        tally.update({"marked as in doubt": is_marked, "silently wrong": is_wrong > is_marked})
         if module["complete"]:
             answers.setdefault(truth, []).append(bool(given[1]) and not is_wrong)
         else:

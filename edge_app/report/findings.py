@@ -49,7 +49,7 @@ class Address:
     position: int | None
     label: str | None
     by: str
-    """`plan`, `neighbours`, or `flight_order` where that had to decide between rows."""
+    """`plan` or `neighbours`; with some doubt, `flight_order` or `uncertain`."""
 
     @property
     def order(self) -> tuple[float, float]:
@@ -57,6 +57,8 @@ class Address:
 
     def __str__(self) -> str:
         numbers = f"row {self.row}" + (f", position {self.position}" if self.position else "")
+        doubt = {"flight_order": ", by the order flown", "uncertain": ", to be checked"}
+        numbers += doubt.get(self.by, "")
         return f"{self.label} ({numbers})" if self.label else numbers
 
 

@@ -13,14 +13,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge_app.survey.block import FRAME_SHARE, Block, Entry
-from edge_app.survey.fingerprint import CLEAR_PATTERN, MAX_PATTERN
-from edge_app.survey.surround import SIDES, along_side, is_lit
+from edge_app.survey.fingerprint import MAX_PATTERN
+from edge_app.survey.surround import (
+    POOR_CORRELATION,
+    SIDES,
+    along_side,
+    edge_pattern,
+    pattern_beyond,
+)
 
-MIN_EDGE_CELLS = 5
 # In standard errors, among some thousand pairings.
 SURE_EVIDENCE = 5.0
 CLEAR_LEAD = 2.0
-POOR_CORRELATION, MAX_POOR_SHARE = 0.3, 0.25
+MAX_POOR_SHARE = 0.25
 
 Neighbours = Callable[[Entry], Iterable[tuple[Entry, int]]]
 """Whole modules that may stand beside one, each with the turns that bring it into that's block."""
@@ -120,17 +125,7 @@ def _guesses(edges: dict[tuple[Entry, int], _Edge], neighbours: Neighbours) -> I
 
 def _edge(entry: Entry, side: int) -> _Edge:
     surround, side = entry.view.surround, side - entry.turns
-    beyond, own = along_side(surround, side)
-    return _Edge(_pattern(beyond) if is_lit(surround, side) else None, _pattern(own))
-
-
-def _pattern(brightness: np.ndarray) -> np.ndarray | None:
-    if len(brightness) < MIN_EDGE_CELLS:
-        return None
-    # Less its slope, which vignetting gives to any line of cells.
-    ramp = np.linspace(-1, 1, len(brightness))
-    pattern = brightness - brightness.mean() - ramp * (ramp @ brightness) / (ramp @ ramp)
-    return pattern / np.linalg.norm(pattern) if pattern.std() > CLEAR_PATTERN else None
+    return _Edge(pattern_beyond(surround, side), edge_pattern(along_side(surround, side)[1]))
 
 
 def _correlations(first: _Edge, second: _Edge | None) -> list[tuple[float, int]]:

@@ -80,6 +80,7 @@ class Fingerprint:
         self.shape: tuple[int, int] = (patches.shape[0], patches.shape[1])
         grain = patches.astype(np.float32)
         self._brightness = grain.mean(axis=(2, 3))
+        self._pattern = _pattern(self._brightness)
         # Busbars, gaps and whatever else all cells share would make any two modules alike.
         grain -= grain.mean(axis=2, keepdims=True)
         grain -= grain.mean(axis=3, keepdims=True)
@@ -107,12 +108,14 @@ class Fingerprint:
         )
 
     def offsets(self, other: Fingerprint) -> list[Offset]:
-        """Where the other may lie: flush with a corner, or where the grain agrees best."""
+        """Where the other may lie: flush with a corner, or where grain and pattern agree best."""
         (rows, cols), (other_rows, other_cols) = self.shape, other.shape
         flush = self.flush_offsets(other)
         if self.shape == other.shape and self.likeness(other, (0, 0)).is_same:
             return flush
         pairs = np.tensordot(self._grain, other._grain, axes=(2, 2))
+        if self._pattern is not None and other._pattern is not None:
+            pairs += np.multiply.outer(self._pattern, other._pattern)
         row, col, other_row, other_col = np.ogrid[:rows, :cols, :other_rows, :other_cols]
         width = cols + other_cols - 1
         bins = (
@@ -162,21 +165,26 @@ class Fingerprint:
 
 def _pattern_likeness(first: np.ndarray, second: np.ndarray) -> float | None:
     """The correlation of two views' cell brightness; None where they have no pattern."""
-    if first.size <= MIN_LINE_CELLS:
+    mine = _pattern(first)
+    theirs = None if mine is None else _pattern(second)
+    return None if theirs is None else float(np.mean(mine * theirs))
+
+
+def _pattern(brightness: np.ndarray) -> np.ndarray | None:
+    """With a mean square of 1."""
+    if brightness.size <= MIN_LINE_CELLS:
         return None
-    patterns = []
-    for pattern in (first - first.mean(), second - second.mean()):
-        # Vignetting and dark substrings run along whole lines, in any module.
-        for axis, length in enumerate(pattern.shape):
-            if length >= MIN_LINE_CELLS:
-                pattern = pattern - pattern.sum(axis=axis, keepdims=True) / length
-        typical = _middle(np.abs(pattern))
-        if typical < CLEAR_PATTERN:
-            return None
-        # One dark cell in the same place does not make two modules one.
-        pattern = np.minimum(np.maximum(pattern, -3 * typical), 3 * typical).ravel()
-        patterns.append(pattern / math.sqrt(pattern @ pattern))
-    return float(patterns[0] @ patterns[1])
+    pattern = brightness - brightness.mean()
+    # Vignetting and dark substrings run along whole lines, in any module.
+    for axis, length in enumerate(pattern.shape):
+        if length >= MIN_LINE_CELLS:
+            pattern = pattern - pattern.sum(axis=axis, keepdims=True) / length
+    typical = _middle(np.abs(pattern))
+    if typical < CLEAR_PATTERN:
+        return None
+    # One dark cell in the same place does not make two modules one.
+    pattern = np.minimum(np.maximum(pattern, -3 * typical), 3 * typical)
+    return pattern / math.sqrt(np.mean(pattern * pattern))
 
 
 def _middle(values: np.ndarray) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 from edge_app.position.ground import project, signed_angle_deg
 from edge_app.survey.fingerprint import SAME_EVIDENCE, Likeness
 from edge_app.survey.shot import Shot, Sighting, as_complex, outline_of, sides_of, slope
+from edge_app.survey.surround import have_other_neighbours
 
 MAX_VIDEO_GAP_S = 2.0
 MAX_STILL_GAP_S = 30.0
@@ -244,7 +245,9 @@ def _suits_stills(shift: _Shift, step: Step, is_unique: bool) -> bool:
     match, by_position = shift.matches[0], step.by_position
     if by_position is not None and match.miss(by_position) < STILL_MISS:
         return True
-    if shift.support < 2 and shift.unseen > MAX_UNSEEN:
+    if shift.support < 2 and (
+        shift.unseen > MAX_UNSEEN or have_other_neighbours(*(view.surround for view in match.pair))
+    ):
         return False
     has_moved = match.miss(np.eye(3)) > MOVED_MISS
     outweighs_fix = is_unique and (

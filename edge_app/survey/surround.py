@@ -11,6 +11,7 @@ import numpy as np
 
 from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.grid import Grid, turn_corners
+from edge_app.survey.fingerprint import CLEAR_PATTERN
 
 # In lengths of a cell's longer side: past two frames, and within even a half cell.
 NEAR, FAR = 0.42, 0.62
@@ -18,6 +19,8 @@ RIM_SHARE = 0.15
 SAMPLE_PX = 4
 LIT_ABOVE, DARK_BELOW = 0.4, 0.25
 SIDES = range(4)
+MIN_EDGE_CELLS = 5
+POOR_CORRELATION = 0.3
 
 
 def surround_of(pixels: np.ndarray, grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -47,3 +50,25 @@ def is_lit(surround: np.ndarray, side: int) -> bool | None:
     beyond = along_side(surround, side)[0]
     level = float(np.sort(beyond)[len(beyond) * 2 // 3])
     return True if level > LIT_ABOVE else False if level < DARK_BELOW else None
+
+
+def edge_pattern(brightness: np.ndarray) -> np.ndarray | None:
+    """Of unit length, or None where there is none to see."""
+    if len(brightness) < MIN_EDGE_CELLS:
+        return None
+    # Less its slope, which vignetting gives to any line of cells.
+    brightness, ramp = brightness.astype(float), np.linspace(-1, 1, len(brightness))
+    pattern = brightness - brightness.mean() - ramp * (ramp @ brightness) / (ramp @ ramp)
+    return pattern / np.linalg.norm(pattern) if pattern.std() > CLEAR_PATTERN else None
+
+
+def pattern_beyond(surround: np.ndarray, side: int) -> np.ndarray | None:
+    return edge_pattern(along_side(surround, side)[0]) if is_lit(surround, side) else None
+
+
+def have_other_neighbours(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    if first is None or second is None or first.shape != second.shape:
+        return False
+    pairs = [(pattern_beyond(first, side), pattern_beyond(second, side)) for side in SIDES]
+    seen = [(a @ b, len(a)) for a, b in pairs if a is not None and b is not None]
+    return bool(seen) and sum(r * n for r, n in seen) < POOR_CORRELATION * sum(n for _, n in seen)

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.support.reports import MARKUP, small_report
+from tests.support.reports import MARKUP, clients_report, small_report
 
 
 @pytest.fixture(scope="module")
@@ -47,3 +47,17 @@ def test_parts_and_unfit_frames_are_listed_to_take_again(out):
         ("incomplete", "M00004", "Take the picture again: the frame's edge cuts it."),
         ("rejected", "", "Too blurred."),
     ]
+
+
+def test_outcomes_losses_and_places_in_the_plant(tmp_path):
+    clients_report(tmp_path)
+    modules = rows(tmp_path / "modules.csv")
+    assert [row["outcome"] for row in modules] == ["pass", "fail", "fail", "review", "retake"]
+    assert [row["power_loss_w"] for row in modules] == ["5", "30", "150", "15", ""]
+    wanted = {"plant_row": "12", "plant_position": "2", "label": "<b>A-2", "why": "Many cracks."}
+    assert wanted.items() <= modules[1].items()
+    assert (tmp_path / modules[0]["picture"]).is_file()
+    assert [(row["what"], row["label"]) for row in rows(tmp_path / "retakes.csv")] == [
+        ("obscured", "<b>A-5")
+    ]
+    assert [row["plant_position"] for row in rows(tmp_path / "missing.csv")] == ["6", "7"]

@@ -7,10 +7,12 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
+from edge_app.inference.bundle import Bundle
 from edge_app.report.findings import Finding
 from tests.support.browser import TIMEOUT_MS, open_browser, open_page
 from tests.support.reports import (
     MARKUP,
+    clients_report,
     made_module,
     made_place,
     made_record,
@@ -144,3 +146,19 @@ def test_kinds_that_no_segmenter_looked_for_are_not_given_as_zero(browser, tmp_p
 def test_an_empty_report_opens(browser, tmp_path):
     with open_page(browser, write_report(tmp_path, [])) as page:
         assert page.inner_text("#module-pages") == "None"
+
+
+def test_a_client_sees_watts_what_to_replace_and_retakes_apart_from_failures(browser, tmp_path):
+    with open_page(browser, clients_report(tmp_path)) as page:
+        names = ("passed", "failed", "review", "retakes", "unseen", "loss")
+        tiles = [page.inner_text(f"#total-{name}").split()[0] for name in names]
+        assert tiles == ["1", "2", "1", "1", "2", "0.20"]
+        assert "Sonnenhof & Söhne" in page.inner_text("#job")
+        assert page.locator("#replace .link").all_inner_texts() == ["M00003", "M00002"]
+        assert "<b>A-6 to <b>A-7" in page.inner_text("#unseen")
+        assert Bundle.load().manifest.licence in page.inner_text("#method")
+        page.select_option("#filter-grade", "D")
+        assert listed(page) == ["M00002"]
+        page.click("#replace .link")
+        expect(page.locator("#module-facts")).to_contain_text("<b>A-3 (row 12, position 3)")
+        expect(page.locator("#module-facts")).to_contain_text("about 150 W")

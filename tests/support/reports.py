@@ -1,11 +1,15 @@
 """Reports of made-up results, which need no model."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
+from edge_app.inference.bundle import Bundle
 from edge_app.position.ground import LocalPlane
-from edge_app.record import Cell, Defects, ModelInfo, Module, Position, Record
-from edge_app.report.findings import Finding, Place, Retake
+from edge_app.record import Cell, Defects, ModelInfo, Module, Position, PowerLoss, Record
+from edge_app.report.findings import Address, Finding, Place, Retake, Unseen
 from edge_app.report.folder import ReportFolder
 from edge_app.report.method import Heading
 from edge_app.report.pictures import VIEWS, encode_views, save_pictures
@@ -48,7 +52,7 @@ def made_place(east_m, north_m=0):
     )
 
 
-def write_report(out, findings, unfit=(), title="Plant", pictured=50):
+def write_report(out, findings, unfit=(), title="Plant", pictured=50, unseen=(), config=None):
     folder = ReportFolder(out)
     with folder.writing(), ReportWriter(folder) as writer:
         for number, finding in enumerate(findings):
@@ -59,7 +63,9 @@ def write_report(out, findings, unfit=(), title="Plant", pictured=50):
         for record in unfit:
             writer.add_record(record)
             writer.add_retake(Retake.of_frame(record))
-        writer.publish(Heading(title, "survey", Config(), ()))
+        for each in unseen:
+            writer.add_unseen(each)
+        writer.publish(Heading(title, "survey", config or Config(), ()))
     return folder.page.as_uri()
 
 
@@ -78,3 +84,41 @@ def small_report(out):
     unfit = [made_record("e.png", status="rejected", reason="Too blurred.")]
     findings = [Finding(record, 0, place) for record, place in zip(records, places, strict=True)]
     return write_report(out, findings, unfit, title="<b>Plant</b>")
+
+
+def clients_report(out):
+    """A row of a pass, two failures, a review, a retake and two modules that were never seen."""
+    bundle = Bundle.load()
+
+    def finding(position, grade, outcome, pct, reason):
+        module = replace(
+            made_module(grade, [0.1] * 5 + [0.55 if outcome == "review" else 0.1]),
+            passed=outcome == "pass",
+            outcome=outcome,
+            reasons=(reason,),
+            rated_power_w=500,
+            power_loss=PowerLoss(pct, pct / 2, 2 * pct, 5 * pct),
+        )
+        record = made_record(f"{position}.png", (module,), serial=f"SN-{position}")
+        record = replace(record, model=ModelInfo(bundle.name, bundle.sha256, "cpu"))
+        return Finding(record, 0, made_place(2 * position), address=address(position))
+
+    def address(position):
+        return Address(12, position, f"<b>A-{position}", "plan")
+
+    findings = [
+        finding(1, "A", "pass", 1, "Sound."),
+        finding(2, "D", "fail", 6, "Many cracks."),
+        finding(3, "C", "fail", 30, "A dark string."),
+        finding(4, "C", "review", 3, "In doubt."),
+        finding(5, "D", "retake", 50, "Glare hides it."),
+    ]
+    unseen = [Unseen(address(at), made_place(2 * at), "never_seen") for at in (6, 7)]
+    job = {
+        "client": "Sonnenhof & Söhne",
+        "site": "Field 3",
+        "operator": "Crew 2",
+        "test_current_a": 11,
+    }
+    config = with_overrides(Config(), {"survey": job})
+    return write_report(out, findings, unseen=unseen, config=config)

@@ -92,6 +92,22 @@ def test_a_plan_of_other_tables_is_not_forced_on_the_modules(tmp_path):
     assert "32 modules do not fit plan.json" in layout.notes()[1]
 
 
-def test_a_row_that_is_short_of_modules_is_pointed_out():
-    flight = replace(STILLS, high=1, tables=3, dark=((2, 1, 3),))
-    assert "usual 8 positions were seen in row 2" in flown(flight).layout().notes()[-1]
+def test_a_row_with_a_dark_start_is_numbered_from_the_end_that_it_shares_with_the_rest():
+    flight = replace(STILLS, high=1, tables=3, dark=((2, 1, 4),))
+    assert numbers(flight) == all_right(flight)
+
+
+def test_a_row_that_is_short_at_both_ends_is_marked_as_uncertain():
+    done = flown(replace(STILLS, high=1, tables=3, dark=((2, 1, 2), (2, 7, 2))))
+    layout = done.layout()
+    assert {truth[0] for truth, address in done.numbered(layout) if address.by == "uncertain"} == {
+        2
+    }
+    assert "first module of row 2 may not have been seen" in layout.notes()[-1]
+
+
+def test_numbers_from_pictures_that_do_not_overlap_are_marked_as_uncertain():
+    done = flown(replace(STILLS, step=3, long=9))
+    layout = done.layout()
+    assert {address.by for _, address in done.numbered(layout) if address} == {"uncertain"}
+    assert "overlap too little" in layout.notes()[-1]

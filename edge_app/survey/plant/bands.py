@@ -20,6 +20,7 @@ SPEED_ERROR = 0.03
 # A drone on its way along a row keeps this close to its line.
 OFF_COURSE_M = 1.0
 STRAY_SHARE = 0.25
+IN_LINE_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Piece:
     """Of a module."""
     play: complex
     frames: list[_Frame]
+    glows_before: list[bool | None]
+    """For each module, whether another does along the row; None where that was not seen."""
     shift: complex = 0
     """What brings it in line with its band."""
 
@@ -53,6 +56,7 @@ class Piece:
         lines = [line for line in lines_of(points) if any(met[at].view.complete for at in line)]
         kept = np.sort(np.concatenate(lines))
         corners = counting(anchor.to_ground(met[0].box.corners))
+        before = counting.side_before(anchor.axes)
         frames = []
         for each in block.waypoints:
             error = None
@@ -66,6 +70,7 @@ class Piece:
             complex(np.ptp(corners.real), np.ptp(corners.imag)),
             counting.reach(anchor.offset.play),
             frames,
+            [met[at].is_lit(before) for at in kept],
         )
 
 
@@ -80,10 +85,20 @@ class Band:
     """What its place among the bands is known by, if anything."""
     ends_count: bool = False
     """Whether it may be in line with the band before, so that no later row's number is known."""
+    may_skip_a_row: bool = False
+    """Whether modules that were left out before it may be a row of their own."""
     points: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
         self._measure()
+
+    def can_join(self, other: Band, shift: complex) -> bool:
+        """Whether that makes no new line, and puts no module on another."""
+        points = np.concatenate([self.points, other.points + shift])
+        lines = lines_of(points, IN_LINE_SHARE * self.size.imag)
+        steps = np.concatenate([np.diff(points[line].real) for line in lines])
+        is_as_high = len(lines) == max(len(self.lines()), len(other.lines()))
+        return is_as_high and bool((steps > self.size.real / 2).all())
 
     def join(self, other: Band, shift: complex, error_m: float) -> None:
         for piece in other.pieces:
@@ -93,7 +108,7 @@ class Band:
         self._measure()
 
     def lines(self) -> list[np.ndarray]:
-        return lines_of(self.points, 0.4 * self.size.imag)
+        return lines_of(self.points, IN_LINE_SHARE * self.size.imag)
 
     def _measure(self) -> None:
         self.points = np.concatenate([piece.points + piece.shift for piece in self.pieces])
@@ -116,7 +131,13 @@ def arrange(pieces: list[Piece], drift: Drift) -> list[Band]:
             bands[-1].join(band, shift, error_m)
         else:
             bands.append(band)
-    bands = [band for at, band in enumerate(bands) if not _is_stray(band, bands, at, drift)]
+    strays = [band for at, band in enumerate(bands) if _is_stray(band, bands, at, drift)]
+    bands = [band for band in bands if band not in strays]
+    for stray in strays:
+        # Inside another band it was counted twice; beside it, it may be the rest of a row.
+        if not any(_overlap(stray, band).imag > _error(stray, band, drift).imag for band in bands):
+            for band in bands:
+                band.may_skip_a_row |= band.middle.imag > stray.middle.imag - stray.play.imag
     return _ordered(bands, drift)
 
 
@@ -133,8 +154,9 @@ def _joined_in_flight(pieces: list[Piece], drift: Drift) -> list[Band]:
         step = _straight_on(leaving[-SPEED_FRAMES:], arriving[:SPEED_FRAMES], play, drift)
         if step and band is not other:
             shift = leaving[-1].at + first.shift + step[0] - arriving[0].at - second.shift
-            band.join(other, shift, step[1])
-            band_of.update(dict.fromkeys(other.pieces, band))
+            if band.can_join(other, shift):
+                band.join(other, shift, step[1])
+                band_of.update(dict.fromkeys(other.pieces, band))
     return list(dict.fromkeys(band_of.values()))
 
 
@@ -149,7 +171,8 @@ def _straight_on(
         for run in (leaving, arriving)
         if run[-1].time_s > run[0].time_s
     ]
-    if not speeds or not 0 < seconds < MAX_DARK_S:
+    are_fine = first.fix_error is not None and last.fix_error is not None
+    if len(speeds) < 2 - are_fine or not 0 < seconds < MAX_DARK_S:
         return None
     speed = float(np.mean(speeds).real)
     if any(abs(each - speed) >= 0.5 * abs(speed) for each in speeds):
@@ -182,18 +205,16 @@ def _overlap(first: Band, second: Band) -> complex:
 
 def _are_side_by_side(first: Band, second: Band, drift: Drift) -> bool:
     """Whether they share so much of their length that they cannot be in one line."""
-    shared_m = _overlap(first, second).real
-    shorter_m = min(first.extent.real, second.extent.real)
-    return shared_m > min(_error(first, second, drift).real + first.size.real / 2, shorter_m / 2)
+    return _overlap(first, second).real > _error(first, second, drift).real + first.size.real / 2
 
 
 def _are_in_line(first: Band, second: Band, drift: Drift) -> bool:
     apart_m, error_m = abs((first.middle - second.middle).imag), _error(first, second, drift).imag
     is_as_high = abs(first.extent.imag - second.extent.imag) < first.size.imag / 2
     is_level = apart_m < first.extent.imag / 2 and apart_m + error_m < first.extent.imag
-    points = np.sort(first.points.real)
-    nearest = np.abs(points[:, None] - second.points.real[[0, -1]]).min()
-    return is_as_high and is_level and bool(nearest > first.size.real / 2)
+    return (
+        is_as_high and is_level and first.can_join(second, 1j * (first.middle - second.middle).imag)
+    )
 
 
 def _is_stray(band: Band, bands: list[Band], at: int, drift: Drift) -> bool:
@@ -202,8 +223,9 @@ def _is_stray(band: Band, bands: list[Band], at: int, drift: Drift) -> bool:
         shared, error = _overlap(band, other), _error(band, other, drift)
         is_lesser = (len(band.points), -band.time_s) < (len(other.points), -other.time_s)
         is_small = len(band.points) < STRAY_SHARE * len(other.points)
-        least_m = band.size.imag / 2 + (-error.imag if is_small else error.imag)
-        if is_lesser and shared.real > 0 and shared.imag > least_m:
+        if is_small and shared.imag > -error.imag:
+            return True
+        if is_lesser and shared.real > 0 and shared.imag > band.size.imag / 2 + error.imag:
             return True
     return False
 

@@ -19,6 +19,8 @@ from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import FINE_STEP_M
 
 SURE_MARGIN = 3.0
+# A few modules fit in many places, so that odds alone would too often be wrong.
+FEW_MODULES, SURE_MARGIN_OF_FEW = 6, 5.0
 NOT_IN_PLAN_COST = 20.0
 MAX_JUMP_COST = 12.0
 DOUBLING_BACK_COST = 4.0
@@ -52,6 +54,10 @@ class _Link:
     """From each state of the block before to each of its own."""
     steps_across_m: np.ndarray
 
+    @property
+    def margin(self) -> float:
+        return SURE_MARGIN_OF_FEW if self.shape.whole_count < FEW_MODULES else SURE_MARGIN
+
 
 def match_plan(
     plan: Plan, blocks: list[Block], anchors: dict[Block, Anchor], drift: Drift, to_plan: complex
@@ -62,15 +68,15 @@ def match_plan(
             shape = Shape(block, path)
             found = shape.placements(plan, anchors.get(block), to_plan, drift.error_m)
             chain.append(_link(shape, found, chain[-1] if chain else None, drift))
-    firm = [_sure(odds) for odds in _settle(chain, 0)]
+    firm = list(map(_sure, chain, _settle(chain, 0)))
     match, misfits = Match(), 0
     for link, odds, firm_state in zip(chain, _settle(chain, DOUBLING_BACK_COST), firm, strict=True):
-        state = _sure(odds)
+        state = _sure(link, odds)
         if state is not None and not link.placements[state].misfits:
             _label(match, plan, link.shape, link.placements[state], state == firm_state)
             continue
         likely = [
-            each for each, cost in zip(link.placements, odds, strict=False) if cost < SURE_MARGIN
+            each for each, cost in zip(link.placements, odds, strict=False) if cost < link.margin
         ]
         match.contested.update(slot for each in likely for slot in each.slots.tolist())
         misfits += link.shape.whole_count * all(each.misfits for each in likely)
@@ -119,7 +125,7 @@ def _settle(chain: list[_Link], doubling_back_cost: float) -> list[np.ndarray]:
         costs = [link.costs + _trespass(link, taken) for link in chain]
         sweeps = [_best_through(chain, costs, way, doubling_back_cost) for way in (1, -1)]
         odds = [np.minimum(*both) - np.minimum(*both).min() for both in zip(*sweeps, strict=True)]
-        for link, state in zip(chain, map(_sure, odds), strict=True):
+        for link, state in zip(chain, map(_sure, chain, odds), strict=True):
             if state is not None:
                 for slot in link.placements[state].whole_slots:
                     taken.setdefault(slot, link)
@@ -151,9 +157,9 @@ def _best_through(
     return totals[::-1]
 
 
-def _sure(odds: np.ndarray) -> int | None:
+def _sure(link: _Link, odds: np.ndarray) -> int | None:
     best = int(odds.argmin())
-    return best if best < len(odds) - 1 and (odds < SURE_MARGIN).sum() == 1 else None
+    return best if best < len(odds) - 1 and (odds < link.margin).sum() == 1 else None
 
 
 def _label(match: Match, plan: Plan, shape: Shape, placement: Placement, is_firm: bool) -> None:

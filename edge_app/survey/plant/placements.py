@@ -21,6 +21,8 @@ from edge_app.survey.surround import SIDES
 MISFIT_COST, PART_MISFIT_COST = 8.0, 1.5
 # For a side of the block where the plan has modules and the pictures show the night.
 DARK_COST = 4.0
+# For light beside a module where the plan has none; it may be a lamp's.
+GLOW_COST = 5.0
 MAX_COST = 30.0
 SNAP_SHARE = 0.4
 SEARCH_ERRORS, SEARCH_M = 4, 3.0
@@ -113,8 +115,7 @@ class Shape:
             if slot_at(places[at] + axes * step) is not None
         }
         glowing = [slot_at(places[at] + axes * step) for at, step in self._lit]
-        # One glow may be a lamp's.
-        cost += min(PART_MISFIT_COST * glowing.count(None) ** 2, MISFIT_COST)
+        cost += GLOW_COST * glowing.count(None)
         path, laid = self.path, np.array(places)
         true_m = laid[self._ties] + axes * (path.points - self._points[self._ties])
         return Placement(

@@ -5,7 +5,8 @@ from __future__ import annotations
 import cmath
 import math
 from collections import Counter
-from itertools import pairwise
+from dataclasses import replace
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from edge_app.report.findings import Address
 from edge_app.survey.anchor import Anchor, Drift, Offset, quarter_turn
 from edge_app.survey.block import Block
 from edge_app.survey.motion import TYPICAL_CELL_M
-from edge_app.survey.plant.bands import Band, Piece, arrange
+from edge_app.survey.plant.bands import SURE_ERRORS, Band, Piece, arrange
 from edge_app.survey.plant.lines import Counting
 from edge_app.survey.plant.numbering import Numbering, counted, listed
 from edge_app.survey.shot import FRAME_SHARE
@@ -21,7 +22,15 @@ from edge_app.survey.shot import FRAME_SHARE
 MAX_SKEW_DEG = 15
 # A gap that falls short of a whole number of modules by less than this still holds that many.
 GAP_ALLOWANCE = 0.3
+MAX_OPEN_SHARE = 0.15
+PATCHY = (
+    "The pictures overlap too little to follow the rows from module to module, so the numbers "
+    "rest on the fixes and should be checked."
+)
 AS_SEEN = "North is not known, so rows and positions count as in the first picture"
+EMPTY = "Nothing was seen at {}. Any modules there are without current, or were not flown over."
+SHORT = "The first module of {} may not have been seen, and then the positions there are too low."
+AFTER_STRAYS = "If the modules without a number make a row of their own, {} should count higher."
 
 
 def number_rows(blocks: list[Block], anchors: dict[Block, Anchor], drift: Drift) -> Numbering:
@@ -45,7 +54,13 @@ def number_rows(blocks: list[Block], anchors: dict[Block, Anchor], drift: Drift)
         line,
     )
     bands = arrange([Piece.of(*pair, counting) for pair in anchors.items()], drift)
-    numbering = _number(bands)
+    numbering = _number(bands, drift)
+    if _is_patchy(anchors, counting) and numbering.addresses:
+        numbering.notes.append(PATCHY)
+        numbering.addresses = {
+            entry: replace(address, by="uncertain")
+            for entry, address in numbering.addresses.items()
+        }
     if numbering.addresses:
         numbering.notes.insert(
             0,
@@ -55,44 +70,84 @@ def number_rows(blocks: list[Block], anchors: dict[Block, Anchor], drift: Drift)
     return numbering
 
 
+def _is_patchy(anchors: dict[Block, Anchor], counting: Counting) -> bool:
+    """Whether many modules have a neighbour in their row that glows and was not placed by them."""
+    is_open = [
+        entry.is_lit(side) is True and not block.beside(entry, side)
+        for block, anchor in anchors.items()
+        for side in [counting.side_before(anchor.axes)]
+        for entry in block.wholes
+    ]
+    return sum(is_open) > MAX_OPEN_SHARE * len(is_open)
+
+
 def _is_square(axes: complex, line: complex) -> bool:
     return abs(cmath.phase(axes / line / quarter_turn(axes, line))) < math.radians(MAX_SKEW_DEG)
 
 
-def _number(bands: list[Band]) -> Numbering:
+def _number(bands: list[Band], drift: Drift) -> Numbering:
     numbering, pitch_m = Numbering(), _pitch_m(bands)
-    rows_before, gaps, lengths = 0, [], {}
-    for band in bands:
-        if band.ends_count:
-            break
+    counted_bands = list(takewhile(lambda band: not band.ends_count, bands))
+    by_band = {band: _positions(band, pitch_m) for band in counted_bands}
+    lengths = Counter(int(each.max()) for each in by_band.values() if each.all())
+    usual = max(lengths, key=lambda length: (lengths[length], length), default=0)
+    full = [band for band, positions in by_band.items() if positions.max() == usual]
+    rows_before, gaps = 0, []
+    short: list[int] = []
+    after_strays: list[int] = []
+    for band, positions in by_band.items():
         entries = [entry for piece in band.pieces for entry in piece.entries]
-        lines = band.lines()
-        positions = _positions(band, lines, pitch_m)
-        for row, line in enumerate(lines if band.order else [], rows_before + 1):
+        lines, by = band.lines(), band.order
+        lacking = usual - int(positions.max()) if positions.all() else 0
+        skipped = _skipped(band, full, lacking, pitch_m, drift) if lacking > 0 else 0
+        glows = _glows_before(band, positions)
+        if not skipped and True in glows:
+            positions[:] = 0
+        rows = range(rows_before + 1, rows_before + len(lines) + 1)
+        if by and positions.any() and (skipped is None or not (skipped or False in glows)):
+            by = "uncertain"
+            short += rows
+        if by and band.may_skip_a_row:
+            by = "uncertain"
+            after_strays += rows
+        positions[positions > 0] += skipped or 0
+        for row, line in enumerate(lines if by else [], rows_before + 1):
             taken = Counter(positions[at] for at in line if entries[at].view.complete)
             for at in line:
-                position: int | None = int(positions[at])
-                if not position or taken[position] > entries[at].view.complete:
-                    position = None
-                numbering.addresses[entries[at]] = Address(row, position, None, band.order or "")
-            if positions[line].all():
-                lengths[row] = int(positions.max())
-                if empty := set(range(1, lengths[row] + 1)) - set(positions[line].tolist()):
-                    gaps.append(f"row {row}, {counted('position', empty)}")
+                is_own = positions[at] and taken[positions[at]] <= entries[at].view.complete
+                position = int(positions[at]) if is_own else None
+                numbering.addresses[entries[at]] = Address(row, position, None, by or "")
+            last = positions.max() if skipped is None else max(positions.max(), usual)
+            if positions.all() and (empty := set(range(1, last + 1)) - set(positions[line])):
+                gaps.append(f"row {row}, {counted('position', empty)}")
         rows_before += len(lines)
     numbering.note_flight_order()
     if gaps:
-        numbering.notes.append(
-            f"Nothing was seen at {listed(gaps, '; ')}. Modules there are without current, "
-            "unless it is an aisle."
-        )
-    usual = max(lengths.values(), key=lambda n: (list(lengths.values()).count(n), n), default=0)
-    if short := [row for row, length in lengths.items() if length < usual]:
-        numbering.notes.append(
-            f"Fewer than the usual {usual} positions were seen in {counted('row', short)}. If dark "
-            "modules stand at the start of a row, its positions are too low."
-        )
+        numbering.notes.append(EMPTY.format(listed(gaps, "; ")))
+    if short:
+        numbering.notes.append(SHORT.format(counted("row", short)))
+    if after_strays:
+        numbering.notes.append(AFTER_STRAYS.format(counted("row", after_strays)))
     return numbering
+
+
+def _skipped(
+    band: Band, full: list[Band], lacking: int, pitch_m: float, drift: Drift
+) -> int | None:
+    """How many places a short band lacks at its start, if it is flush with one end of the rest."""
+    beside = min(full, key=lambda other: abs(other.time_s - band.time_s))
+    late_m = band.points.real.min() - beside.points.real.min()
+    play_m, error_m = (band.play + beside.play).real, drift.after(band.time_s - beside.time_s)
+    (best, skipped), (other, _) = sorted(
+        (max(abs(late_m - count * pitch_m) - play_m, 0) / error_m, count) for count in (0, lacking)
+    )
+    return skipped if best < SURE_ERRORS and other**2 - best**2 > (1 + SURE_ERRORS) ** 2 else None
+
+
+def _glows_before(band: Band, positions: np.ndarray) -> set[bool | None]:
+    """What was seen before the first modules that were counted."""
+    glows = [glow for piece in band.pieces for glow in piece.glows_before]
+    return {glows[at] for at in np.flatnonzero(positions == 1)}
 
 
 def _pitch_m(bands: list[Band]) -> float:
@@ -105,7 +160,7 @@ def _pitch_m(bands: list[Band]) -> float:
     return float(np.median(steps[steps < 1.3 * np.percentile(steps, 25)]))
 
 
-def _positions(band: Band, lines: list[np.ndarray], pitch_m: float) -> np.ndarray:
+def _positions(band: Band, pitch_m: float) -> np.ndarray:
     """From 1 at the band's start; 0 beyond a gap whose length is not known to a module."""
     along = band.points.real / pitch_m
     piece_of = np.repeat(np.arange(len(band.pieces)), [len(each.points) for each in band.pieces])
@@ -120,7 +175,7 @@ def _positions(band: Band, lines: list[np.ndarray], pitch_m: float) -> np.ndarra
             return 0
         return max(positions[known] + (math.floor(steps) or int(steps > 0.5 + GAP_ALLOWANCE)), 1)
 
-    for line in sorted(lines, key=lambda line: along[line[0]]):
+    for line in sorted(band.lines(), key=lambda line: along[line[0]]):
         if done.any():
             beside = np.flatnonzero(done)[np.abs(along[done] - along[line[0]]).argmin()]
             positions[line[0]] = after(beside, line[0])

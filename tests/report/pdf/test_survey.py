@@ -1,0 +1,26 @@
+from pypdf import PdfReader
+
+from edge_app.inference.bundle import Bundle
+from tests.support.reports import clients_report, write_report
+
+
+def text_of(out):
+    return " ".join(" ".join(p.extract_text() for p in PdfReader(out / "report.pdf").pages).split())
+
+
+def test_the_pdf_says_what_a_client_asks_in_that_order(tmp_path):
+    clients_report(tmp_path)
+    text, at = text_of(tmp_path), 0
+    for words in (
+        *("Sonnenhof & Söhne", "Field 3", "Crew 2", "11 A"),
+        "About 0.20 kW of 2.00 kW is lost to damage (0.10 kW to 0.40 kW), 0.18 kW of it in failed",
+        "another 1.00 kW",
+        *("<b>A-6 to <b>A-7", "Replace first", "SN-3", "A dark string.", "SN-2", "To review"),
+        *("SN-4", "Fly again", "M00005", "glare hides it", Bundle.load().manifest.licence),
+    ):
+        at = text.index(words, at)
+
+
+def test_an_empty_survey_has_a_pdf(tmp_path):
+    write_report(tmp_path, [])
+    assert "Graded: 0 modules" in text_of(tmp_path)
