@@ -1,4 +1,4 @@
-# The shipped classifier and forests. docs/training.md says where E-SCDD comes from.
+# A classifier and forests, as in release 0.1. docs/training.md says where E-SCDD comes from.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}

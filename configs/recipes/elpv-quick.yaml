@@ -1,5 +1,5 @@
-# From the elpv-dataset package alone to a bundle:
-#   elscan-train train configs/recipes/elpv-quick.yaml --out runs/quick
+# From the elpv-dataset package alone to a bundle.
+#   elscan-train train elpv-quick --out runs/quick
 name: elpv-quick
 data:
   - {type: elpv, split: module}

@@ -3,7 +3,7 @@
 name: paper1-resnet50
 data:
   - {type: elpv, split: cell, split_seed: 0, defective_from: 1.0}
-network: {backbone: resnet-50, size_px: 224, encoding: four-colour, head_units: 128}
+network: {backbone: resnet-50-v1.5, size_px: 224, encoding: four-colour, head_units: 128}
 training:
   loss: focal
   class_weights: true

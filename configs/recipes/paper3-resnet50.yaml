@@ -3,7 +3,7 @@
 name: paper3-resnet50
 data:
   - {type: elpv, split: cell, cell_type: mono}
-network: {backbone: resnet-50, encoding: grey, head_units: 256}
+network: {backbone: resnet-50-v1.5, encoding: grey, head_units: 256}
 training:
   loss: cross-entropy
   augment: turns

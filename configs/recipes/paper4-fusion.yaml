@@ -2,7 +2,7 @@
 name: paper4-fusion
 data:
   - {type: elpv, split: cell}
-network: {backbone: inception-v3, fuse_with: resnet-50, encoding: grey, dropout: 0.5, head_units: 64}
+network: {backbone: inception-v3, fuse_with: resnet-50-v1.5, encoding: grey, dropout: 0.5, head_units: 64}
 training:
   loss: cross-entropy
   augment: turns-blur-contrast

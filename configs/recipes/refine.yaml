@@ -1,4 +1,4 @@
-# The shipped classifier's second stage, after default.yaml: more of other laboratories' cracks.
+# A classifier's second stage, after default.yaml: more of other laboratories' cracks.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}

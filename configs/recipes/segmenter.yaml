@@ -1,4 +1,4 @@
-# The shipped segmenter. For elscan-train segment.
+# A segmenter to go beside a classifier. For elscan-train segment.
 name: segmenter
 data:
   - {type: escdd, path: ../../data/escdd}

@@ -1,4 +1,4 @@
-"""The detector's encoding: it shows cracks a few percent deep, whatever glare lies beside them."""
+"""The detector's encoding: it shows cracks a few percent deep, at any exposure."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ def relief(cell: np.ndarray, least: float = 0.0) -> np.ndarray:
 
     They hold its brightness; its detail; and its detail without the lines that run right across
     it, such as wires, measured against its own grain. A cell below `least` stays dim.
+    Glare leaves the first two as they are around it, and flattens the third.
     """
     brightness = cell.astype(np.float32)
     brightness *= 1 / (max(lit_level(brightness), least) or 1.0)

@@ -64,8 +64,9 @@ def against_siblings(
     sterner = {}
     for index, (own, probability) in enumerate(zip(verdicts, odds / (1 + odds), strict=True)):
         new = Verdict.of(float(probability), decision)
-        if new.flagged and new.probability > own.probability and not near_cover[index]:
-            marked = None if own.defective else _mask(likeness.residuals[index])
+        is_sterner = new.flagged and new.probability > own.probability and not own.defective
+        if is_sterner and not near_cover[index]:
+            marked = _mask(likeness.residuals[index])
             changes = {"defective": new.defective, "review": new.review, "marked": marked}
             sterner[index] = replace(own, probability=new.probability, **changes)
     return sterner

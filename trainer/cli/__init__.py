@@ -9,7 +9,7 @@ import typer
 from edge_app.cli import run_app
 from edge_app.errors import ConfigError
 from trainer.cli import evaluate, train
-from trainer.console import show_progress
+from trainer.console import hide_tensorflow_messages, show_progress
 
 app = typer.Typer(
     help="Train, adapt and evaluate elscan's models.",
@@ -24,7 +24,7 @@ for command in (
 
 
 def main() -> None:
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    hide_tensorflow_messages()
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")  # a third quicker on a processor
     os.environ["KERAS_BACKEND"] = "tensorflow"
     show_progress()

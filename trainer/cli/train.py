@@ -47,8 +47,9 @@ def train(
 def recipes() -> None:
     """List the recipes that can be given by name."""
     for name in shipped_names():
-        about = (SHIPPED / f"{name}.yaml").read_text(encoding="utf-8").splitlines()[0]
-        print(f"{name:22}{about.removeprefix('# ')}")
+        lines = (SHIPPED / f"{name}.yaml").read_text(encoding="utf-8").splitlines()
+        about = " ".join(line.lstrip("# ") for line in lines if line.startswith("#"))
+        print(f"{name:22}{about.split('. ')[0].removesuffix('.')}")
 
 
 def finetune(

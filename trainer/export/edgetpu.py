@@ -128,6 +128,8 @@ def _faults(op: Operation) -> Iterator[str]:
         yield "more than three axes longer than 1"
     if op.name.endswith("CONV_2D") and op.options.dilationHFactor != op.options.dilationWFactor:
         yield "unequal dilations"
+    if op.name.startswith("RESIZE") and op.options.halfPixelCenters:
+        yield "half-pixel centres, a version that compilers 14 and 15 refuse"
     if op.name.endswith("POOL_2D") and op.activation != "NONE":
         yield "a fused activation"
     if op.name == "FULLY_CONNECTED" and any(size != 1 for size in op.output.shape[:-1]):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+import shutil
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,7 +55,10 @@ def read(path: Path, fingerprint: str) -> Checkpoint | None:
         with np.load(path, allow_pickle=False) as saved:
             header = json.loads(str(saved["header"]))
             if (header["format_version"], header["fingerprint"]) != (FORMAT_VERSION, fingerprint):
+                # A slip in a recipe must not cost the hours that are in it.
+                kept = Path(shutil.copyfile(path, path.with_suffix(".earlier.npz")))
                 log.warning("%s is from another recipe or other data; starting anew.", path)
+                log.warning("It is kept as %s.", kept.name)
                 return None
             arrays = {
                 group: [saved[f"{group}_{index}"] for index in range(count)]
