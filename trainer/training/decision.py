@@ -14,14 +14,12 @@ PRIOR_CELLS = 2.0
 """Pulls a calibration on very few cells towards the network's own logits."""
 
 
-def calibration(
-    logits: np.ndarray, labels: np.ndarray, weights: np.ndarray | float = 1.0
-) -> tuple[float, float]:
+def calibration(logits: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
     """Platt's scale and offset for the logits."""
     signs = np.where(labels, -1.0, 1.0)
 
     def cost(line: np.ndarray) -> float:
-        misfit = (weights * np.logaddexp(0, signs * (line[0] * logits + line[1]))).sum()
+        misfit = np.logaddexp(0, signs * (line[0] * logits + line[1])).sum()
         return float(misfit + PRIOR_CELLS * ((line[0] - 1) ** 2 + line[1] ** 2) / 2)
 
     scale, offset = minimize(cost, [1.0, 0.0], bounds=[(0.05, 20), (None, None)]).x

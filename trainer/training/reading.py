@@ -20,8 +20,6 @@ from trainer.training.decision import calibration
 LEAST_PRECISION, LEAST_REPORTS = 0.7, 4
 OFFSET_CHOICES = (0.0, -0.5, 0.5, -1.0, 1.0, -1.5, -2.0)
 LEAST_CELLS_TO_TUNE = 8
-DEFECTIVE_PRIOR = 0.2
-"""Probabilities are for a lot with this share of defective cells, whatever the sources hold."""
 
 
 def calibrated(
@@ -34,11 +32,7 @@ def calibrated(
     lines = {}
     for key, own in (("whole_cells", ~halves), ("half_cells", halves)):
         if len(set(labels[own])) == 2:
-            share = labels[own].mean()
-            weights = np.where(
-                labels[own], DEFECTIVE_PRIOR / share, (1 - DEFECTIVE_PRIOR) / (1 - share)
-            )
-            scale, offset = calibration(logits[own], labels[own], weights)
+            scale, offset = calibration(logits[own], labels[own])
             lines[key] = Calibration(scale=scale, offset=offset)
     return spec.model_copy(update=lines)
 
