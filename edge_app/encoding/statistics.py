@@ -65,7 +65,7 @@ def cell_features(greys: Sequence[np.ndarray], feature_set: FeatureSet) -> np.nd
     own = features(np.array([_histogram_of(small) for small in smalls]), feature_set)
     if feature_set != "v3":
         return own
-    own = np.hstack([own, np.float32([texture.texture(small) for small in smalls])])
+    own = np.hstack([own, np.array([texture.texture(small) for small in smalls], np.float32)])
     usual = np.median(own, axis=0) if len(own) >= LEAST_SIBLINGS else own
     return np.hstack([own, own - usual])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_app.encoding.relief import fine_detail, lit_level, spread, without_lines
 
-LINE_PX = 13
+SIDE_PX, LINE_PX = 64, 9
 SHARES = np.array([0.002, 0.02, 0.1, 0.5, 0.9])
 COUNT = 4 * len(SHARES) + 8
 
@@ -26,13 +26,14 @@ _SLANTED_LINES = [
 
 def texture(small: np.ndarray) -> np.ndarray:
     """COUNT measures of a small grey cell without its border."""
-    brightness = small.astype(np.float32) / max(lit_level(small), 1)
+    brightness = cv2.resize(small, (SIDE_PX, SIDE_PX)).astype(np.float32)
+    brightness /= max(lit_level(brightness), 1)
     marks = without_lines(fine_detail(brightness))
     grain = spread(marks)
     along = np.array([cv2.filter2D(marks, -1, kernel)[::2, ::2] for kernel in _SLANTED_LINES])
     # A spot is dark in every direction, and a crack in one.
     lines = along.min(axis=0) - along.mean(axis=0)
-    broad = cv2.resize(brightness, (20, 20), interpolation=cv2.INTER_AREA)
+    broad = cv2.resize(brightness, (SIDE_PX // 4,) * 2, interpolation=cv2.INTER_AREA)
     lopsided = np.minimum(broad - broad[::-1], broad - broad[:, ::-1])
     levels = [_levels(each) for each in (marks[::2, ::2], lines, broad, lopsided)]
     relative = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ class Classifier:
         self.draws_masks = self._segmenter is not None
         self.cut_size_px = _cut_size_px(self._specs[0])
 
-    def first_look(self, cells: CellPictures) -> list[Verdict]:
+    def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
         return self._classify(self._specs[0], cells.cut, cells.least_white)
 
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
@@ -60,16 +60,19 @@ class Classifier:
         """A classifier cannot say where it looked."""
         return None
 
-    def _classify(self, spec: ClassifierSpec, cut: np.ndarray, least_white: float) -> list[Verdict]:
+    def _classify(
+        self, spec: ClassifierSpec, cut: np.ndarray, least_white: float
+    ) -> Iterator[Verdict]:
         # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
         pictures = (encode(to_grey(cell, least_white), spec.encoding, spec.size_px) for cell in cut)
-        verdicts = []
-        for logits in self._pool.map(self._networks[spec.tflite], pictures):
-            verdict = Verdict.of(calibrated(float(logits[0]), spec), spec.decision)
-            verdicts.append(
-                replace(verdict, severity_logits=logits[1 : len(spec.classes)].tolist())
-            )
-        return verdicts
+        return (
+            _verdict(each, spec) for each in self._pool.map(self._networks[spec.tflite], pictures)
+        )
+
+
+def _verdict(logits: np.ndarray, spec: ClassifierSpec) -> Verdict:
+    verdict = Verdict.of(calibrated(float(logits[0]), spec), spec.decision)
+    return replace(verdict, severity_logits=logits[1 : len(spec.classes)].tolist())
 
 
 def calibrated(logit: float, spec: ClassifierSpec) -> float:

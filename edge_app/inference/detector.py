@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -29,7 +29,7 @@ class Detector:
         self._network = load_checked(backend, bundle, spec, len(DETECTOR_CHANNELS))
         self.cut_size_px = spec.size_px // 2 if self._is_fast else spec.size_px
 
-    def first_look(self, cells: CellPictures) -> list[Verdict]:
+    def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
         return self._read(cells, cells.cut, small=self._is_fast)
 
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
@@ -46,7 +46,7 @@ class Detector:
     def last_resort(self, cells: CellPictures, verdict: Verdict) -> np.ndarray | None:
         return self._as_seen(cells, strongest_place(verdict, self._spec))
 
-    def _read(self, cells: CellPictures, cut: np.ndarray, small: bool) -> list[Verdict]:
+    def _read(self, cells: CellPictures, cut: np.ndarray, small: bool) -> Iterator[Verdict]:
         slots, size_px = Slots.for_cells(*cells.grid.cell_size_px, small), self._spec.size_px
         upright = cut.transpose(0, 2, 1) if lies_flat(*cells.grid.cell_size_px) else cut
         least = least_level(cells.least_white)
@@ -57,10 +57,10 @@ class Detector:
             picture = slots.join([relief(slots.fit(cell, size_px), least) for cell in own])
             pending.append(self._pool.submit(self._network, picture))
         parts = (part for each in pending for part in slots.split(each.result()))
-        return [
+        return (
             read_maps(np.ascontiguousarray(part.transpose(2, 0, 1)), self._spec)
             for _, part in zip(cut, parts, strict=False)
-        ]
+        )
 
     @staticmethod
     def _as_seen(cells: CellPictures, mask: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ def draw_mask(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
     """An upright cell's square mask. A sound cell shows no damage."""
     assert verdict.maps is not None
     offsets = [0.0, *(spec.kind_offsets.get(kind, 0.0) for kind in DEFECT_KINDS), 0.0]
-    maps = verdict.maps[: COVER + 1] + np.float32(offsets)[:, None, None]
+    maps = verdict.maps[: COVER + 1] + np.array(offsets, np.float32)[:, None, None]
     maps[CRACK:COVER, maps[COVER] > np.maximum(maps[CRACK:COVER].max(axis=0), 0)] = -20
     if verdict.flagged:
         _bring_out_damage(maps)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
@@ -29,7 +29,8 @@ class Networks(Protocol):
     cut_size_px: int
     draws_masks: bool
 
-    def first_look(self, cells: CellPictures) -> list[Verdict]: ...
+    def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
+        """Sets the networks running, so the caller can do other work before it asks for these."""
 
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
         """Better verdicts for the cells that the fast profile's first look cannot settle."""

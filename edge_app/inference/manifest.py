@@ -35,6 +35,7 @@ class NetworkSpec(Part):
     """The float form, which only the trainer reads."""
     architecture: dict[str, Any] = {}
     size_px: int = Field(ge=32, le=1024)
+    encoding: Encoding | Literal["relief"]
     classes: tuple[str, ...]
 
 

@@ -54,7 +54,7 @@ def _probabilities(bundle: Bundle, backend: Backend) -> list[float]:
         for pixels in _drawn_cells():
             cell = CellPictures(pixels, grid, cut_cells(pixels, grid, judge.cut_size_px), 0.0)
             judge.ask_forest(cell)
-            probabilities.append(judge.networks.first_look(cell)[0].probability)
+            probabilities.append(next(judge.networks.first_look(cell)).probability)
     return probabilities
 
 

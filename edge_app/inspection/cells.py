@@ -33,8 +33,9 @@ def judge_cells(
     brightness, dark = cell_brightness(cut, grid.rows, grid.cols, config.grading)
     pictures = CellPictures(frame.pixels, grid, cut, _least_white(frame, cut, dark))
     networks, detector = judge.networks, judge.bundle.manifest.detector
+    running = networks.first_look(pictures) if networks else None
     by_forest, forest_classes = judge.ask_forest(pictures)
-    verdicts = networks.first_look(pictures) if networks else by_forest
+    verdicts = list(running or by_forest)
     if networks:
         verdicts = _updated(verdicts, networks.closer_look(pictures, verdicts))
     verdicts = [

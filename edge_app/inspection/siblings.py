@@ -33,8 +33,8 @@ class Likeness:
     def of(cls, cut: np.ndarray, is_sound: np.ndarray) -> Likeness:
         """Only sound cells set the norm, so it holds when most of a module is damaged."""
         size, inner = (SIDE_PX, SIDE_PX), slice(RIM_PX, -RIM_PX)
-        small = np.float32([cv2.resize(cell, size, interpolation=cv2.INTER_AREA) for cell in cut])
-        small = small[:, inner, inner]
+        small = np.array([cv2.resize(cell, size, interpolation=cv2.INTER_AREA) for cell in cut])
+        small = small[:, inner, inner].astype(np.float32)
         levels = np.maximum(np.median(small, axis=(1, 2), keepdims=True), 1)
         logs = np.log(small / levels + np.float32(0.1))
         residuals = np.array(
@@ -67,8 +67,9 @@ def against_siblings(
         is_sterner = new.flagged and new.probability > own.probability and not own.defective
         if is_sterner and not near_cover[index]:
             marked = _mask(likeness.residuals[index])
-            changes = {"defective": new.defective, "review": new.review, "marked": marked}
-            sterner[index] = replace(own, probability=new.probability, **changes)
+            sterner[index] = replace(
+                new, severity_logits=own.severity_logits, maps=own.maps, marked=marked
+            )
     return sterner
 
 

@@ -94,7 +94,7 @@ def _aligned(old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
     fixed, moving = (_pattern(cell) for cell in (new, old))
     inner = moving[MOST_SHIFT_PX:-MOST_SHIFT_PX, MOST_SHIFT_PX:-MOST_SHIFT_PX]
     x, y = cv2.minMaxLoc(cv2.matchTemplate(fixed, inner, cv2.TM_CCOEFF))[3]
-    warp = np.float32([[1, 0, MOST_SHIFT_PX - x], [0, 1, MOST_SHIFT_PX - y]])
+    warp = np.array([[1, 0, MOST_SHIFT_PX - x], [0, 1, MOST_SHIFT_PX - y]], np.float32)
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 1e-3)
     try:
         warp = cv2.findTransformECC(fixed, moving, warp, cv2.MOTION_AFFINE, stop, None, 5)[1]

@@ -93,7 +93,7 @@ def add_fault(view: View, donors: Sequence[Sample], rng: Generator) -> None:
     grain = spread(without_lines(fine_detail(picture / max(lit_level(picture), 1))))
     fault = rng.choice(list(FAULT_CHANCES), p=list(FAULT_CHANCES.values()))
     if fault == "lifted" and donors:
-        drawing_faults.transplant(picture, mask, donors[rng.integers(len(donors))], grain, rng)
+        drawing_faults.transplant(picture, mask, donors[int(rng.integers(len(donors)))], grain, rng)
     elif fault == "piece":
         draw = drawing.draw_fragment if rng.random() < 0.5 else drawing.draw_cut_strip
         drawn = np.zeros_like(mask)

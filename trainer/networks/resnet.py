@@ -63,5 +63,5 @@ def resnet_features(name: str, x: KerasTensor, tensors: Tensors | None) -> Keras
 
 def _timm_name(key: str) -> str:
     for pattern, replacement in RENAMINGS:
-        key = re.sub(pattern, replacement, key)  # type: ignore[call-overload]
+        key = re.sub(pattern, replacement, key)
     return key

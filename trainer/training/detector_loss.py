@@ -66,7 +66,7 @@ def pixel_loss(logits: tf.Tensor, masks: tf.Tensor) -> tf.Tensor:
         (tf.gather(logits, broad, axis=-1), masks[:, ::2, ::2], broad),
     ):
         truth, known = (tf.gather(table[:, channels], mask) for table in (wanted, weights))
-        stress = known * (1 + truth * (np.float32(MARKED_WEIGHTS)[channels] - 1))
+        stress = known * (1 + truth * (np.array(MARKED_WEIGHTS, np.float32)[channels] - 1))
         losses = stress * tf.nn.sigmoid_cross_entropy_with_logits(truth, maps)
         entropy += tf.reduce_mean(losses) * maps.shape[-1]
         if channels is THIN_KINDS:

@@ -32,14 +32,14 @@ def sample_features(samples: Sequence[Sample], feature_set: statistics.FeatureSe
     return table
 
 
-def _both_ways(samples: Sequence[Sample], feature_set: statistics.FeatureSet) -> np.ndarray:
-    """(ways, cells, features): v3 must serve in a module, and alone, where nothing is relative."""
+def _both_ways(samples: Sequence[Sample], feature_set: statistics.FeatureSet) -> list[np.ndarray]:
+    """v3 must serve in a module, and alone, where nothing is relative."""
     table = sample_features(samples, feature_set)
     if feature_set != "v3":
-        return table[None]
+        return [table]
     alone = table.copy()
     alone[:, table.shape[1] // 2 :] = 0
-    return np.array([table, alone])
+    return [table, alone]
 
 
 def defect_class(mask: np.ndarray) -> int:
