@@ -70,10 +70,10 @@ def black_level(frame: Frame, grids: Sequence[Grid]) -> float:
     shows_black = surround <= floor + NEAR_FLOOR * (white - floor)
     # Sensors add an offset to linear data as a rule, and cameras take it off 8-bit pictures.
     is_suspect = not (shows_black or is_known or _is_toned(frame))
-    if any(_has_dead_cell(frame.pixels, grid, floor, is_suspect) for grid in grids):
+    black = min(surround, floor) if shows_black else 0.0
+    if any(_has_dead_cell(frame.pixels, grid, black, floor, is_suspect) for grid in grids):
         return float(floor)
     if shows_black:
-        black = min(surround, floor)
         return black + _offset(floor - black, white - black, ANY_CELL_SHARES)
     if is_known:
         return 0.0
@@ -152,16 +152,19 @@ def _padding(view: np.ndarray) -> np.ndarray:
     return zeros & (is_offset or floor > TONED_MODULE_SHARES[1] * white)
 
 
-def _has_dead_cell(pixels: np.ndarray, grid: Grid, floor: float, if_in_doubt: bool) -> bool:
+def _has_dead_cell(
+    pixels: np.ndarray, grid: Grid, black: float, floor: float, if_in_doubt: bool
+) -> bool:
     """A dim cell keeps its busbars and grains, in proportion to its light. A dead one has none."""
     quads = grid.cell_corners.reshape(-1, 4, 2)
     centres = quads.mean(axis=1, keepdims=True)
     spots = np.concatenate([centres, (quads + centres) / 2], axis=1)
     x, y = np.moveaxis(np.clip(spots, 0, np.array(pixels.shape[::-1]) - 1).astype(int), -1, 0)
-    levels = pixels[y, x].mean(axis=1)
+    levels = pixels[y, x].mean(axis=1) - black
     lit = np.flatnonzero(levels >= (levels.min() + np.percentile(levels, 90)) / 2)
     lit_level = np.median(levels[lit])
-    if levels.min() - floor >= 2 * NEAR_FLOOR * (lit_level - floor):
+    floor -= black
+    if lit_level <= 0 or levels.min() - floor >= 2 * NEAR_FLOOR * (lit_level - floor):
         return False
     cells = cut_cells(
         pixels, Grid(quads[None, [levels.argmin(), *lit[:: 1 + len(lit) // 6]]]), CELL_PX

@@ -146,3 +146,10 @@ def test_saturation_is_that_of_the_sensor_whatever_the_offset(offset):
 
     assert saturation(19) == 0
     assert saturation(40) > 0.8
+
+
+def test_a_real_frame_with_shattered_cells_is_the_same_on_an_offset(reference_data):
+    (frame,) = read_frames(reference_data / "frames/ingaas-int16.tiff")
+    grid = square_grid(6, 10, corners=[[16, 74], [630, 87], [601, 439], [31, 425]])
+    lifted = frame_from_array(frame.pixels + 32768)
+    assert np.array_equal(from_black(frame, [grid]).pixels, from_black(lifted, [grid]).pixels)
