@@ -19,6 +19,7 @@ MAX_FILE_MB = 256
 MAX_LINE_CHARACTERS = 2**20
 CHUNK_BYTES = 2**20
 MAX_LINES_ABOVE_HEADER = 50
+MIXED = "the file mixes UTF-8 with another encoding; save it as UTF-8"
 SEPARATORS = (",", ";", "\t", "|", " ")
 
 Columns = Sequence[str] | Mapping[str, Sequence[str]]
@@ -30,6 +31,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UTF_8_LETTER = re.compile(rb"\xc3[\xa0-\xbf]")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_LEFT_AS_TEXT = re.compile(
@@ -168,10 +170,10 @@ def _checked(path: Path, encoding: str) -> TextFile:
                 if is_ascii and error.object[: error.start].isascii():
                     return _checked(path, "cp1252")
                 line += error.object.count(b"\n", 0, error.start)
-                raise TableError(
-                    f"{path}, line {line}: the file mixes UTF-8 with another encoding; "
-                    "save it as UTF-8"
-                ) from None
+                raise TableError(f"{path}, line {line}: {MIXED}") from None
+            if encoding == "cp1252" and (letter := _UTF_8_LETTER.search(chunk)):
+                line += chunk.count(b"\n", 0, letter.start())
+                raise TableError(f"{path}, line {line}: {MIXED}")
             content = text.rstrip("\0\x1a")  # a recorder that lost power leaves zeros at the end
             if "\0" in content or (has_ended and content):
                 raise TableError(f"{path} is not a text file")

@@ -51,6 +51,7 @@ def test_rows_know_their_line_and_other_headings(tmp_path):
         ('file,label\n"a,b\nc,d\n', "line 2: a quote is opened"),
         (b"PK\x03\x04", "save it as CSV"),
         ("file,label\nSüd,a\n".encode() + b"S\xfcd,b\n", "line 3: .* mixes UTF-8"),
+        (b"file,label\nS\xfcd,b\n" + "Süd,a\n".encode(), "line 3: .* mixes UTF-8"),
     ],
 )
 def test_a_wrong_file_is_refused_with_its_cause(tmp_path, content, cause):
