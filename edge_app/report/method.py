@@ -87,7 +87,11 @@ def method_text(heading: Heading, totals: Totals) -> list[str]:
         )
     if is_survey and (totals.places["camera"] or totals.places["none"]):
         sentences.append("A module with no place on the ground may be listed once for each pass.")
-    return [*sentences, "Times are UTC, or the camera's clock where that names no zone."]
+    return [
+        *sentences,
+        "r2c5 is the cell in row 2, column 5 of a module's picture. Times are UTC, or the camera's "
+        "clock where that names no zone.",
+    ]
 
 
 def limit_rows(grading: GradingConfig) -> list[tuple[str, ...]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Spacer
+from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Spacer, Table
 
 from edge_app.grading.power import loss_words
 from edge_app.report import words
@@ -140,12 +140,20 @@ def _pictures(folder: ReportFolder, failed: list[Line]) -> Iterator[Flowable]:
     for start in range(0, len(figures), PICTURES_ABREAST):
         yield pdf.side_by_side(*[*figures[start:], None, None][:PICTURES_ABREAST])
     if figures:
-        keys = [
-            pdf.text(f"■ {DEFECT_KINDS[kind]}", "small", colour="#{:02x}{:02x}{:02x}".format(*rgb))
-            for kind, rgb in DEFECT_COLOURS.items()
-        ]
-        yield pdf.side_by_side(*keys)
+        yield _colour_key()
         yield pdf.text("Defective cells are framed in red, and cells in doubt dashed.", "small")
+
+
+def _colour_key() -> Table:
+    cells, style = [], []
+    for number, (kind, rgb) in enumerate(DEFECT_COLOURS.items()):
+        cells += [None, pdf.text(DEFECT_KINDS[kind], "small")]
+        style.append(("BACKGROUND", *[(2 * number, 0)] * 2, "#{:02x}{:02x}{:02x}".format(*rgb)))
+    widths = [8, pdf.WIDTH / len(DEFECT_COLOURS) - 8] * len(DEFECT_COLOURS)
+    padding = [
+        (f"{side}PADDING", (0, 0), (-1, -1), 1) for side in ("LEFT", "RIGHT", "TOP", "BOTTOM")
+    ]
+    return Table([cells], widths, style=style + padding)
 
 
 def _method(heading: Heading, totals: Totals) -> Iterator[Flowable]:

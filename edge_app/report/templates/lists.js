@@ -53,7 +53,7 @@ function moduleRow(module) {
     element("td", "", gradeBadge(module)),
     element("td", "number", lossText(module)),
     element("td", "", module.why, module.grade && element("small", "", kindsText(module))),
-    element("td", "", module.address, element(module.address ? "small" : "span", "place", placeText(module.place))),
+    element("td", module.address ? "where" : "", module.address, element(module.address ? "small" : "span", "place", placeText(module.place))),
     element("td", "file", module.source),
   );
   row.onclick = () => viewer.showModule(listed, module);
