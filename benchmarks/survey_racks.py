@@ -44,6 +44,7 @@ def varied(flight: RackFlight, seed: int) -> RackFlight:
         table_pitch_m=rng.uniform(7, 11),
         turns_round=bool(rng.integers(2)),
         backwards=bool(rng.integers(2)),
+        plant=seed,
         seed=seed,
     )
 

@@ -58,6 +58,7 @@ OPTIONAL = {
 }
 _DOTTED = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")
 _MONTH_FIRST = re.compile(r"^(\d\d?)/(\d\d?)/(\d{4})(?=.*[AP]M$)")
+_THOUSANDS = re.compile(r"-?[1-3][.,]\d{3}")
 _UNIX = re.compile(r"\d+([.,]\d+)?")
 _YEAR_FIRST = re.compile(
     r"(\d{4})[-:/.](\d\d?)[-:/.](\d\d?)[T\s]+(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*(?P<half>[AP]M)?"
@@ -111,8 +112,7 @@ def _fix(row: Row) -> Fix:
     )
     if "gimbalPitchRaw" in row.values or "datetime(local)" in row.values:
         # Litchi's altitude is above take-off, and its pitch is the aircraft's.
-        tenths = (row.number(f"gimbal{axis}Raw") for axis in ("Yaw", "Pitch", "Roll"))
-        angles = (None if value is None else value / 10 for value in tenths)
+        angles = (_from_tenths(row, f"gimbal{axis}Raw") for axis in ("Yaw", "Pitch", "Roll"))
         rest = Fix(None, None, None, _metres(row, "altitude"), *angles)
     else:
         pitch_deg = row.number("pitch_deg")
@@ -121,6 +121,13 @@ def _fix(row: Row) -> Fix:
             pitch_deg = None
         rest = Fix(altitude_m=_metres(row, "altitude"), pitch_deg=pitch_deg)
     return fix.filled_from(rest).without_idle_gimbal()
+
+
+def _from_tenths(row: Row, column: str) -> float | None:
+    tenths = row.number(column)
+    if _THOUSANDS.fullmatch(row[column]):
+        raise row.error(f"the {column} {row[column]!r} has a mark between thousands; remove it")
+    return None if tenths is None else tenths / 10
 
 
 def _metres(row: Row, name: str) -> float | None:

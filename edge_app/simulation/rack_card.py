@@ -52,25 +52,31 @@ def write_card(folder: Path, flight: RackFlight, faces: Sequence[Face]) -> None:
     path.with_suffix(".SRT").write_text("\n".join(cues), encoding="ascii")
 
 
+def _stood_up(
+    flight: RackFlight, faces: Sequence[Face]
+) -> list[tuple[np.ndarray, float, np.ndarray]]:
+    """For each lit module: its face's pixels, their gain, and the way from them to the plan."""
+    rng, lit, modules = np.random.default_rng(flight.plant), flight.lit_modules(), []
+    for at, centre in flight.modules().items():
+        face = faces[rng.integers(len(faces))]
+        lying = Grid(face.cell_corners).corners - 0.5
+        upright = np.roll(UPRIGHT, -1, axis=0) * rng.choice([-1, 1], 2)
+        to_plan = cv2.getPerspectiveTransform(lying.astype(np.float32), upright.astype(np.float32))
+        to_plan[:2] += np.outer((centre.real, centre.imag), to_plan[2])
+        gain = (
+            LIT_LEVEL / np.percentile(face.pixels[::4, ::4], 75) * rng.normal(1, MODULE_GAIN_SPREAD)
+        )
+        if at in lit:
+            modules.append((face.pixels, float(gain), to_plan))
+    return modules
+
+
 def _frames(
     flight: RackFlight, faces: Sequence[Face], poses: Iterable[Pose]
 ) -> Iterator[np.ndarray]:
-    rng = np.random.default_rng(flight.seed)
-    levels = [float(np.percentile(face.pixels, 75)) for face in faces]
+    rng = np.random.default_rng([flight.seed, 1])
+    modules = _stood_up(flight, faces)
     centres = np.array([(each.real, each.imag) for each in flight.lit_modules().values()])
-    modules = []
-    for centre, chosen in zip(centres, rng.integers(len(faces), size=len(centres)), strict=True):
-        lying = Grid(faces[chosen].cell_corners).corners.astype(np.float32) - 0.5
-        upright = np.roll(UPRIGHT, -1, axis=0) * rng.choice([-1, 1], 2)
-        to_plan = cv2.getPerspectiveTransform(lying, upright.astype(np.float32))
-        gain = LIT_LEVEL / levels[chosen] * rng.normal(1, MODULE_GAIN_SPREAD)
-        modules.append(
-            (
-                faces[chosen].pixels,
-                gain,
-                [[1, 0, centre[0]], [0, 1, centre[1]], [0, 0, 1]] @ to_plan,
-            )
-        )
     size = np.array(flight.size_px)
     for pose in poses:
         middle = project(np.linalg.inv(pose.to_pixels), size / 2)

@@ -52,6 +52,8 @@ class RackFlight:
     drift_m: float = 1.0
     """The fixes' typical error to the east, and to the north."""
     decimals: int = 7
+    plant: int = 0
+    """Seeds which module stands where, so that one plant can be flown twice."""
     seed: int = 0
 
     @property

@@ -100,7 +100,9 @@ def compare(
     """How alike two entries are, and where that puts the new one's centre in the known's block."""
     first = fingerprints(known.view, known.turns)
     second = fingerprints(new.view, (new.turns + turns) % 4)
-    found = [(first.likeness(second, offset), offset) for offset in first.flush_offsets(second)]
+    # A part may be cut on both sides.
+    offsets = first.flush_offsets(second) if first.shape == second.shape else first.offsets(second)
+    found = [(first.likeness(second, offset), offset) for offset in offsets]
     likeness, (row, col) = max(found, key=lambda each: (each[0].is_same, each[0].value))
     cell = known.cell_size()
     right = (col + (second.shape[1] - first.shape[1]) / 2) * cell.real

@@ -189,7 +189,9 @@ class Census:
         miss_m = _miss_m(pairs)
         seconds = abs(known.view.waypoint.time_s - probe.view.waypoint.time_s)
         reach_m = STILL_MISS * max(known.width, probe.width) * TYPICAL_CELL_M
-        if len(same) > 1:
+        if same and not (probe.view.complete or probe.block.wholes):
+            is_near = True  # mere parts, as in the midst of a turn: no result can be lost
+        elif len(same) > 1:
             is_near = miss_m < reach_m + min(FAST_DRIFT_M_PER_S * seconds, MAX_FAST_DRIFT_M)
             is_near |= _seconds_in_video(known.view, probe.view) < RECENT_S and not _is_exact(
                 probe.view

@@ -40,7 +40,7 @@ class Match(Numbering):
     """Places that modules without a label may stand at."""
     glowing: set[int | None] = field(default_factory=set)
     needless: set[Entry] = field(default_factory=set)
-    """Parts of modules that another block has whole."""
+    """Parts that tell nothing which the plan does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +81,9 @@ def match_plan(
         match.contested.update(slot for each in likely for slot in each.slots.tolist())
         misfits += link.shape.whole_count * all(each.misfits for each in likely)
     _withdraw_shared(match)
+    if match.slots and not match.contested:  # then the plan lists every module that lacks a result
+        parts = (entry for block in blocks for entry in block.entries if not entry.view.complete)
+        match.needless.update(part for part in parts if part not in match.slots)
     match.note_flight_order()
     if misfits:
         match.notes.append(
@@ -177,6 +180,7 @@ def _withdraw_shared(match: Match) -> None:
     for entry, slot in list(match.slots.items()):
         if wholes[slot] > entry.view.complete:
             del match.addresses[entry], match.slots[entry]
-            match.contested.add(slot)
-            if not entry.view.complete:
+            if entry.view.complete:
+                match.contested.add(slot)
+            else:
                 match.needless.add(entry)
