@@ -31,7 +31,7 @@ def folder(tmp_path_factory):
     """The packaged copy of Lite0, laid out as timm publishes it."""
     folder = tmp_path_factory.mktemp("lite0")
     tensors = imagenet_tensors("efficientnet-lite0")
-    renamed = {timm_name(key): np.array(value) for key, value in tensors.items()}
+    renamed = {timm_name(key): np.array(value, order="C") for key, value in tensors.items()}
     save_file(renamed, folder / "model.safetensors")
     return folder
 
