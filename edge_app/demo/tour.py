@@ -13,7 +13,8 @@ import cv2
 from edge_app.config.mqtt import MqttConfig
 from edge_app.demo.damage import Damage, damaged
 from edge_app.errors import ConfigError, ElscanError
-from edge_app.mqtt.publish import Connection, Message
+from edge_app.mqtt.connection import Connection
+from edge_app.mqtt.session import Message
 from edge_app.record import Record
 from edge_app.simulation.camera import Camera
 from edge_app.simulation.elpv import module_layout
