@@ -131,5 +131,5 @@ def test_a_long_log_is_thinned_and_never_held_whole(tmp_path, monkeypatch):
 
 
 def test_tenths_of_a_degree_that_a_spreadsheet_has_grouped_are_refused(tmp_path):
-    with pytest.raises(TableError, match="gimbalYawRaw '1.700' has a mark"):
+    with pytest.raises(TableError, match=r"gimbalYawRaw '1\.700' has a mark"):
         read(tmp_path, "time;lat;lon;gimbalPitchRaw;gimbalYawRaw\n1780352100;48;11;-900;1.700")
