@@ -25,7 +25,7 @@ MIN_CELLS_TO_TELL = 4
 BRIGHTNESS_CHANGE = 0.45
 # The pattern tells where the typical cell is this much brighter or dimmer than its line.
 CLEAR_PATTERN = 0.008
-MIN_PATTERN_CELLS = 10
+MIN_PATTERN_CELLS, MIN_CELLS_TO_DENY = 10, 20
 MIN_LINE_CELLS = 4
 SAME_PATTERN, OTHER_PATTERN = 0.75, 0.4
 # In standard errors of the correlation, since the short edge of a module may agree by chance.
@@ -154,7 +154,7 @@ class Fingerprint:
         if pattern is not None and count >= MIN_PATTERN_CELLS:
             if pattern >= SAME_PATTERN and evidence >= SAME_EVIDENCE:
                 value, is_same, is_other = max(value, pattern), True, False
-            elif pattern < OTHER_PATTERN and not is_same:
+            elif pattern < OTHER_PATTERN and count >= MIN_CELLS_TO_DENY and not is_same:
                 value, is_other = min(value, pattern), True
         return Likeness(value, is_same, is_other, has_changed_cell, evidence)
 
@@ -179,6 +179,9 @@ def _pattern(brightness: np.ndarray) -> np.ndarray | None:
     for axis, length in enumerate(pattern.shape):
         if length >= MIN_LINE_CELLS:
             pattern = pattern - pattern.sum(axis=axis, keepdims=True) / length
+            if pattern.shape[1 - axis] < MIN_LINE_CELLS:  # too narrow for lines across it
+                ramp = np.expand_dims(np.arange(length) - (length - 1) / 2, 1 - axis)
+                pattern -= ramp * np.mean(ramp * pattern) / np.mean(ramp * ramp)
     typical = _middle(np.abs(pattern))
     if typical < CLEAR_PATTERN:
         return None

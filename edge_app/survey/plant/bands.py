@@ -21,6 +21,7 @@ SPEED_ERROR = 0.03
 OFF_COURSE_M = 1.0
 STRAY_SHARE = 0.25
 IN_LINE_SHARE = 0.4
+ON_ANOTHER_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -225,7 +226,9 @@ def _is_stray(band: Band, bands: list[Band], at: int, drift: Drift) -> bool:
         is_small = len(band.points) < STRAY_SHARE * len(other.points)
         if is_small and shared.imag > -error.imag:
             return True
-        if is_lesser and shared.real > 0 and shared.imag > band.size.imag / 2 + error.imag:
+        play_m = (band.play + other.play).imag
+        least_m = min(band.size.imag / 2 + error.imag, ON_ANOTHER_SHARE * band.size.imag + play_m)
+        if is_lesser and shared.real > 0 and shared.imag > least_m:
             return True
     return False
 
