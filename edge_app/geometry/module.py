@@ -4,30 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge_app.geometry.dark_ends import with_dim_cells, with_patchy_rows, with_unseen_strings
 from edge_app.geometry.doubts import CUT_BY_FRAME, NOT_UNDERSTOOD, first_doubt
 from edge_app.geometry.fit import measure_fit
 from edge_app.geometry.grid import Grid, boxes_to_corners, quarter_turns_to_upright, turn_corners
-from edge_app.geometry.placing import place_cells
 from edge_app.geometry.reading import Reading
 from edge_app.layout import Layout
 
 # Below this fit, what was found is no module at all.
-MIN_MODULE_FIT = 0.25
+MIN_MODULE_FIT = 0.2
 MIN_CELLS = 2
+SUBSTRING_ROWS = (2, 4)
 # A cell counts as inside the frame if it sticks out by less than this share of its size.
 OVERHANG = 0.07
 
 
 def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid | None:
-    reading = with_dim_cells(with_patchy_rows(reading), layout)
-    boxes = _boxes(reading)
-    fit = measure_fit(reading.sheet, boxes, [tiling.gap for tiling in reading.tilings])
+    boxes = [axis.boxes for axis in reading.axes]
+    fit = measure_fit(reading.sheet, boxes)
     if fit < MIN_MODULE_FIT:
         return None
     doubt = first_doubt(reading, fit, layout, guessed)
     if layout is not None and doubt is not None:
-        boxes = _boxes(with_unseen_strings(reading, layout))
+        boxes = _with_unseen_strings(reading, layout)
     corners = reading.sheet.to_frame(boxes_to_corners(*boxes))
     inside = _inside_frame(corners, reading.sheet.plane.frame_size)
     if not inside.all():
@@ -39,9 +37,19 @@ def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid 
     return Grid(np.ascontiguousarray(corners, np.float32), round(fit, 3), doubt)
 
 
-def _boxes(reading: Reading) -> list[np.ndarray]:
-    runs, cuts = reading.arrangement.runs, reading.arrangement.cuts
-    return [place_cells(runs[axis][0], cuts[axis], reading.profiles[axis].level) for axis in (0, 1)]
+def _with_unseen_strings(reading: Reading, layout: Layout) -> list[np.ndarray]:
+    """Add the strings that the layout has and the picture lacks, if only one side has room."""
+    strings, length = sorted(layout)
+    boxes, counts = [axis.boxes for axis in reading.axes], reading.shape.counts
+    for axis in (0, 1):
+        missing = strings - counts[axis]
+        if counts[1 - axis] == length and missing in SUBSTRING_ROWS:
+            ends = [end for end in (0, -1) if reading.has_room(axis, end, missing - 0.1)]
+            if len(ends) == 1:
+                steps = np.arange(1, missing + 1) if ends[0] else np.arange(-missing, 0)
+                added = boxes[axis][ends[0]] + reading.axes[axis].pitch_px * steps[:, None]
+                boxes[axis] = np.sort(np.concatenate([boxes[axis], added]), axis=0)
+    return boxes
 
 
 def _inside_frame(corners: np.ndarray, frame_size: np.ndarray) -> np.ndarray:

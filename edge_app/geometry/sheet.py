@@ -82,7 +82,7 @@ def rectify(pyramid: Pyramid, region: Region, plane: Plane, area_px: int) -> She
     return Sheet(light, seen, plane, low, step)
 
 
-def box_outline(sheet: Sheet, across: tuple[float, float], down: tuple[float, float]) -> np.ndarray:
+def box_outline(sheet: Sheet, across: np.ndarray, down: np.ndarray) -> np.ndarray:
     """Frame points around a box of the sheet."""
     box = np.array([np.take(across, [0, 1, 1, 0]), np.take(down, [0, 0, 1, 1])], float).T
     return sheet.to_frame(_with_midpoints(_with_midpoints(box)))

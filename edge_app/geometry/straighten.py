@@ -21,6 +21,8 @@ FINE_AREA_PX = 280_000
 STAGES = ((COARSE_AREA_PX, 5, 5), (COARSE_AREA_PX, 14, 3), (FINE_AREA_PX, 36, 3))
 # A stage ends when a round moves no point by more than this share of a pixel per strip.
 SETTLED_PX_PER_STRIP = 0.12
+# A fine sheet that it would move by less than this is not drawn again.
+STRAIGHT_PX_PER_STRIP = 0.05
 MIN_STRIPS = 6
 WINDOWS = 10
 MAX_SHIFT_PX = 3
@@ -35,7 +37,7 @@ MIN_AXES_ANGLE_DEG = 50
 def straighten(pyramid: Pyramid, region: Region, start: Plane | None = None) -> Sheet | None:
     """The region drawn square on, or None when it has no lines in two directions."""
     plane = start or _plane_of_main_directions(pyramid, region)
-    for area_px, strip_px, rounds in STAGES[1:] if start else STAGES:
+    for area_px, strip_px, rounds in STAGES[-1:] if start else STAGES:
         for _ in range(rounds):
             sheet = rectify(pyramid, region, plane, area_px)
             segments = _line_segments(sheet, strip_px)
@@ -44,7 +46,10 @@ def straighten(pyramid: Pyramid, region: Region, start: Plane | None = None) -> 
             plane = plane.fitted_to(segments, SHIFT_NOISE_PX * sheet.step)
             if abs(np.sin(plane.parameters[1] - plane.parameters[0])) < 0.5:
                 return None
-            if _change_px(sheet, plane, segments) < SETTLED_PX_PER_STRIP:
+            change_px = _change_px(sheet, plane, segments)
+            if area_px == FINE_AREA_PX and change_px < STRAIGHT_PX_PER_STRIP:
+                return sheet
+            if change_px < SETTLED_PX_PER_STRIP:
                 break
     return rectify(pyramid, region, plane, FINE_AREA_PX)
 

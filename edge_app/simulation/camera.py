@@ -34,6 +34,14 @@ class Camera:
     """How many lamps, rails and cables lie around."""
     text: bool = False
     sixteen_bit: bool = False
+    glare: int = 0
+    """How many lamps the glass reflects."""
+    grass: int = 0
+    """How many blades stand before the modules."""
+    veil: float = 0.0
+    """Stray light over the whole frame, relative to a sound cell's brightness."""
+    gamma: float = 1.0
+    """Of the tone curve; at 2.2 it lifts the shadows as a consumer camera does."""
 
 
 class View:
@@ -88,6 +96,10 @@ def expose(
     level = float(np.percentile(light[occupied][::7], 75))
     if camera.clutter:
         light = np.where(occupied, light, _clutter(light.shape, camera, rng) * level)
+    if camera.glare:
+        light = light + level * _glare(occupied, camera, rng)
+    if camera.grass:
+        light = light * _grass(light.shape, camera, rng)
     if camera.glow:
         small = cv2.resize(
             light, None, fx=1 / GLOW_REDUCTION, fy=1 / GLOW_REDUCTION, interpolation=cv2.INTER_AREA
@@ -97,6 +109,10 @@ def expose(
     x = np.linspace(-width, width, width, dtype=np.float32)[None]
     y = np.linspace(-height, height, height, dtype=np.float32)[:, None]
     light = light * (1 - camera.vignetting * (x**2 + y**2) / (width**2 + height**2))
+    if camera.veil:
+        light = (light + camera.veil * level) / (1 + camera.veil)
+    if camera.gamma != 1:
+        light = level * cv2.pow(np.maximum(light / level, 0), 1 / camera.gamma)
     if camera.blur_px:
         light = cv2.GaussianBlur(light, (0, 0), camera.blur_px)
     light += camera.noise * level * (3 + rng.standard_normal(light.shape, np.float32))
@@ -119,6 +135,34 @@ def _clutter(shape: tuple[int, ...], camera: Camera, rng: np.random.Generator) -
         else:
             cv2.line(canvas, start, stop, rng.uniform(0.1, 0.7), max(1, size_px // 2))
     return cv2.GaussianBlur(canvas, (0, 0), 1.5)
+
+
+def _glare(occupied: np.ndarray, camera: Camera, rng: np.random.Generator) -> np.ndarray:
+    """Round spots on the glass, and streaks where a ribbon catches the light."""
+    y, x = (np.arange(side, dtype=np.float32) for side in occupied.shape)
+    glare = np.zeros(occupied.shape, np.float32)
+    for _ in range(camera.glare):
+        centre = (np.clip(rng.normal(0.5, 0.15, 2), 0, 1) * occupied.shape).tolist()
+        size = rng.uniform(0.05, 0.4)
+        spreads = (size, size) if rng.random() < 0.6 else rng.permutation([0.03, 0.6]).tolist()
+        down, across = (
+            np.exp(-np.minimum(np.square((places - middle) / (spread * camera.wafer_px)), 30))
+            for places, middle, spread in zip((y, x), centre, spreads, strict=True)
+        )
+        glare += rng.uniform(0.3, 2) * np.outer(down, across)
+    return glare * occupied
+
+
+def _grass(shape: tuple[int, ...], camera: Camera, rng: np.random.Generator) -> np.ndarray:
+    """The share of the light that passes blades which rise from the frame's lower edge."""
+    blades = np.zeros(shape, np.uint8)
+    for _ in range(camera.grass):
+        root = np.array([rng.uniform(0, shape[1]), shape[0]])
+        lean, height = camera.wafer_px * rng.uniform([-0.5, 0.3], [0.5, 1.8])
+        points = root + np.array([[0, 0], [0.3 * lean, -0.6 * height], [lean, -height]])
+        width_px = max(1, round(camera.wafer_px * rng.uniform(0.01, 0.05)))
+        cv2.polylines(blades, [points.astype(np.int32)], False, rng.uniform(80, 255), width_px)
+    return 1 - cv2.GaussianBlur(blades, (5, 5), 0).astype(np.float32) / 255
 
 
 def _burn_in_text(pixels: np.ndarray, camera: Camera) -> None:

@@ -1,4 +1,4 @@
-"""The face of a module, square on, put together from ELPV cells."""
+"""The face of a module, square on, put together from ELPV cells or drawn ones."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from edge_app.geometry.grid import boxes_to_corners
+from edge_app.simulation.drawn import Look, draw_cells
 from edge_app.simulation.elpv import CELL_PX, ElpvCell, module_cells
 
 BACK_CONTACT_MODULE = 37
@@ -43,6 +44,8 @@ class Design:
     """(row, col), counted from 0."""
     dark_level: float = 0.0
     """What the dark cells still emit, relative to sound ones."""
+    look: Look | None = None
+    """Draw the cells, in place of taking them from `source`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +54,13 @@ class Face:
     """float32, on ELPV's scale of 0 to 255."""
     cell_corners: np.ndarray
     cells: np.ndarray
-    """(rows, cols) of ElpvCell: where each cell came from."""
+    """(rows, cols) of ElpvCell: where each cell came from. None for any other cell."""
 
 
 def draw_face(design: Design, wafer_px: int, rng: np.random.Generator) -> Face:
     """Lay the cells out on their backsheet."""
+    if design.look:
+        return _drawn_face(design, design.look, wafer_px, rng)
     width, rim = round(wafer_px / design.cut), round(design.rim * wafer_px)
     gap = round(design.gap * wafer_px)
     lefts = rim + np.arange(design.cols) * (width + gap)
@@ -80,6 +85,25 @@ def draw_face(design: Design, wafer_px: int, rng: np.random.Generator) -> Face:
         _dim_backsheet(pixels, design, lefts, tops, (width, wafer_px))
     across, down = np.stack([lefts, lefts + width], 1), np.stack([tops, tops + wafer_px], 1)
     return Face(pixels, boxes_to_corners(across, down).astype(np.float64), cells)
+
+
+def _drawn_face(design: Design, look: Look, wafer_px: int, rng: np.random.Generator) -> Face:
+    lefts = design.rim + np.arange(design.cols) * (1 / design.cut + design.gap)
+    lefts[design.cols // 2 :] += design.centre_gap
+    tops = design.rim + np.arange(design.rows) * (1 + design.gap)
+    across = wafer_px * np.stack([lefts, lefts + 1 / design.cut], 1)
+    down = wafer_px * np.stack([tops, tops + 1], 1)
+    height, width = (round(each[-1, 1] + design.rim * wafer_px) for each in (down, across))
+    gains = np.ones((design.rows, design.cols))
+    for place in design.dark_cells:
+        gains[place] = design.dark_level
+    wires = _wire_shares(design.wires or 0, design.even_wires)
+    pixels = draw_cells(look, (across, down), (height, width), gains, wires, design.backsheet, rng)
+    return Face(pixels, boxes_to_corners(across, down), np.empty(gains.shape, object))
+
+
+def _wire_shares(wires: int, even: bool) -> np.ndarray:
+    return (np.arange(wires) + 1) / (wires + 1) if even else (np.arange(wires) + 0.5) / wires
 
 
 def _dim_backsheet(
@@ -115,8 +139,7 @@ def _wafer(cell: ElpvCell, wires: int | None, even: bool) -> np.ndarray:
     kernel = np.ones((BUSBAR_REMOVAL_PX, 1), np.uint8)
     pixels[inner] = cv2.morphologyEx(pixels, cv2.MORPH_CLOSE, kernel)[inner]
     width_px = max(MIN_WIRE_PX, WIRES_TOTAL_PX // wires)
-    for wire in range(wires):
-        share = (wire + 1) / (wires + 1) if even else (wire + 0.5) / wires
+    for share in _wire_shares(wires, even):
         top = round(share * CELL_PX - width_px / 2)
         pixels[top : top + width_px] //= 2
     return pixels

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
 from edge_app.simulation.camera import Camera
+from edge_app.simulation.dice import Dice
+from edge_app.simulation.drawn import Look
 from edge_app.simulation.elpv import MODULE_SIZES
 from edge_app.simulation.faces import BACK_CONTACT_MODULE, Design
 from edge_app.simulation.scenes import Scene, compose
-
-T = TypeVar("T")
 
 # By cells per wafer; a layout stands as often as it should be drawn.
 LAYOUTS = {
@@ -28,49 +27,85 @@ MAX_RACK_WAFER_PX = 80
 
 @dataclass(frozen=True)
 class Plan:
+    seed: int
     rack: list[list[Design]]
     camera: Camera
     spacing: float
     hardships: tuple[str, ...]
+    framed: tuple[int, ...] = ()
+
+    def scene(self) -> Scene:
+        return compose(self.rack, self.camera, self.seed, self.spacing, self.framed)
 
 
-def random_scene(seed: int) -> Scene:
-    plan = random_plan(seed)
-    return compose(plan.rack, plan.camera, seed, plan.spacing)
-
-
-def random_plan(seed: int) -> Plan:
-    """What the scene of a seed shows. Most scenes have three or four hardships at once."""
+def mixed_plan(seed: int) -> Plan:
+    """Any module, of ELPV cells. Most scenes have three or four hardships at once."""
     draw = _Draw(seed)
     design = _random_design(draw)
     shape = draw.pick(RACKS) if design.rows > 3 and draw.has("several modules", 0.2) else (1, 1)
     rack = [[_with_faults(design, draw) for _ in range(shape[1])] for _ in range(shape[0])]
-    spacing = draw.between(0, 0.2) if draw.rng.random() < 0.7 else draw.between(0.2, 2)
+    spacing = draw.between(0, 0.2) if draw.chance(0.7) else draw.between(0.2, 2)
     camera = _random_camera(draw, design, is_rack=shape != (1, 1))
-    return Plan(rack, camera, spacing, tuple(dict.fromkeys(draw.hardships)))
+    return Plan(seed, rack, camera, spacing, tuple(dict.fromkeys(draw.hardships)))
 
 
-class _Draw:
+def plant_plan(seed: int) -> Plan:
+    """Half-cut modules as they stand in a plant: faint gaps, between slivers of neighbours."""
+    draw = _Draw(seed)
+    look = Look(
+        scatter=draw.between(0.7, 0.95),
+        border=draw.between(0.003, 0.007),
+        mismatch=draw.amount("checkerboard", 0.5, 0.1, 0.35) or 0.015,
+        damaged_share=draw.amount("damage", 0.3, 0.02, 0.2),
+    )
+    design = Design(
+        cols=draw.pick([18, 20, 22, 24, 24, 26]),
+        cut=2,
+        wires=draw.pick([9, 10, 16]),
+        gap=0,
+        centre_gap=draw.between(0.04, 0.1),
+        backsheet=draw.between(0.05, 0.3),
+        look=look,
+    )
+    whole = draw.count(2, 4) if draw.has("several modules", 0.35) else 1
+    across = draw.pick([1, 3])
+    rack = [[_with_faults(design, draw) for _ in range(across)] for _ in range(whole + 2)]
+    framed = tuple(across * row + across // 2 for row in range(1, whole + 1))
+    left, top, right, bottom = (draw.between(0.15, 1.0) for _ in range(4))
+    camera = Camera(
+        wafer_px=draw.between(50, 70),
+        tilt_deg=draw.amount("tilt", 0.3, 10, 30) or draw.between(0, 5),
+        tilt_axis_deg=draw.between(0, 360),
+        rotation_deg=draw.pick([0, 90]) + draw.between(-4, 4),
+        barrel=draw.amount("barrel", 0.3, 0.02, 0.08),
+        margins=(left, top, right, bottom),
+        vignetting=draw.between(0.1, 0.6),
+        glow=draw.between(0, 0.2),
+        noise=draw.between(0.004, 0.02),
+        glare=round(draw.amount("glare", 0.4, 1, 3)),
+        grass=round(draw.amount("grass", 0.2, 5, 30)),
+        veil=draw.between(0, 0.1),
+        gamma=draw.pick([1.0, 2.2]),
+    )
+    hardships = tuple(dict.fromkeys(draw.hardships))
+    return Plan(seed, rack, camera, draw.between(0, 0.2), hardships, framed)
+
+
+class _Draw(Dice):
     """Random choices, and a note of the hardships among them."""
 
     def __init__(self, seed: int) -> None:
-        self.rng = np.random.default_rng([seed, 1])
+        super().__init__(seed, 1)
         self.hardships: list[str] = []
 
     def has(self, hardship: str, chance: float) -> bool:
-        drawn = bool(self.rng.random() < chance)
+        drawn = self.chance(chance)
         if drawn:
             self.hardships.append(hardship)
         return drawn
 
     def amount(self, hardship: str, chance: float, low: float, high: float) -> float:
         return self.between(low, high) if self.has(hardship, chance) else 0.0
-
-    def between(self, low: float, high: float) -> float:
-        return float(self.rng.uniform(low, high))
-
-    def pick(self, options: list[T]) -> T:
-        return options[self.rng.integers(len(options))]
 
 
 def _random_design(draw: _Draw) -> Design:

@@ -1,7 +1,8 @@
-"""Frames composed from ELPV cells, with exact truth."""
+"""Frames composed from modules' faces, with exact truth."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -10,7 +11,7 @@ import numpy as np
 from edge_app.geometry.grid import Grid, quarter_turns_to_upright, turn_corners
 from edge_app.simulation.camera import Camera, View, expose
 from edge_app.simulation.elpv import CELL_PX, module_cells, module_layout
-from edge_app.simulation.faces import Design, draw_face
+from edge_app.simulation.faces import Design, Face, draw_face
 
 BACKGROUND_LEVEL = 6
 # Faces are drawn finer than the frame, so that gaps can be narrower than a pixel.
@@ -43,14 +44,35 @@ def module_frame(module: int, cell_px: int = 200) -> np.ndarray:
     return np.pad(face, cell_px // 2, constant_values=BACKGROUND_LEVEL)
 
 
-def compose(rack: list[list[Design]], camera: Camera, seed: int = 0, spacing: float = 0.1) -> Scene:
-    """Photograph rows of modules that lie in one plane, their rims `spacing` wafers apart."""
+def compose(
+    rack: list[list[Design]],
+    camera: Camera,
+    seed: int = 0,
+    spacing: float = 0.1,
+    framed: Sequence[int] = (),
+) -> Scene:
+    """Photograph rows of modules that lie in one plane, their rims `spacing` wafers apart.
+
+    The camera's margins are measured from the `framed` modules, counted row by row, or from all.
+    """
     rng = np.random.default_rng(seed)
     wafer_px = min(CELL_PX, round(OVERSAMPLING * camera.wafer_px))
+    rows = [[draw_face(design, wafer_px, rng) for design in designs] for designs in rack]
+    return photograph(rows, wafer_px, camera, rng, spacing, framed)
+
+
+def photograph(
+    rack: list[list[Face]],
+    wafer_px: int,
+    camera: Camera,
+    rng: np.random.Generator,
+    spacing: float = 0.1,
+    framed: Sequence[int] = (),
+) -> Scene:
+    """As `compose`, for faces that are at hand, with cells `wafer_px` high."""
     faces, origins = [], []
     top = 0
-    for designs in rack:
-        row = [draw_face(design, wafer_px, rng) for design in designs]
+    for row in rack:
         left = 0
         for face in row:
             origins.append((left, top))
@@ -63,7 +85,8 @@ def compose(rack: list[list[Design]], camera: Camera, seed: int = 0, spacing: fl
     for face, (left, top), (right, bottom) in zip(faces, origins, ends, strict=True):
         flat[top:bottom, left:right] = face.pixels
     corners = [face.cell_corners + origin for face, origin in zip(faces, origins, strict=True)]
-    view = View(camera, np.concatenate([each.reshape(-1, 2) for each in corners]), wafer_px)
+    subject = [corners[index].reshape(-1, 2) for index in framed or range(len(faces))]
+    view = View(camera, np.concatenate(subject), wafer_px)
     if wafer_px > 1.2 * camera.wafer_px:
         flat = cv2.GaussianBlur(flat, (0, 0), 0.35 * wafer_px / camera.wafer_px)
     occupied = view.photograph(np.ones_like(flat)) > 0

@@ -7,15 +7,19 @@ import pytest
 
 from edge_app.geometry.find import find_modules
 from edge_app.imaging.decode import read_frames
-from edge_app.layout import parse_layout
+from edge_app.layout import Layout, parse_layout
 from edge_app.simulation.camera import Camera
+from edge_app.simulation.copies import copies_of
+from edge_app.simulation.drawn import Look
 from edge_app.simulation.faces import Design
-from edge_app.simulation.hardships import random_scene
+from edge_app.simulation.hardships import mixed_plan, plant_plan
 from edge_app.simulation.judging import judge
 from edge_app.simulation.scenes import compose
 
 NEAR = Camera(wafer_px=70)
 HALF_CUT = Design(source=7, cols=20, cut=2, wires=9, centre_gap=0.08)
+IN_PLANT = Design(cols=24, cut=2, wires=10, gap=0, centre_gap=0.06, rim=0.07, look=Look())
+CROPPED = Camera(wafer_px=80, rotation_deg=91, margins=(0.25, 0.4, 0.2, 0.4), gamma=2.2)
 
 
 def dark_rows(design, rows, level=0.0):
@@ -46,6 +50,11 @@ KINDS = {
     "dim substring, faint gaps": ([[dark_rows(Design(source=23, gap=0), (2, 3), 0.1)]], NEAR),
     "dim substring at the edge": ([[dark_rows(Design(), (0, 1), 0.15)]], NEAR),
     "dark corner cell": ([[Design(dark_cells=((0, 0), (3, 4)))]], NEAR),
+    "faint gaps": ([[replace(IN_PLANT, look=Look(scatter=0.95, mismatch=0.01))]], NEAR),
+    "checkerboard": ([[replace(IN_PLANT, look=Look(mismatch=0.35))]], NEAR),
+    "glare and grass": ([[IN_PLANT]], replace(NEAR, glare=3, grass=25, veil=0.1)),
+    "rack of three": ([[IN_PLANT]] * 3, replace(CROPPED, wafer_px=60), 0, 0.0),
+    "between slivers": ([[IN_PLANT] * 3] * 3, CROPPED, 0, 0.0, [4]),
     "patchy last row": (
         [[replace(HALF_CUT, dark_cells=tuple((5, col) for col in range(20) if col % 7 < 4))]],
         NEAR,
@@ -58,16 +67,53 @@ def test_each_kind_of_frame_is_read_without_a_layout(kind):
     assert outcome(compose(*KINDS[kind])) == "right"
 
 
-def test_seeded_scenes_with_many_hardships():
+@pytest.mark.parametrize("plan", [mixed_plan, plant_plan])
+def test_seeded_scenes_with_many_hardships(plan):
     judgements = []
     for seed in range(25):
-        scene = random_scene(seed)
+        scene = plan(seed).scene()
         judgements.append(judge(find_modules(scene.pixels), scene.truth, scene.pixels.shape))
     outcomes = [judgement.outcome for judgement in judgements]
     assert "wrong" not in outcomes
     assert outcomes.count("right") >= 24
     errors = np.concatenate([judgement.corner_errors for judgement in judgements])
     assert np.percentile(errors, 90) < 0.03
+
+
+@pytest.mark.parametrize("kind", ["between slivers", "checkerboard", "half-cut"])
+def test_a_copy_of_a_picture_gets_the_same_answer(kind):
+    pixels = compose(*KINDS[kind]).pixels
+    grids = find_modules(pixels)
+    assert any(grid.complete for grid in grids)
+    for copy in copies_of(pixels):
+        assert copy.agrees(find_modules(copy.pixels), grids), copy.name
+
+
+def test_an_offset_and_more_bits_change_nothing():
+    pixels = compose(*KINDS["between slivers"]).pixels
+    (plain,), (raised,) = find_modules(pixels), find_modules(pixels * np.uint16(16) + 32768)
+    np.testing.assert_allclose(raised.cell_corners, plain.cell_corners, atol=2.5)
+
+
+@pytest.mark.parametrize("col", [0, 23])
+@pytest.mark.parametrize("level", [0.0, 0.1, 0.5])
+def test_a_dim_end_column_never_gives_a_complete_module_without_it(col, level):
+    design = replace(IN_PLANT, dark_cells=tuple((row, col) for row in range(6)), dark_level=level)
+    assert outcome(compose([[design]], NEAR)) != "wrong"
+
+
+@pytest.mark.parametrize("blur_px", [2, 5])
+def test_modules_whose_cells_do_not_show_are_not_taken_for_cells(blur_px):
+    design = replace(IN_PLANT, look=Look(scatter=1, mismatch=0, chamfer=0, edge_depth=(0, 0)))
+    scene = compose([[design]] * 3, Camera(wafer_px=30, blur_px=blur_px), spacing=0)
+    assert outcome(scene) != "wrong"
+
+
+def test_a_dead_outer_substring_is_doubted_and_then_added_from_the_layout():
+    scene = compose([[dark_rows(Design(), (0, 1))]], NEAR)
+    (unaided,), (given,) = (find_modules(scene.pixels, each) for each in (None, Layout(6, 10)))
+    assert "dark substring" in unaided.doubt
+    assert (given.rows, given.cols, given.complete) == (6, 10, False)
 
 
 def test_the_gap_between_cut_cells_is_left_out_of_them():
@@ -115,8 +161,9 @@ def test_frames_without_a_module_give_no_complete_grid(shape, content):
     assert not any(grid.complete for grid in find_modules(pixels))
 
 
-def test_real_frames(reference_data):
-    folder = reference_data / "frames"
+@pytest.mark.parametrize("name", ["frames", "field"])
+def test_real_frames(reference_data, name):
+    folder = reference_data / name
     for case in json.loads((folder / "truth.json").read_text()):
         grids = find_modules(next(read_frames(folder / case["file"])).pixels)
         grids = [grid for grid in grids if grid.complete]

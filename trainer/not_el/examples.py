@@ -12,7 +12,7 @@ import numpy as np
 
 from edge_app.capture.files import find_images
 from edge_app.simulation.elpv import MODULE_SIZES, module_cells, module_split
-from edge_app.simulation.hardships import random_scene
+from edge_app.simulation.hardships import mixed_plan
 from trainer.not_el import paper, scenery
 from trainer.not_el.scenery import Rng
 from trainer.not_el.variations import badly_taken, cropped, in_the_field, resaved
@@ -105,7 +105,7 @@ def _read(path: Path) -> np.ndarray:
 
 @cache
 def _scene(seed: int) -> np.ndarray:
-    pixels = random_scene(seed).pixels
+    pixels = mixed_plan(seed).scene().pixels
     return _reduced(cv2.convertScaleAbs(pixels, alpha=255 / max(int(pixels.max()), 255)))
 
 

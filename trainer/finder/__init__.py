@@ -1,0 +1,1 @@
+"""Trains the network that finds the lines between cells: `python -m trainer.finder`."""

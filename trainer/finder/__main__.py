@@ -1,0 +1,16 @@
+"""Trains the network that finds the lines between cells, and writes it as TFLite.
+
+This makes the shipped file. It needs no data set, and about 45 minutes of one core.
+"""
+
+import argparse
+from pathlib import Path
+
+from edge_app.geometry.lines import NETWORK_FILE
+from trainer.finder.training import STAGES, to_tflite, train
+
+parser = argparse.ArgumentParser(prog="python -m trainer.finder", description=__doc__)
+parser.add_argument("--out", type=Path, default=NETWORK_FILE)
+parser.add_argument("--work", type=Path, default=Path("runs/finder"), help="For checkpoints.")
+args = parser.parse_args()
+args.out.write_bytes(to_tflite(train(STAGES, args.work)))
