@@ -58,7 +58,7 @@ def _stood_up(
     """For each lit module: its face's pixels, their gain, and the way from them to the plan."""
     rng, lit, modules = np.random.default_rng(flight.plant), flight.lit_modules(), []
     for at, centre in flight.modules().items():
-        face = faces[rng.integers(len(faces))]
+        face = faces[int(rng.integers(len(faces)))]
         lying = Grid(face.cell_corners).corners - 0.5
         upright = np.roll(UPRIGHT, -1, axis=0) * rng.choice([-1, 1], 2)
         to_plan = cv2.getPerspectiveTransform(lying.astype(np.float32), upright.astype(np.float32))

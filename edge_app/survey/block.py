@@ -18,6 +18,7 @@ from edge_app.survey.surround import is_lit
 SAME_PLACE_OVERLAP = 0.5
 PART_OVERLAP = 0.3
 CELL_SIZE_SLACK = 0.15
+TELLING_SHARE, SLIGHT_CELLS = 0.4, 0.7
 # A module is up to 13 cells long.
 NEIGHBOURHOOD_CELLS = 14
 
@@ -216,8 +217,10 @@ class Block:
             is_other = likeness.is_other and are_whole and known.view.cells == new.view.cells
             if is_recognised or (shared > SAME_PLACE_OVERLAP and not is_other):
                 fit = shared + is_recognised + known.view.complete
-                # Which end of a module a part shows is known only beside a whole view.
+                # A few cells may agree by chance, somewhere on a whole module.
+                fewer, more = sorted((known.view.cells, new.view.cells))
                 is_exact = is_recognised and (known.view.complete or new.view.complete)
+                is_exact &= fewer >= TELLING_SHARE * more or abs(correction) < SLIGHT_CELLS
                 best = max(best, (fit, known, correction if is_exact else 0), key=lambda b: b[0])
         return best[1:]
 

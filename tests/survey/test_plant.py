@@ -89,6 +89,7 @@ def test_one_of_several_like_tables_under_a_coarse_fix_gets_no_labels(tmp_path):
 def test_a_plan_of_other_tables_is_not_forced_on_the_modules(tmp_path):
     layout = flown(STILLS).layout(tmp_path / "plan.json", replace(STILLS, long=7).plan())
     assert {layout.address(entry) for entry in layout.entries} == {None}
+    assert {each.what for each in layout.unseen()} == {"not_matched"}
     assert "32 modules do not fit plan.json" in layout.notes()[1]
 
 

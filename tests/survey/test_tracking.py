@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge_app.survey.block import Block, Entry
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, sharpness_of
-from edge_app.survey.shot import Shot, Sighting
+from edge_app.survey.shot import Box, Shot, Sighting
 from tests.support.racks import blocks_of
 from tests.support.surveys import grainy_module
 
@@ -247,3 +248,20 @@ def test_smooth_modules_are_told_by_their_pattern_and_not_by_a_dark_substring():
 def test_stills_with_other_serials_stay_apart():
     shots = [replace(shot(n, ALIKE[:1], -2, None, at_s=n), serial=f"S{n}") for n in range(2)]
     assert len(count(shots)) == 2
+
+
+def test_a_scrap_that_agrees_by_chance_does_not_shift_the_modules_after_it():
+    (block,) = blocks_of(along(DISTINCT[:3], 2.2))
+    first, second, third = block.wholes
+    scrap = replace(second.view, complete=False, shape=(2, 2))
+
+    def fingerprints(view, _):
+        return Fingerprint(DISTINCT[1][:2, :2] if view is scrap else DISTINCT[view.index])
+
+    # It shows the second module's first cells, but lies two cells further on.
+    at = Box(second.box.centre + 1j, 2, 2)
+    other = Block(fingerprints, 0)
+    other.lay([Entry(scrap, at, 1, (99, 0), ((99, 99),))])
+    before = third.box.centre
+    other.lay([first, second, third])
+    assert third.box.centre == before

@@ -79,6 +79,8 @@ def match_plan(
             each for each, cost in zip(link.placements, odds, strict=False) if cost < link.margin
         ]
         match.contested.update(slot for each in likely for slot in each.slots.tolist())
+        if not any(each.misfits == 0 for each in likely):
+            match.contested.update(link.shape.near_slots)
         misfits += link.shape.whole_count * all(each.misfits for each in likely)
     _withdraw_shared(match)
     if match.slots and not match.contested:  # then the plan lists every module that lacks a result

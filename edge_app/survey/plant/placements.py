@@ -50,6 +50,7 @@ class Shape:
 
     def __init__(self, block: Block, path: Path) -> None:
         self.block, self.path = block, path
+        self.near_slots: set[int] = set()
         self._centres = centres = block.module_centres()
         usual = next(iter(centres))
         self._size = complex(usual.box.width, usual.box.height)
@@ -81,6 +82,8 @@ class Shape:
         if self.whole_count > 1 and plan.pitch_m:
             by_plan = plan.pitch_m / np.percentile(np.abs(self._steps[1 : self.whole_count]), 40)
             scale = by_plan if 1 / MAX_SCALE_CHANGE < by_plan / scale < MAX_SCALE_CHANGE else scale
+        reach_m = abs(play) + SEARCH_M
+        self.near_slots = {s for at in path.ground_m for s in plan.within(at + to_plan, reach_m)}
         found = []
         for slot in plan.within(start + to_plan, abs(play) + SEARCH_ERRORS * error_m + SEARCH_M):
             line = _line_at(plan, slot)
