@@ -23,6 +23,8 @@ DEEPEST = 4.0
 MIN_CELLS, MIN_CELLS_FOR_LEVELS = 4, 30
 # In a smaller module every cell may have broken.
 MIN_CELLS_TO_DENY = 12
+# So many cells' brightness tells a module even where no grain shows.
+CELLS_FOR_LEVELS_ALONE = 100
 SKETCH_LENGTH = 2048
 
 # benchmarks/compare.py prints how far real pairs lie from these. Dust on one camera's sensor and
@@ -118,6 +120,8 @@ class Grain:
     def _is_same(self, other: Grain, grain: float, levels: float, count: int) -> bool | None:
         # Fewer cells agree by chance more often.
         if grain >= SAME_GRAIN + 1 / count or (grain >= FAINT_GRAIN and levels >= SAME_LEVELS):
+            return True
+        if count >= CELLS_FOR_LEVELS_ALONE and levels >= SAME_LEVELS:
             return True
         clarity = min(self.clarity, other.clarity)
         # Another test current changes which cells are the brighter ones, but not their grain.

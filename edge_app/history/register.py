@@ -12,6 +12,8 @@ from edge_app.history.view import log_light, resized
 CELL_PX = 128
 # Two cuts of one cell differ by less than this share of its side.
 MAX_SHIFT = 0.1
+# A fit that correlates less has followed the noise of a plain cell.
+MIN_AGREEMENT = 0.5
 # In pixels of a cell at half size.
 COARSE_PX, FINE_PX, ALIGN_RIM_PX = 4.0, 1.5, 4
 ALIGN_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 1e-3)
@@ -75,7 +77,7 @@ def _fitted(fixed: np.ndarray, moving: np.ndarray, start: np.ndarray, rim: int) 
     inside = np.ascontiguousarray(fixed[rim : len(fixed) - rim, rim : fixed.shape[1] - rim])
     inward = np.array([[1, 0, rim], [0, 1, rim], [0, 0, 1]], np.float32)
     try:
-        _, warp = cv2.findTransformECC(
+        agreement, warp = cv2.findTransformECC(
             inside, moving, start @ inward, cv2.MOTION_HOMOGRAPHY, ALIGN_STOP, None, 5
         )
     except cv2.error:
@@ -85,7 +87,8 @@ def _fitted(fixed: np.ndarray, moving: np.ndarray, start: np.ndarray, rim: int) 
     height, width = fixed.shape
     corners = np.array([[[0, 0], [width, 0], [width, height], [0, height]]], np.float32)
     shift = np.abs(cv2.perspectiveTransform(corners, warp) - corners).max()
-    return warp if shift <= MAX_SHIFT * max(height, width) else start
+    is_sound = agreement >= MIN_AGREEMENT and shift <= MAX_SHIFT * max(height, width)
+    return warp if is_sound else start
 
 
 def _warped(cell: np.ndarray, warp: np.ndarray, border: int) -> np.ndarray:

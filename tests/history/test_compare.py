@@ -122,3 +122,15 @@ def test_every_placing_pairs_whole_blocks_and_turns_cells_with_their_module(side
         assert np.zeros(first)[mine].shape == turned[theirs].shape[:2]
         assert turned[theirs].size
         assert (turned.swapaxes(1, 2).ravel() == placing.turn(picture).ravel()).all()
+
+
+def test_plain_half_cells_are_known_by_their_brightness_and_not_aligned_to_their_noise():
+    view = view_of(scene(MONO, Camera(30), (), 6, 24))
+    rng = np.random.default_rng(0)
+    face = rng.uniform(110, 220, (6, 1, 24, 1)) * np.ones((1, 50, 1, 25))
+    face[:, [0, -1]] *= 0.6
+    face[..., [0, -1]] *= 0.6
+    first, second = face.reshape(300, 600) + rng.normal(0, 2, (2, 300, 600))
+    comparison = compare_views(replace(view, picture=first), replace(view, picture=second))
+    assert comparison.same_module
+    assert len(changed(comparison)) <= 1
