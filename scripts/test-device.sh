@@ -9,5 +9,6 @@ PATH="$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile -m '
     tests/test_api.py tests/test_record.py tests/test_tables.py tests/promises \
     tests/capture tests/config tests/encoding tests/geometry tests/grading tests/history \
     tests/imaging tests/inspection tests/mqtt tests/position tests/station tests/store \
+    tests/web/test_access.py tests/web/test_routes.py \
     tests/inference/test_bundle.py tests/inference/test_masks.py \
     --ignore tests/station/test_remote.py --ignore tests/grading/test_circuit.py "$@"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -21,9 +22,10 @@ WEIGHTS = Path(__file__).with_name("not_el.npz")
 """Written by `python -m trainer.not_el`."""
 
 # Log odds above which a grey picture is rejected. The more it shows of a module, the more it
-# takes, and a module that glows in the dark never is.
-WITHOUT_MODULE, WITH_PART_OF_ONE, WITH_MODULE = -1.0, 0.5, 2.0
-MIN_CELLS, CELL_PX = 4, 24
+# takes, and a whole module that glows in the dark never is.
+WITHOUT_MODULE, WITH_PART_OF_ONE, WITH_MODULE = 0.0, 0.5, 2.0
+MIN_CELLS, MIN_CELLS_IN_THE_DARK = 4, 12
+CELL_PX = 24
 # A picture that spans fewer grey levels is too dark to be told apart.
 MIN_LEVELS = 24
 # In the bytes of the view, whose white is 245.
@@ -60,11 +62,18 @@ def not_el_reason(frame: Frame, grids: Sequence[Grid], single_cell: bool = False
     if single_cell:
         is_cell = score <= WITH_MODULE or _glows_inside_a_rim(view) or is_dead_cell(frame)
         return None if is_cell else IN_GREY
-    grids = [grid for grid in grids if _has_dark_gaps(frame.pixels, grid)]
-    if grids and lies_in_the_dark(frame.pixels, grids):
+    if score <= WITH_MODULE and _glows_inside_a_rim(view):
         return None
-    limits = [WITH_MODULE if grid.complete else WITH_PART_OF_ONE for grid in grids]
-    return IN_GREY if score > max(limits, default=WITHOUT_MODULE) else None
+    grids = [grid for grid in grids if _has_dark_gaps(frame.pixels, grid)]
+    limit = max((_limit(frame.pixels, grid) for grid in grids), default=WITHOUT_MODULE)
+    return IN_GREY if score > limit else None
+
+
+def _limit(pixels: np.ndarray, grid: Grid) -> float:
+    # Buttons and letters on a dark screen make small grids too.
+    if grid.rows * grid.cols >= MIN_CELLS_IN_THE_DARK and lies_in_the_dark(pixels, [grid]):
+        return math.inf if grid.complete else WITH_MODULE
+    return WITH_MODULE if grid.complete else WITH_PART_OF_ONE
 
 
 def _is_print(view: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from edge_app.capture.files import find_images
 from edge_app.config.imaging import QualityConfig
 from edge_app.geometry.find import find_modules
-from edge_app.geometry.grid import whole_frame_grid
+from edge_app.geometry.grid import Grid, whole_frame_grid
 from edge_app.imaging.calibration import Corrections
 from edge_app.imaging.decode import frame_from_array, read_frames
 from edge_app.imaging.not_el import not_el_reason
@@ -53,6 +53,14 @@ def test_an_empty_table_is_no_module():
     page = np.full(MODULE.shape, 250, np.uint8)
     cv2.polylines(page, list(GRID.cell_corners.reshape(-1, 4, 2).astype(np.int32)), True, 0, 3)
     assert "document" in reason(page, [GRID])
+
+
+def test_a_scrap_of_a_grid_on_a_dark_screen_does_not_save_it():
+    screen = 255 - paper.document(np.random.default_rng(1))
+    assert reason(screen)
+    button = np.pad(drawn_module(1, 4, 24), 30, constant_values=8)
+    screen[: len(button), : button.shape[1]] = button
+    assert reason(screen, [Grid(square_grid(1, 4, 24).cell_corners + 30, doubt="cut off")])
 
 
 def test_the_answer_does_not_depend_on_offset_or_depth():
