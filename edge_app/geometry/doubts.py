@@ -11,7 +11,7 @@ from edge_app.geometry.reading import Axis, Reading
 from edge_app.layout import Layout
 
 MIN_FIT = 0.4
-MIN_SURENESS = 0.6
+MIN_SURENESS = 0.5
 MIN_LEAD = 0.9
 # Where an outer row has less than this share of the usual light, more may lie beyond it.
 DIM_ROW = 0.3

@@ -12,7 +12,7 @@ LEVEL = 150.0
 # Lines are finer than a pixel, so profiles are worked out this much finer and averaged.
 FINE = 8
 MAX_DAMAGED_CELLS = 60
-GLINT_WIDTH = 0.04
+GLINT_WIDTH, NOTCH_DEPTH = 0.04, 0.05
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class Look:
     pad_depth: float = 0.0
     """How much of a wire vanishes between its pads."""
     wire_inset: float = 0.0
+    notches: int = 0
+    """Back-contact cells have no wires, but so many dark pads on two of their edges."""
     ring_depth: float = 0.0
     """Moisture darkens a band that follows the cell's outline."""
     ring_at: float = 0.15
@@ -160,6 +162,10 @@ def _pattern(
         pattern *= 1 - depths * np.outer(
             look.wire_depth * _coarse(apart * look.strips < look.wire_width / 2), length
         )
+    if look.notches:
+        along = _coarse(np.sin(np.pi * look.notches * down.share) ** 8)
+        depth = _coarse(np.exp(-np.square(across.inset / NOTCH_DEPTH)))
+        pattern *= 1 - 0.9 * np.outer(along, depth)
     if look.ring_depth:
         inset = np.minimum.outer(_coarse(down.inset), _coarse(across.inset))
         pattern *= 1 - look.ring_depth * np.exp(-np.square(2.5 * (inset / look.ring_at - 1)))

@@ -1,6 +1,6 @@
 """Trains the network that finds the lines between cells, and writes it as TFLite.
 
-This makes the shipped file. It needs no data set, and about 45 minutes of one core.
+This makes the shipped file. It needs no data set, and about an hour of one core.
 """
 
 import argparse

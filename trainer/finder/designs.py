@@ -91,8 +91,12 @@ def _random_look(dice: Dice, cut: int, wires: int, gap: float) -> Look:
 def made_rare(design: Design, dice: Dice) -> Design:
     """The design with one of the traits that few modules have, and that mislead the most."""
     assert design.look
-    trait = dice.pick([_of_small_pieces, _with_black_wires, _of_like_pieces, _with_few_cells])
+    trait = dice.pick(
+        [_of_small_pieces, _with_black_wires, *[_of_like_pieces, _with_few_cells] * 2]
+    )
     design, look = trait(design, design.look, dice)
+    if trait in (_of_like_pieces, _with_few_cells) and dice.chance(0.2):
+        design, look = replace(design, wires=0), replace(look, notches=dice.count(3, 4))
     return replace(design, look=replace(look, even_backsheet=dice.maybe(0.4, 0.05, 0.45)))
 
 
@@ -132,7 +136,7 @@ def _with_black_wires(design: Design, look: Look, dice: Dice) -> tuple[Design, L
 
 
 def _of_like_pieces(design: Design, look: Look, dice: Dice) -> tuple[Design, Look]:
-    cut = dice.pick([2, 3])
+    cut = dice.pick([2, 3, 3])
     look = replace(
         look,
         pieces=cut,
@@ -140,11 +144,12 @@ def _of_like_pieces(design: Design, look: Look, dice: Dice) -> tuple[Design, Loo
         scatter=dice.between(0.1, 0.6),
         edge_reach=dice.scale(0.008, 0.04),
         wafer_edge_depth=dice.between(0.2, 0.7),
-        mismatch=dice.between(0.02, 0.08),
+        mismatch=dice.between(0.03, 0.08),
         wafer_mismatch=dice.between(0.03, 0.25),
     )
-    cols, seam = 2 * cut * dice.count(2, 6), dice.maybe(0.7, 0.03, 0.14)
-    return replace(design, cols=cols, cut=cut, centre_gap=seam, gap=min(design.gap, 0.03)), look
+    cols, seam = 2 * cut * dice.pick([2, 3, 3, 4, 5, 6]), dice.maybe(0.7, 0.03, 0.14)
+    gap = dice.between(0, 0.03)
+    return replace(design, cols=cols, cut=cut, centre_gap=seam, gap=gap), look
 
 
 def _with_few_cells(design: Design, look: Look, dice: Dice) -> tuple[Design, Look]:

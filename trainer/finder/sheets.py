@@ -54,7 +54,10 @@ def random_sheet(dice: Dice, rare_share: float) -> DrawnSheet:
         flat, occupied, modules = _no_module(flat.shape, dice), np.ones_like(occupied), []
     subject = np.array([margins[0], margins[0] + extent]) * wafer_px
     seen = _frame(flat.shape, subject, wafer_px, dice)
-    return DrawnSheet(_photograph(flat, occupied, wafer_px, dice) * seen, seen, modules)
+    light = _photograph(flat, occupied, wafer_px, dice)
+    if rare_share and dice.chance(rare_share / 3):
+        light, seen = _cropped(light, subject, wafer_px, dice)
+    return DrawnSheet(light * seen, seen, modules)
 
 
 def _margins(extent: np.ndarray, dice: Dice) -> np.ndarray:
@@ -152,6 +155,17 @@ def _frame(shape: tuple[int, ...], subject: np.ndarray, wafer_px: int, dice: Dic
     seen = np.zeros(shape, np.float32)
     cv2.fillConvexPoly(seen, np.rint(quad - 0.5).astype(np.int32), 1)
     return seen if seen.mean() > 0.1 else np.ones_like(seen)
+
+
+def _cropped(
+    light: np.ndarray, subject: np.ndarray, wafer_px: int, dice: Dice
+) -> tuple[np.ndarray, np.ndarray]:
+    """A frame without margins shows no true black, so its darkest gaps are taken for black."""
+    margins = dice.maybe(0.4, 0, 0.3) * dice.rng.random((2, 2)) * wafer_px
+    (left, top), (right, bottom) = np.rint(subject + [[-1], [1]] * margins).clip(0).astype(int)
+    seen = np.zeros_like(light)
+    seen[top:bottom, left:right] = 1
+    return np.maximum(light - np.percentile(light[top:bottom:3, left:right:3], 0.5), 0), seen
 
 
 def _photograph(flat: np.ndarray, occupied: np.ndarray, wafer_px: int, dice: Dice) -> np.ndarray:

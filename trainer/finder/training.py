@@ -31,7 +31,7 @@ class Stage:
     rare_share: float
 
 
-STAGES = (Stage(1, 12_000, 7, 3e-3, rare_share=0), Stage(3, 7_000, 3, 1.2e-3, rare_share=0.5))
+STAGES = (Stage(1, 12_000, 7, 3e-3, rare_share=0), Stage(3, 9_000, 5, 1.8e-3, rare_share=0.5))
 
 
 class Batches(keras.utils.PyDataset):
