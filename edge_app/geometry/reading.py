@@ -17,7 +17,7 @@ from edge_app.geometry.sheet import Sheet
 from edge_app.layout import Layout
 
 # In log odds, like a count's cost. They settle what the marks leave open, and no more.
-UNCOMMON_COST, IMPOSSIBLE_COST, NOT_AS_GIVEN_COST = 1.0, 3.0, 2.5
+UNCOMMON_COST, ODD_CELLS_COST, IMPOSSIBLE_COST, NOT_AS_GIVEN_COST = 1.0, 1.0, 3.0, 2.5
 ASPECT_SPREAD = 0.15
 # The stretch assumes a typical lens, so this share of it is unknown.
 STRETCH_DOUBT = 0.6
@@ -88,8 +88,8 @@ def read_module(
     for across, down in product(*map(likely_counts, lines, runs)):
         aspect = stretch * across.pitch * lines[0].step_px / (down.pitch * lines[1].step_px)
         shape = Shape((across.cells, down.cells), aspect)
-        cost = across.cost + down.cost + _layout_cost(shape, layout)
-        ranked.append((cost + np.log1p((shape.aspect_miss / spread) ** 2), shape, (across, down)))
+        cost = across.cost + down.cost + _shape_cost(shape, spread, layout)
+        ranked.append((cost, shape, (across, down)))
     ranked.sort(key=lambda entry: entry[0])
     best, shape, counts = ranked[0]
     lead = min(
@@ -102,8 +102,11 @@ def read_module(
     return Reading(sheet, (first, second), shape, float(lead), spread)
 
 
-def _layout_cost(shape: Shape, layout: Layout | None) -> float:
+def _shape_cost(shape: Shape, spread: float, layout: Layout | None) -> float:
+    cost = float(np.log1p((shape.aspect_miss / spread) ** 2))
     if shape.is_as(layout):
-        return 0.0
-    cost = 0.0 if shape.is_common else UNCOMMON_COST if shape.is_possible else IMPOSSIBLE_COST
+        return cost
+    if not shape.is_common:
+        cost += UNCOMMON_COST if shape.is_possible else IMPOSSIBLE_COST
+        cost += ODD_CELLS_COST * (shape.aspect_miss > spread)
     return cost + NOT_AS_GIVEN_COST * (layout is not None)
