@@ -13,7 +13,6 @@ from edge_app.record import DEFECT_KINDS, SEVERITIES
 
 # A kind's channel is also its value in a mask.
 EVIDENCE, CRACK, INACTIVE, FINGER, CORROSION, CONTACT, UNUSUAL, COVER = range(8)
-DAMAGE = (CRACK, INACTIVE, CONTACT, UNUSUAL)
 OBSCURED_FROM = 0.2
 """Of a cell's area."""
 PLAIN_LOGIT, PLAIN_SHARE = 1.0, 0.006
@@ -52,8 +51,8 @@ def draw_mask(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
     offsets = [0.0, *(spec.kind_offsets.get(kind, 0.0) for kind in DEFECT_KINDS), 0.0]
     maps = verdict.maps[: COVER + 1] + np.array(offsets, np.float32)[:, None, None]
     maps[CRACK:COVER, maps[COVER] > np.maximum(maps[CRACK:COVER].max(axis=0), 0)] = -20
-    if verdict.flagged:
-        _bring_out_damage(maps)
+    if verdict.defective:
+        _bring_out_crack(maps)
     mask, best = np.zeros((spec.size_px,) * 2, np.uint8), np.float32(0)
     for kind in range(CRACK, COVER) if verdict.flagged else (FINGER,):
         is_reported = DEFECT_KINDS[kind - 1] in spec.reported_kinds
@@ -72,9 +71,8 @@ def strongest_place(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
     return np.where(evidence > evidence.max() - NEAR_PEAK, np.uint8(UNUSUAL), np.uint8(0))
 
 
-def _bring_out_damage(maps: np.ndarray) -> None:
-    """Where the verdict is surer than any one pixel, the likeliest kind is drawn at its peak."""
-    kind = max(DAMAGE, key=lambda each: maps[each].max())
-    peak = maps[kind].max()
-    if FAINTEST_LOGIT < peak < NEAR_PEAK:
-        maps[kind] += NEAR_PEAK - peak
+def _bring_out_crack(maps: np.ndarray) -> None:
+    """A faint crack can be sure as a whole while none of its pixels is."""
+    peak = maps[CRACK].max()
+    if FAINTEST_LOGIT < peak < NEAR_PEAK and peak >= maps[[INACTIVE, CONTACT, UNUSUAL]].max():
+        maps[CRACK] += NEAR_PEAK - peak

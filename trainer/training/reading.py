@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge_app.grading.defects import drop_specks
-from edge_app.inference.evidence import EVIDENCE, draw_mask, pooled, read_maps
+from edge_app.inference.evidence import EVIDENCE, FAINTEST_LOGIT, draw_mask, pooled, read_maps
 from edge_app.inference.manifest import Calibration, DetectorSpec
 from edge_app.record import DEFECT_KINDS
 from trainer.data import marks
 from trainer.data.samples import Sample
 from trainer.data.views import SOUND_BELOW, is_half, plain_view
-from trainer.metrics.masks import MEAN_IOU_CLASSES
 from trainer.training.decision import calibration
 
 LEAST_PRECISION, LEAST_REPORTS = 0.7, 4
@@ -42,14 +41,13 @@ def with_kinds(
 ) -> tuple[DetectorSpec, dict[str, Any]]:
     """Tune each kind's mask, and report only the kinds that prove precise. Gives the counts too."""
     spec = spec.model_copy(update={"reported_kinds": DEFECT_KINDS, "kind_offsets": {}})
-    masked = [pair for pair in zip(cells, maps, strict=True) if _is_fully_masked(pair[0])]
-    for kind in MEAN_IOU_CLASSES:
-        spec = _with_best_offset(spec, kind, masked)
-    drawn = [np.unique(_mask(own, spec)) for own in maps]
     counts = {}
     for mark, kind in enumerate(DEFECT_KINDS[:-1], 1):
-        truths = [has(cell, mark) for cell, own in zip(cells, drawn, strict=True) if mark in own]
-        counts[kind] = {"right": truths.count(True), "wrong": truths.count(False)}
+        pairs = [(c, m) for c, m in zip(cells, maps, strict=True) if _may_matter(c, m, mark)]
+        trials = [_try(spec, mark, offset, pairs) for offset in OFFSET_CHOICES]
+        # Of equals the first wins, which is the offset nearest to 0.
+        best = max(trials, key=lambda trial: (_is_precise(trial.right, trial.wrong), trial.iou))
+        spec, counts[kind] = best.spec, {"right": best.right, "wrong": best.wrong}
     reported = (*(kind for kind in counts if _is_precise(**counts[kind])), DEFECT_KINDS[-1])
     return spec.model_copy(update={"reported_kinds": reported}), counts
 
@@ -79,23 +77,31 @@ def _mask(maps: np.ndarray, spec: DetectorSpec) -> np.ndarray:
     return drop_specks(draw_mask(read_maps(maps, spec), spec))
 
 
-def _with_best_offset(
-    spec: DetectorSpec, kind: str, masked: list[tuple[Sample, np.ndarray]]
-) -> DetectorSpec:
-    """The best IoU, among the offsets that keep the kind precise if any does."""
-    mark = 1 + DEFECT_KINDS.index(kind)
-    truth = [plain_view(cell, spec.size_px).mask == mark for cell, _ in masked]
-    if sum(each.any() for each in truth) < LEAST_CELLS_TO_TUNE:
-        return spec
+def _may_matter(cell: Sample, maps: np.ndarray, mark: int) -> bool:
+    truth = has(cell, mark)
+    return truth is not None and (truth or maps[mark].max() > FAINTEST_LOGIT - max(OFFSET_CHOICES))
 
-    def merit(trial: DetectorSpec) -> tuple[bool, float]:
-        both = either = right = wrong = 0
-        for wanted, (_, maps) in zip(truth, masked, strict=True):
-            drawn = _mask(maps, trial)[:, :: trial.size_px // wanted.shape[1]] == mark
+
+class Trial(NamedTuple):
+    spec: DetectorSpec
+    right: int
+    wrong: int
+    iou: float
+    """0 where too few masks show the kind to tune it by."""
+
+
+def _try(
+    spec: DetectorSpec, mark: int, offset: float, pairs: list[tuple[Sample, np.ndarray]]
+) -> Trial:
+    offsets = spec.kind_offsets | {DEFECT_KINDS[mark - 1]: offset}
+    spec = spec.model_copy(update={"kind_offsets": offsets})
+    truths, both, either, showing = [], 0, 0, 0
+    for cell, maps in pairs:
+        drawn = _mask(maps, spec)[:, :: 1 + is_half(cell)] == mark
+        truths += [has(cell, mark)] * bool(drawn.any())
+        if _is_fully_masked(cell):
+            wanted = plain_view(cell, spec.size_px).mask == mark
             both, either = both + (drawn & wanted).sum(), either + (drawn | wanted).sum()
-            right += bool(drawn.any() and wanted.any())
-            wrong += bool(drawn.any() and not wanted.any())
-        return _is_precise(right, wrong), both / either
-
-    offsets = (spec.kind_offsets | {kind: offset} for offset in OFFSET_CHOICES)
-    return max((spec.model_copy(update={"kind_offsets": each}) for each in offsets), key=merit)
+            showing += wanted.any()
+    iou = both / either if showing >= LEAST_CELLS_TO_TUNE else 0.0
+    return Trial(spec, truths.count(True), truths.count(False), iou)
