@@ -11,6 +11,6 @@ detector: {size_px: 224, start_from: ../../runs/open}
 training:
   steps_per_epoch: 400
   phases:
-    - {epochs: 20, learning_rate: 1.0e-3, schedule: constant, weight_decay: 0.02}
-    - {epochs: 4, learning_rate: 1.0e-3, weight_decay: 0.02}
+    - {epochs: 12, learning_rate: 1.0e-3, schedule: constant, weight_decay: 0.02}
+    - {epochs: 7, learning_rate: 1.0e-3, weight_decay: 0.02}
 forest: {features: v3, trees: 40, depth: 9}
