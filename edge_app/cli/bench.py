@@ -75,6 +75,6 @@ def _as_text(figures: dict[str, Any]) -> str:
             f"Frame {figures['frame']!r}: {figures['cells']} cells, backend {figures['backend']}",
             *(f"  {stage:<10}{ms:8.1f} ms" for stage, ms in figures["stages_ms"].items()),
             f"Whole job, overlapped: {job_ms:.1f} ms a frame, {60_000 / job_ms:.0f} a minute",
-            f"The classifier alone on the processor: {figures['floor_ms']:.1f} ms",
+            f"The network alone on the processor: {figures['floor_ms']:.1f} ms",
         ]
     )

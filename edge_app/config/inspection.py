@@ -29,7 +29,9 @@ class ModuleConfig(Section):
 
 
 class ModelConfig(Section):
-    path: FilePath | None = Field(None, description="A bundle's folder; else the shipped one.")
+    path: FilePath | None = Field(
+        None, description="A bundle's folder, or open; else the default one."
+    )
     profile: Literal["default", "fast"] = Field(
         "default", description="fast is for small devices and video."
     )

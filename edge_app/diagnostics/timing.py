@@ -32,7 +32,7 @@ def median_ms(work: Callable[[], object], repeats: int) -> float:
 
 
 def floor_ms(bundle: Bundle, repeats: int, cells: int = FLOOR_CELLS) -> float:
-    """The int8 classifier alone, looped over as many cells on all cores."""
+    """The int8 network alone, looped over as many cells on all cores."""
     network = CpuBackend().load(bundle, bundle.classifier)
     size = bundle.classifier.size_px
     picture = np.random.default_rng(0).integers(0, 256, (size, size, 3), np.uint8)

@@ -12,11 +12,11 @@ from edge_app.encoding.slots import Slots, lies_flat
 from edge_app.inference.backend import Backend, load_checked
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cells import CellPictures, Verdict
-from edge_app.inference.evidence import draw_mask, read_maps, strongest_place
+from edge_app.inference.evidence import EVIDENCE, draw_mask, pooled, read_maps, strongest_place
 from edge_app.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
 
-CLOSER_FROM = 0.1
-"""The fast profile looks again, at full size, at a cell that is this likely to be defective."""
+CLOSER_FROM_LOGIT = -1.5
+"""Of a first, small look. On validation cells it passes on nine tenths of the defective ones."""
 
 
 class Detector:
@@ -35,8 +35,7 @@ class Detector:
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
         if not self._is_fast:
             return {}
-        least = min(CLOSER_FROM, self._spec.decision.review_from)
-        chosen = [index for index, each in enumerate(verdicts) if each.probability >= least]
+        chosen = [index for index, each in enumerate(verdicts) if _wants_closer_look(each)]
         closer = self._read(cells, cells.at(self._spec.size_px, chosen), small=False)
         return dict(zip(chosen, closer, strict=True))
 
@@ -65,3 +64,8 @@ class Detector:
     @staticmethod
     def _as_seen(cells: CellPictures, mask: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(mask.T) if lies_flat(*cells.grid.cell_size_px) else mask
+
+
+def _wants_closer_look(verdict: Verdict) -> bool:
+    assert verdict.maps is not None
+    return verdict.flagged or pooled(verdict.maps[EVIDENCE]) > CLOSER_FROM_LOGIT

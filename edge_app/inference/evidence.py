@@ -32,7 +32,7 @@ def read_maps(maps: np.ndarray, spec: DetectorSpec) -> Verdict:
     probability = probability_of(calibration.scale * pooled(maps[EVIDENCE]) + calibration.offset)
     damage = np.maximum(maps[CRACK], maps[INACTIVE])
     covered = maps[COVER] > np.maximum(damage, 0)
-    covered_share = np.count_nonzero(covered) / covered.size
+    covered_share = float(covered.mean())
     if np.count_nonzero((damage > PLAIN_LOGIT) & ~covered) >= PLAIN_SHARE * len(damage) ** 2:
         probability = max(probability, spec.decision.review_from)
     has_severities = len(spec.classes) == len(DETECTOR_CHANNELS)

@@ -14,7 +14,7 @@ from edge_app.inference.manifest import Decision
 
 SIDE_PX, RIM_PX = 28, 3
 LEAST_SOUND_CELLS = 6
-# `benchmarks.siblings` prints what sound cells and failed solder reach.
+# `benchmarks.siblings` prints how these limits part sound cells from failed solder.
 LEAST_SPREAD, TYPICAL_SPREADS = 0.14, 4.0
 STEEPNESS = 6
 BANDED_SHARE = 0.75

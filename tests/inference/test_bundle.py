@@ -11,6 +11,7 @@ from edge_app.inference.bundle import SHIPPED, Bundle
 from edge_app.inference.cpu import CpuBackend
 from edge_app.inference.forest import Forest
 from edge_app.inference.judge import Judge
+from tests.support.tflite import tiny_bundle
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_the_shipped_bundle_says_that_it_is_not_for_commercial_use():
     assert "not for commercial use" in (SHIPPED / "CARD.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["classifier.tflite", "segmenter.tflite", "forest.npz"])
+@pytest.mark.parametrize("name", ["detector.tflite", "detector.onnx", "forest.npz"])
 def test_a_changed_or_missing_file_is_named(folder, name):
     (folder / name).write_bytes((folder / name).read_bytes()[:-1])
     with pytest.raises(BundleError, match=f"my-bundle is damaged: {name} does not match"):
@@ -66,15 +67,28 @@ def test_a_manifest_cannot_name_files_outside_its_folder(folder):
         Bundle.load(folder)
 
 
-def test_the_fast_profile_needs_its_classifier(folder):
-    edit_manifest(folder, lambda manifest: manifest.update(fast_classifier=None))
+def test_a_classifier_needs_a_second_one_for_the_fast_profile(tmp_path):
     with pytest.raises(BundleError, match="no fast classifier"):
-        Bundle.load(folder, "fast")
+        Bundle.load(tiny_bundle(tmp_path).folder, "fast")
+
+
+def test_a_manifest_without_a_network_is_refused(folder):
+    edit_manifest(folder, lambda manifest: manifest.update(detector=None))
+    with pytest.raises(BundleError, match="either a detector or a classifier"):
+        Bundle.load(folder)
+
+
+def test_the_open_bundle_goes_by_name_and_holds_only_permissive_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    manifest = Bundle.load("open").manifest
+    assert {data.licence for data in manifest.training_data} == {"MIT", "BSD-3-Clause"}
+    shutil.copytree(SHIPPED, tmp_path / "open")
+    assert Bundle.load("open").name == Bundle.load().name != manifest.name
 
 
 def test_a_file_that_is_no_network_is_named(folder):
-    replace_with_checksum(folder, "classifier.tflite", b"not a network")
-    with pytest.raises(BundleError, match=r"cannot load classifier\.tflite"):
+    replace_with_checksum(folder, "detector.tflite", b"not a network")
+    with pytest.raises(BundleError, match=r"cannot load detector\.tflite"):
         Judge(Bundle.load(folder), CpuBackend())
 
 

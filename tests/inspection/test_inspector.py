@@ -2,11 +2,17 @@
 
 import json
 
+import cv2
 import numpy as np
 import pytest
 
 import edge_app
+from edge_app.config.load import with_overrides
+from edge_app.config.schema import Config
+from edge_app.frame import Frame
+from edge_app.geometry.cut import cut_cells
 from edge_app.inference.bundle import Bundle
+from edge_app.inspection.inspector import Inspector
 from edge_app.record import FOREST_CLASSES, SEVERITIES
 from edge_app.simulation.elpv import load_cells
 from tests.support.cells import save
@@ -30,8 +36,8 @@ def segmented(path, *flags):
 @pytest.mark.parametrize(
     ("options", "role"),
     [
-        ({}, "classifier"),
-        ({"profile": "fast"}, "fast_classifier"),
+        ({}, "detector"),
+        ({"profile": "fast"}, "fast"),
         ({"backend": "forest"}, "forest"),
     ],
 )
@@ -55,13 +61,13 @@ def test_verdicts_hold_when_cells_are_turned_or_exposed_otherwise(change):
 
 
 @pytest.mark.many_cells
-def test_the_fast_profile_leaves_doubtful_cells_to_the_default_classifier():
+def test_the_fast_profile_looks_again_at_flagged_cells():
     pictures = [cell.pixels() for cell in HELD_OUT[::9]]
     pairs = list(zip(judged(pictures, profile="fast"), judged(pictures), strict=True))
-    doubtful = [(fast, full) for fast, full in pairs if fast.review]
+    doubtful = [(fast, full) for fast, full in pairs if fast.review or fast.defective]
     assert doubtful
     assert all(fast.probability == full.probability for fast, full in doubtful)
-    assert sum(fast.probability != full.probability for fast, full in pairs) > len(pairs) / 2
+    assert sum(fast.probability != full.probability for fast, full in pairs) > len(pairs) / 4
 
 
 def test_a_dark_cell_is_a_defect_and_wholly_inactive():
@@ -102,6 +108,51 @@ def test_cracks_in_the_real_mini_modules(reference_data, name, cracked):
 def test_real_black_fragments_are_inactive(reference_data):
     cells = segmented(reference_data / "frames/two-modules.tif")
     assert sum(cell["defects"]["inactive_share"] > 0.1 for cell in cells if cell["defects"]) >= 20
+
+
+def half_cut_module():
+    """Four by six upright half cells, with a crack 8 % deep in r2c3."""
+    frame = cv2.resize(drawn_module(4, 6, 224), None, fx=0.5, fy=1, interpolation=cv2.INTER_AREA)
+    crack = cv2.line(np.zeros_like(frame), (284, 350), (388, 440), 1, 2)
+    return (frame * (1 - 0.08 * crack)).astype(np.uint8), crack > 0
+
+
+def inspected(frame, **options):
+    with Inspector.open(with_overrides(Config(), {"model": options})) as inspector:
+        return inspector.inspect(Frame(np.ascontiguousarray(frame), 255))
+
+
+@pytest.mark.parametrize("options", [{}, {"profile": "fast"}, {"path": "open"}])
+@pytest.mark.parametrize("lying", [False, True])
+def test_a_faint_crack_is_found_in_its_own_half_cell_and_drawn_in_its_place(options, lying):
+    frame, crack = (each.T if lying else each for each in half_cut_module())
+    inspection = inspected(frame, **options)
+    cells, pixels = inspection.record.modules[0].cells, inspection.modules[0]
+    (index,) = (index for index, cell in enumerate(cells) if cell.defective)
+    assert (cells[index].row, cells[index].col) == ((3, 2) if lying else (2, 3))
+    assert cells[index].defects.kinds == ("crack",)
+    near = cut_cells(cv2.dilate(crack.astype(np.uint8), np.ones((9, 9))), pixels.grid, 224)[index]
+    assert near[pixels.masks[index] > 0].mean() > 0.8
+
+
+def test_glare_obscures_a_cell_and_lowers_no_grade():
+    frame = drawn_module(4, 6, 128)
+    lamp = cv2.circle(np.zeros(frame.shape, np.float32), (384, 256), 42, 1, -1)
+    glaring = (frame * 0.5 + 170 * cv2.GaussianBlur(lamp, (0, 0), 7)).clip(0, 255)
+    module = inspected(glaring.astype(np.uint8)).record.modules[0]
+    assert [(cell.row, cell.col) for cell in module.cells if cell.obscured] == [(2, 3)]
+    assert module.grade == "A"
+
+
+@pytest.mark.many_cells
+def test_verdict_and_mask_never_contradict():
+    config = with_overrides(
+        Config(), {"module": {"single_cell": True}, "model": {"segment": "all"}}
+    )
+    with Inspector.open(config) as inspector:
+        found = [inspector.inspect(Frame(cell.pixels(), 255)) for cell in HELD_OUT[::5]]
+    for cell in (each.record.modules[0].cells[0] for each in found):
+        assert bool(set(cell.defects.kinds) - {"finger"}) == (cell.defective or cell.review)
 
 
 def test_bench_times_each_stage(tmp_path):

@@ -166,9 +166,10 @@ def test_a_device_takes_nothing_unless_its_own_file_allows_it(tmp_path, broker, 
 
 def unresponsive_classifier(size):
     net = TinyNetwork(size)
-    mean = net.op("MEAN", [net.pixels, net.integers([1, 2])], (1, 3), "Reducer")
-    zeros = net.tensor((5, 3), scale=0.01, values=[[0] * 3] * 5)
-    return net.to_bytes(net.op("FULLY_CONNECTED", [mean, zeros, -1], (1, 5), "FullyConnected"))
+    zeros = net.tensor((12, 1, 1, 3), scale=0.01, values=[[[[0] * 3]]] * 12)
+    inputs = [net.pixels, zeros, net.kernel((12, 1, 1, 3), per_channel=False)[1]]
+    shape = (1, size // 4, size // 4, 12)
+    return net.to_bytes(net.op("CONV_2D", inputs, shape, "Conv2D", strideH=4, strideW=4))
 
 
 def test_a_bundle_is_switched_to_only_after_its_checksum_and_self_test(tmp_path, broker, heard):

@@ -85,6 +85,11 @@ def test_segment_finetune_and_reports(work):
     assert scores["test"]["cells turned"]["cells"] == 6
     assert "| segmenter, test, cells turned | 6 |" in (work / "bundle/CARD.md").read_text()
 
+    run("train", work / "classifier.yaml", "--out", work / "bundle", "--fast")
+    cell = drawn_cell(900, cracked=True)[0]
+    fast = edge_app.inspect(cell, single_cell=True, model=work / "bundle", profile="fast")
+    assert fast.modules[0].cells[0].defective and fast.modules[0].cells[0].defects
+
     tuned = work / "tuned"
     said = run("finetune", work / "cells", "--base", work / "bundle", "--out", tuned, "--epochs", 1)
     assert "old on own cells" in said

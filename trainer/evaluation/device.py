@@ -21,7 +21,9 @@ def inspect_cells(
 ) -> Iterator[Inspection]:
     """`model` holds keys of the configuration's model section, such as backend or profile."""
     settings = {"path": bundle, "backend": "cpu", "segment": "none"} | model
-    config = with_overrides(Config(), {"module": {"single_cell": True}, "model": settings})
+    # Labelled cells are EL, and every one must be scored.
+    lone = {"module": {"single_cell": True}, "quality": {"only_el": False}}
+    config = with_overrides(Config(), lone | {"model": settings})
     with Inspector.open(config) as inspector:
         for number, pixels in enumerate(pictures, 1):
             inspection = inspector.inspect(Frame(np.ascontiguousarray(pixels), 255))

@@ -3,8 +3,9 @@ import onnx
 import onnxruntime
 import pytest
 
-from edge_app.encoding.colour import encode
+from edge_app.encoding.grey import resize as resize_cell
 from edge_app.encoding.grey import to_grey
+from edge_app.encoding.relief import relief
 from edge_app.inference.bundle import Bundle
 from edge_app.simulation.elpv import load_cells
 from edge_app.tflite import load_tflite
@@ -135,7 +136,7 @@ def test_the_shipped_onnx_files_agree_with_their_tflite_on_real_cells():
     bundle = Bundle.load()
     cells = [to_grey(cell.pixels()) for cell in load_cells()[::220]]
     for spec in bundle.manifest.networks.values():
-        pictures = [encode(cell, spec.encoding, spec.size_px) for cell in cells]
+        pictures = [relief(resize_cell(cell, spec.size_px)) for cell in cells]
         expected = np.array([*map(load_tflite(bundle.read(spec.tflite)), pictures)])
         # Rounding to int8 in every layer leaves TFLite a little noise that ONNX does not have.
         difference = np.abs(run_onnx(bundle.read(spec.onnx), pictures) - expected)
