@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from edge_app.geometry.border import inside_white_border
-from edge_app.geometry.doubts import NOT_UNDERSTOOD
+from edge_app.geometry.doubts import AMBIGUOUS, NOT_UNDERSTOOD
 from edge_app.geometry.grid import Grid
 from edge_app.geometry.pyramid import Pyramid
 from edge_app.geometry.regions import MIN_SIDE_PX, lit_regions
@@ -20,6 +20,9 @@ LIGHT_SHARES = (0.2, 0.04)
 MAX_PARTS_RETRIED = 8
 # Two grids that share more than this of the smaller one are the same module.
 MAX_OVERLAP = 0.2
+# In cells' long sides: two grids nearer than this have no room for their rims. The gaps within
+# a mini-module, which has few cells, are wider.
+MIN_CLEARANCE, MIN_CLEARANCE_IF_FEW, FEW_CELLS = 0.08, 0.3, 12
 
 
 def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]:
@@ -29,6 +32,7 @@ def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]
     rows, cols = inside_white_border(pixels)
     origin = np.array([cols.start, rows.start], np.float32)
     grids = _without_repeats(_candidates(pixels[rows, cols], layout))
+    grids = [_doubted_if_touching(grid, grids) for grid in grids]
     return _in_reading_order([replace(g, cell_corners=g.cell_corners + origin) for g in grids])
 
 
@@ -60,6 +64,25 @@ def _without_repeats(grids: list[Grid]) -> list[Grid]:
         if not any(_overlap(grid, other) > MAX_OVERLAP for other in kept):
             kept.append(grid)
     return kept
+
+
+def _doubted_if_touching(grid: Grid, grids: list[Grid]) -> Grid:
+    """A grid that touches an incomplete one may be a piece of the same module."""
+    clearance = MIN_CLEARANCE_IF_FEW if grid.rows * grid.cols <= FEW_CELLS else MIN_CLEARANCE
+    touches = grid.complete and any(
+        _distance_px(grid, other) < clearance * max(grid.cell_size_px)
+        for other in grids
+        if not other.complete
+    )
+    return replace(grid, doubt=AMBIGUOUS) if touches else grid
+
+
+def _distance_px(first: Grid, second: Grid) -> float:
+    return min(
+        -cv2.pointPolygonTest(one.corners, tuple(corner), True)
+        for one, other in ((first, second), (second, first))
+        for corner in other.corners.tolist()
+    )
 
 
 def _area(grid: Grid) -> float:
