@@ -17,13 +17,15 @@ from benchmarks.whole_modules import labelled_modules
 from edge_app.frame import Frame
 from edge_app.geometry.cut import cut_cells
 from edge_app.imaging.levels import from_black
-from edge_app.inspection.siblings import Likeness
+from edge_app.inspection.siblings import LEAST_SOUND_CELLS, Likeness
 
 
 def main() -> None:
     found = defaultdict(list)
     for part in ("train", "val"):
         for source, pixels, grid, seen in labelled_modules(Path(sys.argv[1]), part):
+            if seen.count("sound") < LEAST_SOUND_CELLS:
+                continue
             cut = cut_cells(from_black(Frame(pixels, 255), [grid]).pixels, grid, 112)
             likeness = Likeness.of(cut, np.array(seen) == "sound")
             for label, spread, oddness in zip(

@@ -29,7 +29,7 @@ DARK_BELOW = 0.3
 
 
 def load_sound_frames(data: SoundFrames, seed: int) -> Dataset:
-    """A fifth of the modules each is held out for val and test, with drawn copies of some cells."""
+    """A fifth of the modules each is held out for val and test. Some cells get a faulty copy."""
     found = _modules(data)
     if len(found) < LEAST_MODULES:
         raise ConfigError(
@@ -44,7 +44,7 @@ def load_sound_frames(data: SoundFrames, seed: int) -> Dataset:
             Sample(f"{name}, cell {number}", cell, False, 0.0, name, SOURCE, part, "sound")
             for number, cell in enumerate(cells, 1)
         ]
-        samples += own + [_with_fault(cell, rng) for cell in own[::DRAWN_EVERY] if part != "train"]
+        samples += own + [_with_fault(cell, rng) for cell in own[::DRAWN_EVERY]]
     return Dataset(samples, [DataCredit(name=SOURCE, licence=data.licence)])
 
 
