@@ -162,7 +162,8 @@ def _cropped(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A frame without margins shows no true black, so its darkest gaps are taken for black."""
     margins = dice.maybe(0.4, 0, 0.3) * dice.rng.random((2, 2)) * wafer_px
-    (left, top), (right, bottom) = np.rint(subject + [[-1], [1]] * margins).clip(0).astype(int)
+    box = subject + np.array([[-1], [1]]) * margins
+    (left, top), (right, bottom) = np.rint(box).clip(0).astype(int)
     seen = np.zeros_like(light)
     seen[top:bottom, left:right] = 1
     return np.maximum(light - np.percentile(light[top:bottom:3, left:right:3], 0.5), 0), seen
