@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from edge_app.geometry.counting import sum_between
+from edge_app.geometry.counting import reach_of, sum_between
 from edge_app.geometry.reading import Axis, Reading
 from edge_app.layout import Layout
 
@@ -22,8 +22,8 @@ FLUSH_CELLS, NO_MARGIN_CELLS, AMPLE_MARGIN_CELLS = 0.05, 0.1, 0.3
 SEAM_WAFERS = 0.06
 # Fewer strings this long, in wafers, are far more often six with a dark substring.
 LENGTHS_OF_SIX_STRINGS = (10, 11, 12, 13)
-# From afar, a rack looks like this few cells: oblong, or parted by a seam that passes more light.
-MAX_RACK_SIDE, MAX_GAP_LIGHT = 4, 0.85
+# From afar, a rack looks like this few cells: oblong, or parted by a seam fainter than the frames.
+MAX_RACK_SIDE, MIN_GAP_LIKENESS = 4, 0.6
 
 CUT_BY_FRAME = "The frame's edge cuts through cells."
 FADES = "The module's edge is lost in darkness."
@@ -111,13 +111,16 @@ def _may_be_rack(reading: Reading) -> bool:
     if max(reading.shape.counts) > MAX_RACK_SIDE:
         return False
     is_oblong = abs(np.log(reading.shape.aspect)) > 2 * reading.aspect_spread
-    return is_oblong or max(map(_gap_light, reading.axes)) > MAX_GAP_LIGHT
+    fainter, clearer = sorted(1 - _gap_light(axis) for axis in reading.axes)
+    return is_oblong or fainter < MIN_GAP_LIKENESS * clearer
 
 
 def _gap_light(axis: Axis) -> float:
     """In the clearest gap, as a share of the cells' light."""
     bounds, light = axis.count.bounds.astype(int), axis.lines.light
-    return float(light[bounds[1:-1]].min() / np.median(light[max(bounds[0], 0) : bounds[-1]]))
+    reach = int(reach_of(axis.count.pitch))
+    darkest = min(light[max(gap - reach, 0) : gap + reach].min() for gap in bounds[1:-1])
+    return float(darkest / np.median(light[max(bounds[0], 0) : bounds[-1]]))
 
 
 def _has_uneven_halves(axis: Axis, cut: int) -> bool:

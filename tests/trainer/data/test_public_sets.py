@@ -35,12 +35,15 @@ def test_escdd_gives_middle_cells_and_leaves_out_copies_of_elpv(tmp_path):
         mask[(32, 2)[seed % 2]] = 14
         save(tmp_path / "el_images_train" / name, drawn_cell(seed)[0])
         save(tmp_path / "el_masks_train" / name, mask)
-    sources = [MaskData(type="escdd", path=tmp_path), ElpvData(type="elpv", limit=8)]
-    own = [s for s in load_dataset(sources).samples if s.source == "E-SCDD"]
-    assert [(s.defective, s.module, s.pixels.shape) for s in own] == [
-        (True, "LAB_01", (32, 32)),
-        (False, "LAB_01", (32, 32)),
-    ]
+
+    def own(split):
+        elpv = ElpvData(type="elpv", limit=8, split=split)
+        samples = load_dataset([MaskData(type="escdd", path=tmp_path), elpv]).samples
+        return [(s.defective, s.module, s.pixels.shape) for s in samples if s.source == "E-SCDD"]
+
+    assert own("cell") == [(True, "LAB_01", (32, 32)), (False, "LAB_01", (32, 32))]
+    # The copies follow ELPV's modules, so those of its training modules cross no module split.
+    assert own("module") == [(True, "BMRK_1", (32, 32)), *own("cell")]
 
 
 def test_ucf_layout_and_classes(tmp_path):
