@@ -20,7 +20,7 @@ class CalibrationConfig(Section):
 class QualityConfig(Section):
     """A frame past one of these limits is rejected."""
 
-    min_sharpness: float = Field(0.09, ge=0, description="0 accepts any blur.")
+    min_sharpness: float = Field(0.07, ge=0, description="0 accepts any blur.")
     max_saturation: float = Field(
         0.3, ge=0, le=1, description="The share of the cells that may be clipped; 1 accepts any."
     )

@@ -92,7 +92,7 @@ def test_a_copy_of_a_picture_gets_the_same_answer(kind):
 def test_an_offset_and_more_bits_change_nothing():
     pixels = compose(*KINDS["between slivers"]).pixels
     (plain,), (raised,) = find_modules(pixels), find_modules(pixels * np.uint16(16) + 32768)
-    np.testing.assert_allclose(raised.cell_corners, plain.cell_corners, atol=2.5)
+    np.testing.assert_allclose(raised.cell_corners, plain.cell_corners, atol=CROPPED.wafer_px / 16)
 
 
 @pytest.mark.parametrize("col", [0, 23])

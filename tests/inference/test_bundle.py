@@ -11,7 +11,6 @@ from edge_app.inference.bundle import SHIPPED, Bundle
 from edge_app.inference.cpu import CpuBackend
 from edge_app.inference.forest import Forest
 from edge_app.inference.judge import Judge
-from tests.support.tflite import tiny_bundle
 
 
 @pytest.fixture
@@ -68,6 +67,9 @@ def test_a_manifest_cannot_name_files_outside_its_folder(folder):
 
 
 def test_a_classifier_needs_a_second_one_for_the_fast_profile(tmp_path):
+    pytest.importorskip("ai_edge_litert", reason="only it brings the schema to write a network")
+    from tests.support.tflite import tiny_bundle
+
     with pytest.raises(BundleError, match="no fast classifier"):
         Bundle.load(tiny_bundle(tmp_path).folder, "fast")
 
