@@ -49,5 +49,5 @@ def test_a_wrong_option_is_refused_at_the_call():
 
 @pytest.mark.many_cells
 def test_the_real_rack_frame_is_judged_with_its_three_modules(reference_data):
-    record = inspect(reference_data / "field/drone/rack-of-three.jpg")
+    record = edge_app.inspect(reference_data / "field/drone/rack-of-three.jpg")
     assert [(m.rows, m.cols, m.complete) for m in record.modules] == [(24, 6, True)] * 3

@@ -18,6 +18,8 @@ MIN_LINE_DEPTH, MIN_PATCH_DEPTH = 0.012, 0.12
 NOISES = 3.5
 # A mark that both pictures have may differ by this share of its depth.
 SLACK = 0.35
+# A place this deep is dead already. How dark it reads depends on the black level alone.
+DEAD_DEPTH = 0.9
 # Fewer cells do not show what all of them share.
 MIN_TYPICAL_OF = 4
 MIN_SPECK_PX = 8
@@ -59,7 +61,8 @@ def find_marks(pair: Registered) -> Marks:
         is_line = sign * lines > least + slack
         is_patch = sign * patches > MIN_PATCH_DEPTH + np.maximum(slack, -SLACK * own_plain)
         # A reflection that has gone also leaves a place darker, but leaves no mark there.
-        return _without_specks(inside & (is_line | is_patch) & (-own_marked > own_plain))
+        is_mark = (is_line | is_patch) & (-own_marked > own_plain)
+        return _without_specks(inside & is_mark & (own_plain > -DEAD_DEPTH))
 
     added, gone = only_in(after, before, -1), only_in(before, after, 1)
     return Marks(lines + patches, added, gone, float(np.median(least[quiet])))

@@ -68,6 +68,7 @@ def test_a_manifest_cannot_name_files_outside_its_folder(folder):
 
 def test_a_classifier_needs_a_second_one_for_the_fast_profile(tmp_path):
     pytest.importorskip("ai_edge_litert", reason="only it brings the schema to write a network")
+    pytest.importorskip("onnx")
     from tests.support.tflite import tiny_bundle
 
     with pytest.raises(BundleError, match="no fast classifier"):
