@@ -246,6 +246,9 @@ class DetectorNetwork(StartingWeights):
 class DetectorTraining(Schedule):
     batch: int = Field(default=12, ge=1)
     steps_per_epoch: int = Field(default=500, ge=1)
+    small_share: float = Field(
+        default=0.13, ge=0, le=1, description="Of inputs that hold cells at half the resolution."
+    )
 
 
 class DetectorRecipe(BaseRecipe):

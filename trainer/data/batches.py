@@ -12,9 +12,10 @@ from edge_app.encoding.slots import Slots
 from trainer.data.marks import CORROSION, FINGER, INACTIVE
 from trainer.data.samples import Sample
 from trainer.data.views import DIM_LEVEL, View, can_be_halved, is_half, varied_view
+from trainer.recipe import DetectorRecipe
 
 MOST_SLOTS = 8
-SMALL_CHANCE, HALVED_CHANCE = 0.13, 0.1
+HALVED_CHANCE = 0.1
 DEFECTIVE_SHARE = 0.45
 """Faults are drawn until about this share of a source's views has one."""
 LEAST_FAULT_CHANCE = 0.1
@@ -34,10 +35,10 @@ class Pool:
         real = float(self._weights @ [sample.target for sample in samples])
         self.fault_chance = max(LEAST_FAULT_CHANCE, (DEFECTIVE_SHARE - real) / max(1 - real, 0.1))
 
-    def draw(self, rng: Generator) -> tuple[Slots, list[Sample]]:
+    def draw(self, small_share: float, rng: Generator) -> tuple[Slots, list[Sample]]:
         half = rng.random() < self._weights @ self._halves
         half |= rng.random() < HALVED_CHANCE and self._halvable.any()
-        slots = Slots.for_cells(1, 2 if half else 1, small=rng.random() < SMALL_CHANCE)
+        slots = Slots.for_cells(1, 2 if half else 1, small=rng.random() < small_share)
         weights = self._weights * (self._halvable if half else ~self._halves)
         chosen = rng.choice(len(weights), slots.count, p=weights / weights.sum())
         return slots, [self.samples[index] for index in chosen]
@@ -52,14 +53,16 @@ def _showing_weight(sample: Sample) -> float:
 
 
 def make_batch(
-    pools: Sequence[Pool], shares: np.ndarray, count: int, size_px: int, rng: Generator
+    pools: Sequence[Pool], recipe: DetectorRecipe, rng: Generator
 ) -> tuple[np.ndarray, ...]:
     """Every batch has the sources in nearly their shares, which keeps the batch norms steady."""
+    count, size_px = recipe.training.batch, recipe.detector.size_px
+    shares = np.array([source.share for source in recipe.data])
     donors = [sample for pool in pools for sample in pool.donors]
     places = (np.arange(count) + rng.random()) / count * shares.sum()
     examples = []
     for pool in (pools[index] for index in np.cumsum(shares).searchsorted(places)):
-        slots, samples = pool.draw(rng)
+        slots, samples = pool.draw(recipe.training.small_share, rng)
         half = slots.cols > slots.rows
         views = [varied_view(s, size_px, half, pool.fault_chance, donors, rng) for s in samples]
         examples.append(_example(slots, views, size_px))

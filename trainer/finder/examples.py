@@ -82,9 +82,10 @@ def _targets(modules: list[np.ndarray], breadths: list[np.ndarray], seen: np.nda
     for index in kept:
         cells, weight = modules[index], shown[index].max()
         module = np.maximum(module, extents[index])
+        inside = weight * (extents[index] > 0)
         cell += weight * _covered(cells.ravel())
-        gap += weight * marks_at((cells[1:, 0] + cells[:-1, 1]) / 2)
-        total += weight * (extents[index] > 0)
+        gap += inside * marks_at((cells[1:, 0] + cells[:-1, 1]) / 2)
+        total += inside
     for index in kept:
         for place, outward in ((modules[index][0, 0], -1), (modules[index][-1, 1], 1)):
             room, beyond = (int(place + outward * each) for each in (END_ROOM, END_SLACK))

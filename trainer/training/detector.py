@@ -48,7 +48,7 @@ class DetectorTask:
     def __init__(self, recipe: DetectorRecipe, datasets: Sequence[Dataset]) -> None:
         self.recipe = recipe
         self.pools = [Pool(dataset.part("train")) for dataset in datasets]
-        self.shares = np.array([source.share for source in recipe.data])
+        shares = np.array([source.share for source in recipe.data])
         self.val = [_thinned(dataset.part("val")) for dataset in datasets]
         self.steps_per_epoch = recipe.training.steps_per_epoch
         train = [sample for pool in self.pools for sample in pool.samples]
@@ -56,7 +56,7 @@ class DetectorTask:
             recipe.model_dump_json(
                 include={"seed": True, "detector": {"size_px", "weights"}, "training": True}
             ),
-            [self.shares, np.array([s.target for s in train]), *(s.pixels for s in train)],
+            [shares, np.array([s.target for s in train]), *(s.pixels for s in train)],
         )
 
     def build(self, pretrained: bool) -> keras.Model:
@@ -71,8 +71,7 @@ class DetectorTask:
 
     def batch(self, phase: Phase, epoch: int, step: int) -> tuple[np.ndarray, ...]:
         rng = np.random.default_rng([self.recipe.seed, epoch, step])
-        count, size_px = self.recipe.training.batch, self.recipe.detector.size_px
-        return make_batch(self.pools, self.shares, count, size_px, rng)
+        return make_batch(self.pools, self.recipe, rng)
 
     def loss(self, model: keras.Model, average: keras.Model, batch: Any) -> tf.Tensor:
         pictures, masks, *cells = batch

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from edge_app.geometry.lines import LENGTH, OUTPUTS, STRIPS
 from edge_app.simulation.dice import Dice
@@ -8,7 +7,6 @@ from trainer.finder.examples import draw_examples, varied
 from trainer.finder.training import Stage, to_tflite, train
 
 
-@pytest.mark.xfail(raises=AssertionError, reason="some gap targets spill past a module")
 def test_examples_are_seeded_and_mark_gaps_inside_modules_only():
     marked = 0
     for index in range(20):
