@@ -30,6 +30,11 @@ from tests.support.station import collecting
 VIKY = {"type": "genicam", "producer": Path(genicam.__file__).parent / "viky.cti"}
 
 
+@pytest.fixture(autouse=True)
+def no_reader_of_an_earlier_test(monkeypatch):
+    monkeypatch.setattr("edge_app.capture.opencv._closing_readers", {})
+
+
 def opened(**keys):
     return contextlib.closing(open_camera(SourceConfig(**keys)))
 
@@ -273,11 +278,11 @@ def test_the_question_for_the_lens_is_the_kernels(tmp_path):
 
 
 def test_a_driver_that_hangs_is_not_opened_again_beside_itself(monkeypatch):
-    wake = threading.Event()
-    monkeypatch.setattr(V4l2StandIn, "read", lambda _: (not wake.wait(), None))
+    hangs, wake = threading.Event(), threading.Event()
+    monkeypatch.setattr(V4l2StandIn, "read", lambda _: (hangs.set() or not wake.wait(), None))
     monkeypatch.setattr(cv2, "VideoCapture", V4l2StandIn)
     with opened(type="v4l2", camera="/dev/video2") as camera:
-        pass
+        wait_until(hangs.is_set)
     with pytest.raises(CameraError, match="still hangs"):
         opened(type="v4l2", camera="/dev/video2")
     wake.set()

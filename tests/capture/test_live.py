@@ -83,7 +83,8 @@ def test_the_current_is_on_for_the_lit_exposures_alone(pins):
     camera = Bench(lambda: 200 if current.state else 7)
     output = {"current_pin": CURRENT_PIN, "current_settle_ms": 0}
     source = {"current_off": True, "average": 2}
-    with running(camera, source, output=output, trigger={"type": "mqtt"}) as (opened, shots):
+    trigger = {"type": "mqtt", "max_wait_s": 600}
+    with running(camera, source, output=output, trigger=trigger) as (opened, shots):
         assert next(shots) is None and not current.state
         opened.capture(Request("A1"))
         frame = next_shot(shots).frame

@@ -97,7 +97,7 @@ def test_a_shipped_configuration_starts_with_what_the_unit_gives_it(site, path, 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.settimeout(PATIENCE_S)
         with service(site, systemd) as log:
-            told = iter(lambda: systemd.recv(4096).decode(), None)
+            told = (systemd.recv(4096).decode() for _ in range(4 * PATIENCE_S))
             assert next(filter("READY=1".__eq__, told))
             # Only the broker is missing, and the source's problem would be named before it.
             assert next(each for each in told if "STATUS=" in each and "broker" in each.lower())

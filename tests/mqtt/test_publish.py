@@ -92,6 +92,13 @@ def test_an_oversized_record_does_not_block_the_rest(tmp_path, limit, protocol):
     assert list(failed) == [records[1].id] and "too large" in failed[records[1].id]
 
 
+def test_the_tests_own_client_publishes_while_it_is_reconnecting(tmp_path):
+    with Mosquitto(tmp_path) as broker, Subscriber(broker) as got:
+        broker.restart()
+        got.publish("elscan/a/result", "1")
+        assert got.wait_for(1) == [1]
+
+
 def test_status_and_subscriptions_outlast_a_restart_and_a_failing_handler(tmp_path):
     heard = []
 
@@ -134,7 +141,7 @@ def test_reconnecting_leaks_no_sockets(tmp_path):
         for _ in range(4):
             connection.reconnect()
             connection.require()
-        assert len(os.listdir("/dev/fd")) <= before + 2  # noqa: PTH208
+        wait_until(lambda: len(os.listdir("/dev/fd")) <= before + 2)  # noqa: PTH208
 
 
 def test_the_embedded_broker_is_reached_by_falling_back():

@@ -10,7 +10,7 @@ from edge_app.frame import utc_now
 from edge_app.position import mavlink
 from edge_app.position.mavlink import MavlinkPositions
 from edge_app.record import Position
-from tests.support.mosquitto import PATIENCE_S, wait_until
+from tests.support.mosquitto import PATIENCE_S, free_port, wait_until
 
 AUTOPILOT = common.MAVLink(None, srcSystem=1, srcComponent=1)
 
@@ -32,9 +32,7 @@ def hear(positions, send, wanted):
 
 
 def test_positions_over_udp_come_and_go_with_the_fix():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = probe.getsockname()
+    address = ("127.0.0.1", free_port())
     with (
         MavlinkPositions(f"udp://127.0.0.1:{address[1]}") as positions,
         socket.socket(type=socket.SOCK_DGRAM) as drone,

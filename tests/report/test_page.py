@@ -78,12 +78,12 @@ def test_the_map_opens_a_module_with_its_views_and_cells(page):
         assert page.get_attribute("#face-picture", "src").endswith(f"-{view}.jpg")
         expect(page.locator("#face-picture")).to_have_js_property("naturalWidth", 96)
     page.locator("#face-cells button").nth(4).click()
-    assert page.inner_text("#cell-title") == "Row 2, column 2: sound"
+    expect(page.locator("#cell-title")).to_have_text("Row 2, column 2: sound")
 
 
 def test_corrections_start_with_doubt_and_survive_reloading_saving_and_loading(page, tmp_path):
     page.click("#start-review")
-    assert page.inner_text("#cell-title") == "Row 2, column 3: defective, in doubt"
+    expect(page.locator("#cell-title")).to_have_text("Row 2, column 3: defective, in doubt")
     page.keyboard.press("o")
     page.click("#confirm")
     page.reload()

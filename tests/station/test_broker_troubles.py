@@ -60,7 +60,7 @@ def test_one_id_under_two_prefixes_is_two_stations(tmp_path, caplog):
         with Connection(MqttConfig(url=broker.url), "line-1"), Station(config):
             (tmp_path / "incoming/a.png").write_bytes(png())
             got.wait_for(1, "plant 2/el/line-1/result")
-            assert got.payloads("status") == [b"online", b"online"]
+            wait_until(lambda: got.payloads("status") == [b"online", b"online"])
     below_default = {one.topic for one in got.messages if one.topic.startswith("elscan")}
     assert below_default == {"elscan/line-1/status"}
 

@@ -132,7 +132,7 @@ def test_what_is_refused_does_not_interrupt_the_station(tmp_path, broker, heard)
     refusals = {
         "not JSON": None,
         "mqtt.username can only be set": {"mqtt": {"username": "other"}},
-        "leads outside": {"calibration": {"dark": "../dark.npz"}},
+        "leads outside": {"calibration": {"dark": "../other.npz"}},
         "dark.npz": {"calibration": {"dark": "dark.npz"}},
         "module.layout": {"module": {"layout": "\ud800"}},
         "no mqtt trigger": {"trigger": {"type": "mqtt"}},
@@ -147,8 +147,7 @@ def test_what_is_refused_does_not_interrupt_the_station(tmp_path, broker, heard)
         assert heard.payloads("/status") == [b"online"]
 
 
-def test_a_device_takes_nothing_unless_its_own_file_allows_it(tmp_path, broker, heard, monkeypatch):
-    monkeypatch.setattr("edge_app.fleet.board.SILENCE_S", 0.5)
+def test_a_device_takes_nothing_unless_its_own_file_allows_it(tmp_path, broker, heard):
     fleet = Fleet(tmp_path, broker)
     with fleet.running():
         fleet.push(**STRICT)
@@ -158,6 +157,7 @@ def test_a_device_takes_nothing_unless_its_own_file_allows_it(tmp_path, broker, 
     )
     with fleet.running():
         fleet.wait_for(status="online", revision=None)
+        fleet.silence_s = 0.5
         status, (report,) = fleet.push(**STRICT)
         assert (status, report["config"]) == (1, "waiting")
         assert "remote.enabled" in report["reason"]

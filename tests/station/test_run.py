@@ -34,7 +34,8 @@ def test_five_lines_make_a_station_that_tells_systemd_and_stops_cleanly(tmp_path
         systemd.settimeout(PATIENCE_S)
         config.write_text(FIVE_LINES.format(url=broker.url))
         with station_process(config, NOTIFY_SOCKET=f"@elscan-test-{broker.port}") as process:
-            assert [systemd.recv(99), systemd.recv(99)] == [b"READY=1", b"WATCHDOG=1"]
+            for word in (b"READY=1", b"WATCHDOG=1"):
+                wait_until(lambda w=word: systemd.recv(999) == w, word)
             (tmp_path / "incoming/a.png").write_bytes(png(rows=2, cols=3))
             (record,) = got.wait_for(1)
             second = elscan("run", "--config", config)

@@ -76,7 +76,9 @@ def test_a_wrong_password_and_an_untrusted_certificate_lose_nothing(tmp_path, mo
                 drop(tmp_path, f"{number}.png")
                 wait_until(lambda s=station, c=cause: frames_done(s) and c in (s.problem or ""))
                 assert cause in caplog.text
-        assert [record["source"] for record in got.wait_for(3)] == ["0.png", "1.png", "2.png"]
+                if not cause:
+                    got.wait_for(3)
+        assert [record["source"] for record in got.json()] == ["0.png", "1.png", "2.png"]
     assert "mistyped" not in caplog.text
 
 
@@ -95,7 +97,7 @@ def test_denied_records_are_set_aside_listed_and_sent_again(tmp_path):
             with Subscriber(broker) as got:
                 assert outbox(tmp_path, "resend").startswith("2 ")
                 assert all(record["id"] in listing for record in got.wait_for(2))
-            wait_until(lambda: station.problem is None)
+            wait_until(lambda: station.problem is None and station.store.outbox_counts() == (0, 0))
         assert outbox(tmp_path, "list") == "0 set aside, 0 waiting to be sent.\n"
     assert outbox(tmp_path, "resend", "--since", "2001-01-01T00:00Z").startswith("2 ")
 
@@ -131,7 +133,8 @@ def test_intake_stops_at_the_reserve_and_goes_on_with_room(tmp_path, monkeypatch
     with Station(station_config(tmp_path)) as station:
         drop(tmp_path, "a.png")
         wait_until(lambda: station.health.report()["queue"]["frames"] == 1)
-        assert station.health.report()["state"] == "disk_full" and not frames_done(station)
+        wait_until(lambda: station.health.report()["state"] == "disk_full")
+        assert not frames_done(station)
         free_mb[0] = 50
         wait_until(lambda: frames_done(station) and station.problem is None)
 
@@ -174,11 +177,19 @@ def test_a_retained_command_does_not_fire(tmp_path):
 
 
 def test_stuck_analysis_starves_the_watchdog_and_dropped_frames_are_counted(tmp_path, monkeypatch):
-    told, go_on, inspect = [], threading.Event(), Inspector.inspect
+    told, begun, go_on, inspect = [], threading.Event(), threading.Event(), Inspector.inspect
+
+    def hang(*arguments):
+        begun.set()
+        go_on.wait()
+        return inspect(*arguments)
+
     monkeypatch.setattr(service, "notify", told.append)
-    monkeypatch.setattr(Inspector, "inspect", lambda *args: go_on.wait() and inspect(*args))
+    monkeypatch.setattr(Inspector, "inspect", hang)
     with Station(station_config(tmp_path, source=VIKY)) as station:
         try:
+            assert begun.wait(PATIENCE_S)
+            wait_until(lambda: station.health.report()["queue"]["frames"] == QUEUE_FRAMES)
             wait_until(
                 lambda: "WATCHDOG=1" in told and station.health.report()["counts"]["dropped"]
             )
@@ -255,7 +266,7 @@ def test_a_video_ends_the_station_which_fails_if_records_were_refused(tmp_path, 
 
 def test_a_start_that_fails_leaves_nothing_held(tmp_path):
     before = threading.active_count()
-    with socket.create_server(("127.0.0.1", 0)) as taken:
+    with socket.create_server(("127.0.0.1", free_port())) as taken:
         page = {"enabled": True, "port": taken.getsockname()[1]}
         with pytest.raises(ConfigError, match="cannot listen"):
             Station(station_config(tmp_path, page=page)).__enter__()

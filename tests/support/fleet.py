@@ -3,6 +3,7 @@
 import json
 import threading
 from contextlib import contextmanager
+from unittest import mock
 
 import yaml
 from typer.testing import CliRunner
@@ -19,6 +20,8 @@ class Fleet:
         self.folder, self.devices = folder, [f"line-{n}" for n in range(1, count + 1)]
         self.file = folder / "fleet.yaml"
         self._frames = 0
+        self.silence_s = PATIENCE_S
+        """After this long, a push takes a device that has not answered for one that will not."""
         self.defaults = {
             "source": {"type": "folder", "path": "incoming", "settle_s": 0.05},
             "module": {"single_cell": True},
@@ -43,7 +46,8 @@ class Fleet:
     def run(self, command, *options):
         """`elscan fleet COMMAND`: its exit status and its report of each device."""
         arguments = [command, str(self.file), "--json", *map(str, options)]
-        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        with mock.patch("edge_app.fleet.board.SILENCE_S", self.silence_s):
+            result = CliRunner().invoke(app, arguments, catch_exceptions=False)
         return result.exit_code, [json.loads(line) for line in result.stdout.splitlines()]
 
     def push(self, **sections):

@@ -1,8 +1,11 @@
 """A real Mosquitto on a free loopback port, and a client that collects what it is sent."""
 
+import contextlib
 import getpass
 import json
 import os
+import queue
+import random
 import shutil
 import socket
 import subprocess
@@ -14,6 +17,9 @@ from pathlib import Path
 import paho.mqtt.client as paho
 
 PATIENCE_S = 90
+PORTS = range(20_000, 32_000)
+"""Below those that the kernel hands to outgoing connections, which could take one meanwhile."""
+_claims = []
 
 
 def wait_until(condition, what="the condition", timeout_s=PATIENCE_S):
@@ -26,8 +32,17 @@ def wait_until(condition, what="the condition", timeout_s=PATIENCE_S):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """For TCP or UDP. No other test gets it while this process lives, even if nobody listens."""
+    for port in random.SystemRandom().sample(PORTS, 200):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            claim = stack.enter_context(socket.socket(socket.AF_UNIX))
+            claim.bind(f"\0elscan-test-port-{port}")
+            for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM):
+                with socket.socket(type=kind) as probe:
+                    probe.bind(("127.0.0.1", port))
+            _claims.append(stack.pop_all())
+            return port
+    raise AssertionError("no port is free")
 
 
 def _program(name):
@@ -97,9 +112,9 @@ class Mosquitto:
         assert self._process.poll() is None, log.read_text()
 
     def stop(self):
-        if self._process:
-            self._process.terminate()
-            self._process.wait(PATIENCE_S)
+        if process := self._process:
+            # Mosquitto forgets a signal that comes just as it says that it is running.
+            wait_until(lambda: process.terminate() or process.poll() is not None, "its end")
             self._process = None
 
     def restart(self):
@@ -135,7 +150,7 @@ class Subscriber:
     def __init__(self, broker, pattern="elscan/#", username=None, password=None, identity=None):
         self.messages = []
         self._port = broker.port
-        self._subscribed = threading.Event()
+        self._subscribed, self._acknowledged = threading.Event(), queue.Queue()
         self._client = client = paho.Client(
             paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex[:20], clean_session=False
         )
@@ -146,6 +161,7 @@ class Subscriber:
         client.reconnect_delay_set(1, 1)
         client.on_connect = lambda *_: client.subscribe(pattern, qos=1)
         client.on_subscribe = lambda *_: self._subscribed.set()
+        client.on_publish = lambda _client, _data, mid, *_: self._acknowledged.put(mid)
         client.on_message = lambda _client, _data, message: self.messages.append(message)
 
     def __enter__(self):
@@ -171,4 +187,6 @@ class Subscriber:
         return self.json(suffix)
 
     def publish(self, topic, payload, retain=False):
-        self._client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(PATIENCE_S)
+        """Returns once the broker has it. While this client is reconnecting, paho holds it."""
+        sent = self._client.publish(topic, payload, qos=1, retain=retain)
+        assert self._acknowledged.get(timeout=PATIENCE_S) == sent.mid

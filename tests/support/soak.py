@@ -26,7 +26,8 @@ def write_module_config(folder, broker, **sections):
 def feed(folder, numbers):
     """Drawn modules of 2x2 cells, each with noise of its own."""
     for number in numbers:
-        (folder / f"incoming/{number}.png").write_bytes(png(number, rows=2, cols=2))
+        (whole := folder / "next.png").write_bytes(png(number, rows=2, cols=2))
+        whole.rename(folder / f"incoming/{number}.png")
 
 
 def stored_count(folder):
@@ -56,7 +57,7 @@ class Operator(threading.Thread):
             recent = (self.ask("/state.json") or {}).get("recent", [])
             if judged := [record for record in recent if record["status"] == "ok"]:
                 self._overrule(self.rng.choice(judged)["id"])
-            if judged and len(self.overrulings) % 5 == 1:
+            if judged and 5 * len(self.pictures) < len(self.overrulings):
                 path = f"/pictures?name=dropped-{uuid.uuid4()}.png"
                 if answer := self.ask(path, png(rows=2, cols=2), **PICTURE):
                     self.pictures.add(answer["id"])
@@ -134,6 +135,7 @@ class _Run:
 
     def finish(self, got):
         self.feed_until(self.frames)
+        wait_until(lambda: self.operator.pictures, "the operator's first picture")
         self.operator.done.set()
         self.operator.join()
         with Store(self.folder / "state") as store:

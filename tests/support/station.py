@@ -55,6 +55,8 @@ def station_process(config_path, **environment):
     """`elscan run`, logging to station.log beside its configuration."""
     with (config_path.parent / "station.log").open("a") as log:
         command = [sys.executable, "-m", "edge_app", "run", "--config", config_path]
+        # Under a limit on file sizes, Python would leave cut bytecode for all later imports.
+        environment |= {"PYTHONDONTWRITEBYTECODE": "1"}
         process = subprocess.Popen(command, stderr=log, env=os.environ | environment)
     try:
         yield process

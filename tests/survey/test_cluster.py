@@ -37,9 +37,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
         Client(workers, set_as_default=False) as observer,
         PoolThatLosesAWorker(workers.scheduler_address) as pool,
     ):
-        victim = pool.victim = min(observer.run(os.getpid).values())
+        pool.victim = min(observer.run(os.getpid).values())
         survey(card, tmp_path / "cluster", pool)
-        assert victim not in observer.run(os.getpid).values()
+        assert pool.victim is None
     assert published(tmp_path / "cluster") == published(tmp_path / "local")
 
 

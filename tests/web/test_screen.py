@@ -6,7 +6,7 @@ from pypdf import PdfReader
 
 from edge_app.station.service import Station
 from tests.support.browser import TIMEOUT_MS, open_browser, open_page
-from tests.support.mosquitto import PATIENCE_S, Mosquitto
+from tests.support.mosquitto import PATIENCE_S, Mosquitto, wait_until
 from tests.support.station import png, station_config, stored_module, viky_camera
 
 expect.set_options(timeout=TIMEOUT_MS)
@@ -92,6 +92,7 @@ def test_an_operator_overrules_a_cell_looks_the_module_up_and_prints_it(tmp_path
         button(page, "Fail").click()
         expect(page.locator("#why")).to_have_text("Failed by Ann.")
         page.get_by_role("link", name="Delivery").click()
+        page.fill("#delivery-form [name=since]", "2001-01-01T00:00")  # Midnight may have passed.
         assert "1 passed, 0 failed" in pdf_text(page, "Make the PDF")
         assert all(url.startswith((station.page_url, "blob:")) for url in page.requested)
 
@@ -123,6 +124,24 @@ def test_a_scanner_names_the_next_file_or_a_dropped_picture(tmp_path, browser):
         button(page, "sn/2").tap()
         expect(page.locator("#found")).to_have_text("sn/2: 1 inspection")
         assert [record.serial for record in station.store.records()] == ["SN/1", "SN/2"]
+
+
+def test_a_slow_answer_from_before_a_scan_does_not_withdraw_it(tmp_path, browser):
+    with station_with(tmp_path) as station, open_page(browser, station.page_url, **TOUCH) as page:
+        expect(page.locator("#state")).to_have_text("ok")
+        held = []
+        page.route("**/state.json", lambda route: held.append((route, route.fetch())))
+        wait_until(lambda: page.title() and held)
+        page.keyboard.type("SN-1\n")
+        expect(page.locator("#next")).to_contain_text("SN-1")
+        held[0][0].fulfill(response=held[0][1])
+        wait_until(lambda: page.title() and len(held) == 2)
+        page.evaluate(DROP, ["a.png", list(png())])
+        assert (
+            wait_until(lambda: page.title() and station.store.newest(1))[0].record.serial == "SN-1"
+        )
+        held[1][0].abort()
+        page.unroute_all(behavior="ignoreErrors")
 
 
 def test_a_capture_stays_on_the_screen_while_the_camera_runs_on(tmp_path, browser):
@@ -168,9 +187,10 @@ def test_a_reader_follows_the_station_until_it_falls_silent(tmp_path, browser, m
                 assert page.url == station.page_url
                 (tmp_path / "incoming" / f"{MARKUP}.png").write_bytes(png())
                 expect(page.locator("#about")).to_contain_text(MARKUP)
-                assert page.locator("#picture").evaluate("picture => picture.naturalWidth") > 200
+                wait_until(lambda: page.evaluate("picture.naturalWidth") > 200)
                 for name in ("serial-field", "choose", "overrule"):
                     expect(page.locator(f"#{name}")).to_be_hidden()
+                wait_until(lambda: station.store.outbox_counts() == (0, 0))
                 broker.stop()
                 page.get_by_role("link", name="Station").click()
                 sharpness = station.store.newest(1)[0].record.quality.sharpness

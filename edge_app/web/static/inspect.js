@@ -12,6 +12,7 @@ let heldId = null; // a frame that stays while newer ones come
 let awaited = null; // the capture or picture that has no record yet
 let newestWhenHeld = null;
 let scan = {}; // the serial that waits, and the frame that was shown when it came
+let entered = null; // the station's answer to the last scan, and when it came
 let turn = 0;
 let toldNotice = null;
 
@@ -96,8 +97,9 @@ function showIntake({ can_capture, serial, serial_needs_capture, notice }) {
 }
 
 // `news` is null while the station does not answer.
-export async function update(news) {
+export async function update(news, askedAt) {
   state = news;
+  if (askedAt <= entered?.at) state.intake = entered.intake; // It may not know of that scan.
   if (state) showIntake(state.intake);
   showBanner();
   if (!state || isRuling()) return;
@@ -139,7 +141,7 @@ const inTurn = (work) => (sending = sending.catch(() => {}).then(work));
 
 async function enterSerial(serial) {
   const intake = await inTurn(() => post("serial", { serial }));
-  heldId = null;
+  [heldId, entered] = [null, { intake, at: performance.now() }];
   if (state) state.intake = intake;
   showIntake(intake);
   showBanner();

@@ -28,9 +28,10 @@ async function showView() {
 
 async function refresh() {
   try {
+    const askedAt = performance.now();
     state = await get("state.json");
     showHeader();
-    await update(state);
+    await update(state, askedAt);
     await showView();
   } catch {
     state = null;
