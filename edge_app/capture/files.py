@@ -53,7 +53,9 @@ def _walk(folder: Path, wanted: Callable[[Path], bool], seen: set[Path]) -> Iter
             yield from _walk(entry, wanted, seen)
 
 
-def scan_images(root: Path) -> Iterator[tuple[str, os.stat_result | None]]:
+def scan_images(
+    root: Path, wanted: Callable[[str], bool] = is_image_name
+) -> Iterator[tuple[str, os.stat_result | None]]:
     """The names of the pictures below a folder, unordered, in memory that does not grow with them.
 
     A folder that cannot be listed comes with None.
@@ -66,7 +68,7 @@ def scan_images(root: Path) -> Iterator[tuple[str, os.stat_result | None]]:
                 for entry in entries:
                     with contextlib.suppress(OSError):  # It may have gone meanwhile.
                         if not entry.is_dir():
-                            if is_image_name(entry.name) and entry.is_file():
+                            if wanted(entry.name) and entry.is_file():
                                 yield prefix + entry.name, entry.stat()
                         elif _may_hold_pictures(entry.name) and is_new(entry):
                             yield from scan(f"{prefix}{entry.name}/")

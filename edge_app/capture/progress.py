@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
@@ -37,7 +38,7 @@ class Ledger(Protocol):
 
     def forget_bookmark(self, name: str) -> None: ...
 
-    def old_bookmarks(self, age_s: float) -> list[str]: ...
+    def old_bookmarks(self, age_s: float) -> Iterator[str]: ...
 
 
 def file_stamp(status: os.stat_result) -> str:

@@ -39,8 +39,8 @@ def check_source(config: Config) -> None:
         raise ConfigError(f"A video file has no {trigger} trigger; only a camera or stream has.")
     if source.path and config.output.current_pin is not None:
         raise ConfigError("output.current_pin needs a camera; files are already exposed.")
-    if trigger == "mqtt" and config.mqtt.address is None:
-        raise ConfigError("A trigger of type mqtt needs a broker in mqtt.url.")
+    if trigger == "mqtt" and not (config.mqtt.address or config.page.enabled):
+        raise ConfigError("A trigger of type mqtt needs a broker in mqtt.url, or the page.")
 
 
 def open_source(config: Config, ledger: Ledger, stop: threading.Event) -> Source:

@@ -23,7 +23,7 @@ def bench(
     repeats: Annotated[int, typer.Option(min=1, help="Runs for each figure.")] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
-    model: Annotated[Path | None, option("DIR", "A bundle other than the shipped one.")] = None,
+    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
     config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,

@@ -70,16 +70,9 @@ def _json(value: object) -> str:
 
 
 def _other_serials(pair: Pair, doubles: list[tuple[Filed, Filed]]) -> list[str]:
-    serial = pair.before.serial or pair.after.serial
-    return sorted(
-        {
-            str(each.serial)
-            for two in doubles
-            if serial in (two[0].serial, two[1].serial)
-            for each in two
-        }
-        - {serial}
-    )
+    key = pair.before.serial_key or pair.after.serial_key
+    either_way = [*doubles, *((second, first) for first, second in doubles)]
+    return sorted({str(other.serial) for own, other in either_way if own.serial_key == key})
 
 
 def _kind(comparison: Comparison) -> str:

@@ -32,7 +32,7 @@ def survey(
     video_step: Annotated[int | None, option("N", "Inspect every Nth frame of a video.")] = None,
     workers: Annotated[int | None, option("N", "Processes; else one per core.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Use this Dask cluster.")] = None,
-    model: Annotated[Path | None, option("DIR", "A bundle other than the shipped one.")] = None,
+    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits video.")] = None,
     config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,

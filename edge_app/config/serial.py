@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from pathlib import PurePath
 
 from pydantic import Field, field_validator
@@ -17,6 +18,13 @@ def clean_serial(text: object) -> str | None:
     if not isinstance(text, str) or len(text) > MAX_SERIAL_CHARS:
         raise ValueError(f"a serial is text of up to {MAX_SERIAL_CHARS} characters")
     return text.strip() or None
+
+
+def serial_key(serial: str) -> str:
+    """The same whether it was scanned or typed, in any letter case or width."""
+    return (
+        unicodedata.normalize("NFKC", serial).strip().casefold().encode(errors="replace").decode()
+    )
 
 
 class SerialConfig(Section):

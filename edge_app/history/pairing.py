@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 
+from edge_app.config.serial import serial_key
 from edge_app.history.grain import Grain
 from edge_app.history.view import ModuleView
 from edge_app.record import Record
@@ -31,6 +32,7 @@ class Filed:
 
     def __init__(self, view: ModuleView) -> None:
         self.serial, self.place, self.is_whole = view.serial, view.place, view.module.complete
+        self.serial_key = serial_key(view.serial) if view.serial else None
         self.source, self.key = view.record.source, (view.record.id, view.index)
         self.layout = tuple(sorted((view.module.rows, view.module.cols)))
         number = f", module {view.index + 1}" * (len(view.record.modules) > 1)
@@ -60,7 +62,7 @@ class Pair:
 def pair_up(before: Sequence[Filed], after: Sequence[Filed]) -> list[Pair]:
     """A partner for each of `after` that has one, in its order."""
     found: dict[Filed, Pair] = {}
-    for pair in _by_name(before, after, "serial", lambda each: each.serial):
+    for pair in _by_name(before, after, "serial", lambda each: each.serial_key):
         found[pair.after] = pair
     for pair in _by_name(before, after, "label", lambda each: each.place.label):
         found.setdefault(pair.after, pair)
@@ -89,9 +91,9 @@ def pair_up(before: Sequence[Filed], after: Sequence[Filed]) -> list[Pair]:
 
 def without_partner(side: Sequence[Filed], paired: set[Filed]) -> list[Filed]:
     """An earlier picture of a serial that was paired is not a missing module."""
-    serials = {each.serial for each in paired} - {None}
-    left = [each for each in side if each not in paired and each.serial not in serials]
-    return list({each.serial or each: each for each in left}.values())
+    serials = {each.serial_key for each in paired} - {None}
+    left = [each for each in side if each not in paired and each.serial_key not in serials]
+    return list({each.serial_key or each: each for each in left}.values())
 
 
 def twins(
@@ -101,10 +103,10 @@ def twins(
     earlier = before if len(before) <= MAX_SEARCHED_FOR_TWINS else [p.before for p in pairs]
     named = [each for each in dict.fromkeys([*earlier, *after]) if each.serial]
     found: dict[frozenset[str | None], tuple[Filed, Filed]] = {}
-    if len({each.serial for each in named}) > 1:
-        for each, alike in _alike(named, named, lambda one, other: one.serial != other.serial):
+    if len({each.serial_key for each in named}) > 1:
+        for each, alike in _alike(named, named, lambda a, b: a.serial_key != b.serial_key):
             for other in alike:
-                found.setdefault(frozenset((each.serial, other.serial)), (each, other))
+                found.setdefault(frozenset((each.serial_key, other.serial_key)), (each, other))
     return list(found.values())
 
 

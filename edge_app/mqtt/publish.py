@@ -1,4 +1,4 @@
-"""MQTT for callers that have no store: a connection, and sending a batch of records."""
+"""Sends a batch of records, for callers that have no store."""
 
 from __future__ import annotations
 
@@ -14,10 +14,7 @@ from edge_app.mqtt.delivery import (
     Delivery,
     record_payload,
 )
-from edge_app.mqtt.session import Message, Receipt
 from edge_app.record import Record
-
-__all__ = ["BrokerError", "Connection", "Message", "Receipt", "publish_records"]
 
 
 def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, str]:

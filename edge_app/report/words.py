@@ -72,7 +72,7 @@ def loss_sentences(totals: Totals) -> list[str]:
     if totals.never_seen and loss.rated_modules:
         dark_w = totals.never_seen * loss.rated_w / loss.rated_modules
         sentences.append(
-            f"If the {modules(totals.never_seen)} never seen carry no current, "
+            f"If there is no current in the {modules(totals.never_seen)} never seen, "
             f"another {power(dark_w)} is lost."
         )
     return sentences

@@ -11,6 +11,7 @@ from typing import Any
 from edge_app.capture.source import Shot
 from edge_app.capture.triggers import Request
 from edge_app.config.schema import Config
+from edge_app.config.serial import serial_key
 from edge_app.errors import ElscanError
 from edge_app.frame import Frame
 from edge_app.imaging.advice import advise
@@ -23,7 +24,6 @@ from edge_app.station.serials import REPLACED, FolderSerials, WaitingSerials
 from edge_app.store.database import Store
 from edge_app.store.entry import Entry
 from edge_app.store.overruling import Wish, apply_wish
-from edge_app.store.schema import serial_key
 from edge_app.web.desk import Refusal
 
 log = logging.getLogger(__name__)
@@ -96,10 +96,15 @@ class Desk:
         if problem := self._pipeline.retention.problem:
             raise Refusal(problem)
         named = self._config.serial.in_name(frame.source)
-        if serial and named and serial_key(serial) != serial_key(named):
+        if _differ(serial, named):
             raise Refusal(f"the file's name gives the serial {named}, not {serial}")
         request, waiting = Request(serial or named), self._serials.waiting
-        if waiting and waiting.serial and waiting.serial == request.serial:
+        if (
+            waiting
+            and waiting.serial
+            and request.serial
+            and not _differ(waiting.serial, request.serial)
+        ):
             request = self._with_waiting(request)
         if not self._pipeline.inspect_now(Shot(frame.source, frame, request=request)):
             raise Refusal("the station is stopping")
@@ -141,7 +146,7 @@ class Desk:
         self._drop_if_frames_were_lost()
         request = self._serials.claim(shot) if self._frames_take_serials else None
         named = self._config.serial.in_name(shot.source) if self._config.source.path else None
-        if request and request.serial and named and serial_key(named) != serial_key(request.serial):
+        if request and _differ(request.serial, named):
             self._on_drop(request, f"the name of its file gives the serial {named}")
             request = None
         if named:
@@ -184,7 +189,7 @@ class Desk:
         waiting = self._serials.take()
         if waiting is None:
             return request
-        if request.serial and waiting.serial not in (None, request.serial):
+        if _differ(request.serial, waiting.serial):
             self._on_drop(waiting, REPLACED)
             return request
         extra = (waiting.extra or {}) | (request.extra or {})
@@ -205,3 +210,8 @@ class Desk:
             self._notice = sentence
         if isinstance(request, Command):
             self._answer(reply(self._config.device.id, request, "dropped", sentence))
+
+
+def _differ(serial: str | None, other: str | None) -> bool:
+    """Whether both are given, and name two modules."""
+    return bool(serial and other and serial_key(serial) != serial_key(other))

@@ -7,7 +7,6 @@ Nothing here is stored, since after a restart another module may lie under the c
 
 from __future__ import annotations
 
-import contextlib
 import os
 import re
 import threading
@@ -15,7 +14,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from edge_app.capture.files import find_images, is_image_name
+from edge_app.capture.files import is_image_name, scan_images
 from edge_app.capture.progress import Ledger, file_stamp
 from edge_app.capture.source import Shot
 from edge_app.capture.triggers import Request
@@ -216,14 +215,13 @@ class FolderSerials(WaitingSerials):
         own = os.path.relpath(
             self._config.storage.path.resolve() / "pictures", self._folder.resolve()
         )
-        for path in find_images([self._folder], wanted=os.path.isfile):
-            name = path.relative_to(self._folder).as_posix()
-            with contextlib.suppress(OSError):
-                status = path.stat()
-                if not is_image_name(path):
-                    scan.other_inodes.add(status.st_ino)
-                elif not name.startswith(f"{own}/"):
-                    known = self._ledger.bookmark(name)
-                    if not (known and known.finished and known.stamp == file_stamp(status)):
-                        scan.unfinished[name] = status
+        for name, status in scan_images(self._folder, wanted=lambda _: True):
+            if status is None or name.startswith(f"{own}/"):
+                continue
+            if not is_image_name(name):
+                scan.other_inodes.add(status.st_ino)
+                continue
+            known = self._ledger.bookmark(name)
+            if not (known and known.finished and known.stamp == file_stamp(status)):
+                scan.unfinished[name] = status
         return scan

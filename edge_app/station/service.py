@@ -110,6 +110,8 @@ class Station:
             log.info("The station's page is at %s", self.page_url)
         if connection:
             self._connect(stack, connection)
+        elif config.trigger.type == "mqtt":
+            log.warning("There is no mqtt.url, so only the page can ask for a frame.")
         self._capture = self._spawn("capture", lambda: pipeline.capture(desk.label))
         self._analysis = self._spawn("analysis", pipeline.analyse)
         watching = threading.Event()

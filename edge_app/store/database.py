@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from edge_app.capture.progress import Bookmark
+from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.frame import utc_now
 from edge_app.record import Record, timestamp
 from edge_app.store.entry import Entry, Setup
 from edge_app.store.picture_files import PictureFiles, is_essential
-from edge_app.store.schema import serial_key
 from edge_app.store.sqlite_file import DATABASE, MB, Mode, SqliteFile, StoreError
 
 FRAMES_SHARE = 0.5
@@ -237,9 +237,13 @@ class Store:
         with self._transaction() as db:
             db.execute("DELETE FROM files WHERE name = ?", (os.fsencode(name),))
 
-    def old_bookmarks(self, age_s: float) -> list[str]:
-        rows = self._query("SELECT name FROM files WHERE changed_at < ?", time.time() - age_s)
-        return [os.fsdecode(name) for (name,) in rows]
+    def old_bookmarks(self, age_s: float) -> Iterator[str]:
+        """Their names, a few at a time; each may be forgotten as it comes."""
+        last, before = b"", time.time() - age_s
+        sql = "SELECT name FROM files WHERE name > ? AND changed_at < ? ORDER BY name LIMIT ?"
+        while rows := self._query(sql, last, before, _BATCH):
+            yield from (os.fsdecode(name) for (name,) in rows)
+            last = rows[-1][0]
 
     def forgive_crashes(self) -> None:
         """After a clean stop, no unfinished file is to blame for anything."""

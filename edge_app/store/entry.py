@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from edge_app.config.grading import GradingConfig
+from edge_app.config.serial import serial_key
 from edge_app.record import Record
-from edge_app.store.schema import serial_key
 
 
 class Setup(BaseModel):

@@ -10,7 +10,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from edge_app.config.grading import GradingConfig
-from edge_app.config.serial import MAX_SERIAL_CHARS
+from edge_app.config.serial import MAX_SERIAL_CHARS, serial_key
 from edge_app.errors import ElscanError
 from edge_app.frame import utc_now
 from edge_app.grading.overrule import OverrulingError, overrule
@@ -20,7 +20,6 @@ from edge_app.report.findings import view_key
 from edge_app.store.database import Store
 from edge_app.store.entry import Entry
 from edge_app.store.pictures import as_png, stored_cell, stored_pixels
-from edge_app.store.schema import serial_key
 from edge_app.tables import read_table, write_table
 
 SCHEMA = 1

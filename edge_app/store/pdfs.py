@@ -10,6 +10,7 @@ from typing import BinaryIO
 from reportlab.platypus import Flowable, KeepTogether, PageBreak
 
 from edge_app.config.grading import GradingConfig
+from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.frame import utc_now
 from edge_app.grading.why import why
@@ -23,7 +24,6 @@ from edge_app.store.changes import Changes, changes_of, earlier_view, view_of
 from edge_app.store.database import Store
 from edge_app.store.entry import Entry, Setup
 from edge_app.store.pictures import as_jpeg, stored_pixels, stored_views
-from edge_app.store.schema import serial_key
 from edge_app.store.selection import Selection
 
 MAX_LINES = 5000

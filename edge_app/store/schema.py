@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import sqlite3
-import unicodedata
+
+from edge_app.config.serial import serial_key
 
 FORMAT = 2
 
@@ -56,13 +57,6 @@ _1_SEEN_AS_2 = (
     f"CREATE TEMP TABLE {_OVERRULINGS}",
     f"CREATE TEMP TABLE {_SETUPS}",
 )
-
-
-def serial_key(serial: str) -> str:
-    """The same whether it was scanned or typed, in any letter case or width."""
-    return (
-        unicodedata.normalize("NFKC", serial).strip().casefold().encode(errors="replace").decode()
-    )
 
 
 def migrate(db: sqlite3.Connection, found: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import hmac
+from collections.abc import Mapping
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -39,14 +40,15 @@ class Access:
 
     def check(self) -> Response | None:
         """Before each request: sets `g.role`, or ends the request."""
-        if not self._tokens and not _is_local_name():
+        if not self._tokens and not _is_local_name(request.headers.get("Host", "")):
             # Else a web site could reach the page by pointing its own name at 127.0.0.1.
             abort(403, "Open it as localhost.")
         if request.path == "/healthz":
             return None
         if request.method == "GET" and (welcome := self._trade_token_for_cookie()):
             return welcome
-        g.role = self._role() or abort(403, "Open this page as /?token=TOKEN.")
+        shown = (request.headers.get(name, "") for name in ("Authorization", "Cookie"))
+        g.role = self._role(*shown) or abort(403, "Open this page as /?token=TOKEN.")
         if request.method not in ("GET", "HEAD"):
             if g.role != "operator":
                 abort(403, READ_ONLY)
@@ -55,6 +57,12 @@ class Access:
             if request.mimetype in _SIMPLE_TYPES:
                 abort(415, "Send application/json, or a picture as application/octet-stream.")
         return None
+
+    def may_send_picture(self, headers: Mapping[str, str]) -> bool:
+        """Asked before the body is taken in. The headers' names are in capitals."""
+        if not self._tokens:
+            return _is_local_name(headers.get("HOST", ""))
+        return self._role(headers.get("AUTHORIZATION", ""), headers.get("COOKIE", "")) == "operator"
 
     def _trade_token_for_cookie(self) -> Response | None:
         for token in self._tokens.values():
@@ -66,12 +74,11 @@ class Access:
                 return welcome
         return None
 
-    def _role(self) -> Role | None:
+    def _role(self, bearer: str, cookie_header: str) -> Role | None:
         if not self._tokens:
             return "operator"
-        bearer = request.headers.get("Authorization", "")
         # Other programs on this host may have set cookies that a strict parser stumbles over.
-        cookies = [part.strip() for part in request.headers.get("Cookie", "").split(";")]
+        cookies = [part.strip() for part in cookie_header.split(";")]
         for role, token in self._tokens.items():
             wanted = f"{self._cookie}={_digest(token)}"
             if _same(bearer, f"Bearer {token}") or any(_same(one, wanted) for one in cookies):
@@ -86,9 +93,9 @@ class Access:
         return origin is None or origin.partition("://")[2] == request.headers.get("Host")
 
 
-def _is_local_name() -> bool:
+def _is_local_name(host: str) -> bool:
     try:
-        return is_loopback(urlsplit(f"//{request.headers.get('Host', '')}").hostname or "")
+        return is_loopback(urlsplit(f"//{host}").hostname or "")
     except ValueError:
         return False
 

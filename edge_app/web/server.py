@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import logging
 import socket
 import threading
@@ -10,6 +11,8 @@ from typing import Any
 
 from flask import Flask, Response
 from waitress import create_server, wasyncore
+from waitress.channel import HTTPChannel
+from waitress.parser import HTTPRequestParser
 from werkzeug.exceptions import HTTPException
 
 from edge_app.config.station import PageConfig
@@ -53,8 +56,9 @@ class Server:
                 asyncore_use_poll=True,
                 log_socket_errors=False,
                 max_request_header_size=32_768,
-                max_request_body_size=MAX_PICTURE_BYTES if access.takes_input else MAX_JSON_BYTES,
+                max_request_body_size=MAX_PICTURE_BYTES,
             )
+            self._server.channel_class = _guarded_channel(access)
             on_failure.pop_all()
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(config.host, config.host)
         self.url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
@@ -69,6 +73,22 @@ class Server:
         # Waitress has no stop of its own: its loop ends when it has no socket left.
         self._server.trigger.pull_trigger(lambda: wasyncore.close_all(self._sockets))
         self._thread.join(STOP_TIMEOUT_S)
+
+
+def _guarded_channel(access: Access) -> type[HTTPChannel]:
+    """Waitress puts a whole body on the disk before the app is asked, so the limit comes first."""
+
+    class Parser(HTTPRequestParser):
+        def parse_header(self, header_plus: bytes) -> None:
+            super().parse_header(header_plus)
+            if not access.may_send_picture(self.headers):
+                self.adj: Any = copy.copy(self.adj)
+                self.adj.max_request_body_size = MAX_JSON_BYTES
+
+    class Channel(HTTPChannel):
+        parser_class = Parser
+
+    return Channel
 
 
 def _app(desk: Desk, access: Access) -> Flask:

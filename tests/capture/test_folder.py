@@ -1,6 +1,5 @@
 import os
 import threading
-import tracemalloc
 from dataclasses import replace
 
 import cv2
@@ -17,6 +16,7 @@ from edge_app.config.source import SourceConfig
 from edge_app.errors import ConfigError
 from edge_app.store.database import Store
 from tests.support.frames import drawn_module
+from tests.support.memory import least_peak_bytes
 from tests.support.records import made_record
 from tests.support.station import next_shot, png
 
@@ -242,16 +242,7 @@ def test_a_scan_takes_no_memory_for_files_that_are_done(store, tmp_path):
         (tmp_path / f"in/{number}.png").touch()
     config = SourceConfig(type="folder", path=tmp_path / "in")
     shots = FolderSource(config, AllDone(), threading.Event(), store.folder).shots()
-
-    def peak_of_a_scan():
-        tracemalloc.start()
-        assert next(shots) is None
-        _, peak = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return peak
-
-    # Other threads and the interpreter's own tables are traced too.
-    assert any(peak_of_a_scan() < 50_000 for _ in range(3))
+    assert least_peak_bytes(lambda: next(shots)) < 50_000
 
 
 def test_links_give_each_file_once(store, tmp_path):

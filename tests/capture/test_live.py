@@ -164,7 +164,10 @@ def test_a_streams_login_stays_out_of_records():
             {"source": {"type": "folder", "path": "a"}, "trigger": {"type": "gpio", "pin": 4}},
             "no gpio",
         ),
-        ({"source": {"type": "v4l2"}, "trigger": {"type": "mqtt"}}, "needs a broker"),
+        (
+            {"source": {"type": "v4l2"}, "trigger": {"type": "mqtt"}, "page": {"enabled": False}},
+            "needs a broker",
+        ),
         ({"source": {"type": "folder", "path": "a", "exposure_ms": 5}}, "no effect"),
         ({"source": {"type": "picamera2"}}, "needs exposure_ms"),
         ({"page": {"host": "0.0.0.0"}}, "needs token"),

@@ -33,6 +33,12 @@ def test_names_come_first_and_the_grain_pairs_the_rest():
     assert without_partner(before, partners) == before[-1:]
 
 
+def test_a_serial_in_another_letter_case_is_the_same_serial():
+    before, after = [filed(A, serial="M408"), filed(C)], [again(A, serial="m408")]
+    assert paired(before, after) == [("27", "27", "serial")]
+    assert twins(before, after, pair_up(before, after)) == []
+
+
 def test_strangers_are_paired_only_when_the_call_names_just_them():
     assert paired([filed(A)], [again(B)]) == [("27", "26", "call")]
     assert paired([filed(A), filed(C)], [again(B)]) == []

@@ -18,7 +18,9 @@ from edge_app.station.serials import REPLACED, UNCLEAR, FolderSerials, WaitingSe
 from edge_app.station.service import Station
 from edge_app.station.shot_queue import QUEUE_FRAMES, ShotQueue
 from edge_app.store.database import Store
+from tests.support.memory import least_peak_bytes
 from tests.support.mosquitto import PATIENCE_S, wait_until
+from tests.support.records import made_record
 from tests.support.station import station_config, viky_camera
 
 PIXELS = np.zeros((2, 2), np.uint8)
@@ -71,6 +73,16 @@ def test_a_backlog_is_passed_over_and_names_do_not_set_the_order(folder):
     folder.write("y.png", "a.png")
     assert folder.read("a.png", "backlog.png", "y.png", "z.png") == [None, None, "B", "A"]
     assert folder.dropped == [] and folder.serials.waiting is None
+
+
+def test_a_scan_takes_no_memory_for_files_that_are_done(folder, store):
+    for number in range(2000):
+        (folder.path / f"{number}.png").touch()
+    done = [
+        Bookmark(p.name, file_stamp(p.stat()), "", finished=True) for p in folder.path.iterdir()
+    ]
+    store.add(made_record(), done)
+    assert least_peak_bytes(lambda: folder.scan("A")) < 100_000
 
 
 def test_a_second_scan_replaces_the_first(folder):

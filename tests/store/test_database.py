@@ -79,6 +79,16 @@ def test_pictures_of_a_record_that_was_never_committed_are_swept(tmp_path):
     assert (tmp_path / "pictures/mine").exists()
 
 
+def test_old_bookmarks_come_a_few_at_a_time_and_can_be_forgotten_meanwhile(store):
+    names = sorted(f"{number}.png" for number in range(130))
+    store.add(made_record(), [Bookmark(name, "", "") for name in names])
+    assert list(store.old_bookmarks(3600)) == []
+    old = store.old_bookmarks(-3600)
+    assert next(old) == names[0]
+    store.forget_bookmark(names[-1])  # It has not been fetched yet.
+    assert [store.forget_bookmark(name) or name for name in old] == names[1:-1]
+
+
 def test_resending(store):
     for record in (records := [made_record() for _ in range(3)]):
         store.add(record)

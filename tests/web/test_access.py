@@ -4,7 +4,7 @@ import pytest
 
 from edge_app.errors import ConfigError
 from edge_app.station.service import Station
-from tests.support.station import ask, station_config, stored_module
+from tests.support.station import ask, png, station_config, stored_module
 
 SCAN = {"serial": "A"}
 
@@ -58,6 +58,22 @@ def test_the_token_for_reading_gives_no_input(tmp_path, page):
         as_operator = {"Authorization": "Bearer touch"}
         assert ask(station, "/serial", SCAN, **as_operator)[0] == (200 if page else 403)
         assert ask(station, "/serial", SCAN, Sec_Fetch_Site="cross-site", **as_operator)[0] == 403
+
+
+def test_only_an_operator_is_let_send_a_large_body(tmp_path):
+    picture = {"Content_Type": "application/octet-stream"}
+    with station_with(tmp_path, token_env="READ", operator_token_env="WRITE") as station:
+        # The answer comes though not a byte of the body does.
+        for shown in ({}, {"Authorization": "Bearer look"}, {"Cookie": "elscan=touch"}):
+            assert (
+                ask(station, "/pictures", b"", Content_Length="9000000", **picture, **shown)[0]
+                == 413
+            )
+        large = png() + bytes(600_000)
+        assert ask(station, "/pictures", large, Authorization="Bearer touch", **picture)[0] == 201
+    with station_with(tmp_path) as station:
+        stranger = {"Host": "elsewhere.example", "Content_Length": "9000000"}
+        assert ask(station, "/pictures", b"", **picture, **stranger)[0] == 413
 
 
 def test_one_token_cannot_be_both(tmp_path):

@@ -7,8 +7,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from edge_app.station.service import Station
 from edge_app.store.database import Store
-from tests.support.mosquitto import Mosquitto, Subscriber, wait_until
-from tests.support.station import ask, png, station_config, stored_module
+from tests.support.mosquitto import PATIENCE_S, Mosquitto, Subscriber, wait_until
+from tests.support.station import ask, png, station_config, stored_module, viky_camera
 
 PICTURE = {"Content_Type": "application/octet-stream"}
 SECTIONS = {"page": {"enabled": True, "port": 0}, "model": {"backend": "forest"}}
@@ -33,6 +33,17 @@ def test_a_dropped_picture_takes_only_the_serial_that_is_sent_with_it(station, t
     assert serial_of("serial=A") == ("picture", "A", None)
     status, words = ask(station, "/pictures?name=M1_a.png&serial=B", png(), **PICTURE)
     assert (status, words) == (409, b"The file's name gives the serial M1, not B.")
+
+
+def test_a_bench_without_a_broker_or_a_switch_captures_from_the_page_alone(tmp_path):
+    trigger = {"type": "mqtt", "max_wait_s": PATIENCE_S}
+    with Station(
+        station_config(tmp_path, source=viky_camera(), trigger=trigger, **SECTIONS)
+    ) as bench:
+        ask(bench, "/serial", {"serial": "sn-1"})
+        asked = ask(bench, "/capture", {"serial": "SN-1"})[1]["id"]
+        wait_until(lambda: bench.store.entry(asked))
+        assert [record.serial for record in bench.store.records()] == ["SN-1"]
 
 
 def test_bad_input_gets_a_sentence_and_stores_nothing(station):
