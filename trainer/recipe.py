@@ -16,6 +16,7 @@ Backbone = Literal[
     "efficientnet-lite1",
     "efficientnet-lite2",
     "efficientnet-b0",
+    "efficientnet-b0-bounded",
     "efficientnet-b3",
     "resnet-18",
     "resnet-50",
@@ -149,6 +150,11 @@ class TrainingRecipe(Schedule):
     )
     class_weights: bool = False
     augment: Literal["none", "turns", "turns-blur-contrast", "strong"] = "strong"
+    teacher: FilePath | None = Field(
+        default=None, description="A classifier's bundle, whose answers are learnt too."
+    )
+    teacher_share: float = Field(default=0.7, ge=0, le=1, description="Of each target.")
+    bfloat16: bool = Field(default=False, description="Quicker, where the processor has it.")
 
 
 class ThresholdRecipe(Section):
@@ -207,6 +213,9 @@ class DataRecipe(BaseRecipe):
 
 class SegmenterNetwork(StartingWeights):
     form: Literal["lite0", "deeplabv3plus"] = "lite0"
+    resnet: Literal["resnet-50", "resnet-50-v1.5"] = Field(
+        default="resnet-50", description="Under deeplabv3plus: Keras's, or that on Hugging Face."
+    )
     size_px: int = Field(default=256, ge=64, le=1024, multiple_of=32)
 
 
@@ -231,6 +240,7 @@ class SegmenterTraining(Schedule):
         default=True, description="Draw cracks and dark fragments into cells."
     )
     mean_teacher: MeanTeacherRecipe | None = None
+    bfloat16: bool = Field(default=False, description="Quicker, where the processor has it.")
 
 
 class SegmenterRecipe(BaseRecipe):

@@ -20,7 +20,8 @@ from trainer.evaluation.device import draw_masks
 from trainer.export.bundle import export_network, update_bundle, with_credits
 from trainer.export.tflite import CALIBRATION_PICTURES
 from trainer.metrics.masks import class_scores, pixel_confusion
-from trainer.recipe import SegmenterRecipe
+from trainer.networks.published import starting_weights
+from trainer.recipe import SegmenterNetwork, SegmenterRecipe
 from trainer.training.loop import fit
 from trainer.training.segmenter import SegmenterTask, segmenter_input, segmenter_spec
 
@@ -52,11 +53,20 @@ def train_segmenter(
     examples = [segmenter_input(p.pixels[p.middle], recipe.network.size_px) for p in shown]
     spec, files = export_network(model, segmenter_spec(recipe.network), examples)
     spec = _with_offsets(spec, files[spec.tflite], task.val)
-    update_bundle(folder, files, segmenter=spec, **with_credits(existing.training_data, credits))
+    fields = with_credits(existing.training_data, credits)
+    origin = _origin(existing.starting_weights, recipe.network)
+    update_bundle(folder, files, segmenter=spec, starting_weights=origin, **fields)
     log.info("Scoring the exported segmenter.")
     parts = {part: [p for p in pictures if p.part == part] for part in ("val", "test")}
     scores = {part: mask_scores(folder, own) for part, own in parts.items() if own}
     return update_bundle(folder, {}, scores=existing.scores | {"segmenter": scores})
+
+
+def _origin(earlier: str | None, network: SegmenterNetwork) -> str:
+    """For the card: the classifier's starting weights, then this segmenter's."""
+    joint = "; the segmenter from "
+    backbone = "efficientnet-lite0" if network.form == "lite0" else network.resnet
+    return (earlier or "ImageNet").partition(joint)[0] + joint + starting_weights(backbone, network)
 
 
 def mask_scores(folder: Path | None, pictures: list[MaskedPicture]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from trainer.export.bundle import (
     write_bundle,
 )
 from trainer.export.tflite import CALIBRATION_PICTURES
-from trainer.networks.published import starting_weights
+from trainer.networks.published import classifier_origin
 from trainer.recipe import Recipe
 from trainer.training.classifier import ClassifierTask, network_input
 from trainer.training.decision import calibration, decide
@@ -49,11 +49,12 @@ def train(recipe: Recipe, out: Path, dataset: Dataset | None = None, fast: bool 
     existing = Bundle.load(out).manifest if fast else None
     if existing and existing.detector:
         raise ConfigError(f"{out} holds a detector, whose fast profile needs no second network.")
-    base = Bundle.load(recipe.network.start_from).manifest if recipe.network.start_from else None
+    folders = (recipe.network.start_from, recipe.training.teacher)
+    bases = [Bundle.load(folder).manifest for folder in folders if folder]
     checkpoint = out / "checkpoints" / f"{role}.npz"
     model = fit(ClassifierTask(recipe, dataset), recipe.training, recipe.seed, checkpoint)
     spec, files = _export(model, recipe, dataset, role)
-    credits = with_credits(*(m.training_data for m in (existing, base) if m), dataset.credits)
+    credits = with_credits(*(m.training_data for m in (existing, *bases) if m), dataset.credits)
     if existing:
         bundle = update_bundle(out, files, fast_classifier=spec, **credits)
     else:
@@ -62,7 +63,7 @@ def train(recipe: Recipe, out: Path, dataset: Dataset | None = None, fast: bool 
             name=recipe.name,
             classifier=spec,
             forest=forest,
-            starting_weights=starting_weights(recipe.network.backbone, recipe.network),
+            starting_weights=classifier_origin(recipe),
             **credits,
         )
         bundle = write_bundle(out, manifest, files | forests)

@@ -2,7 +2,7 @@
 name: paper5-pv-s3
 data:
   - {type: escdd, path: ../../data/escdd}
-network: {form: deeplabv3plus, size_px: 224}
+network: {form: deeplabv3plus, resnet: resnet-50-v1.5, size_px: 224}
 training:
   batch: 16
   steps_per_epoch: 100

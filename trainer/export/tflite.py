@@ -12,6 +12,8 @@ import numpy as np
 import tensorflow as tf
 from tensorflow.python.framework.convert_to_constants import convert_variables_to_constants_v2
 
+from trainer.networks.b0 import ranges_marked
+
 CALIBRATION_PICTURES = 160
 
 
@@ -19,7 +21,8 @@ def to_int8(model: keras.Model, examples: Sequence[np.ndarray]) -> bytes:
     """uint8 pixels in, int8 logits out, batch 1; `examples` set the ranges of the values."""
     shape = tf.TensorSpec((1, *examples[0].shape), tf.float32, "pixels")
     function = tf.function(lambda pixels: model(pixels, training=False), autograph=False)
-    frozen = convert_variables_to_constants_v2(function.get_concrete_function(shape))
+    with ranges_marked():
+        frozen = convert_variables_to_constants_v2(function.get_concrete_function(shape))
     # The full range makes the input's scale exactly 1, so pixels go in as they are.
     full_range = examples[0].copy()
     full_range[0, 0], full_range[0, 1] = 0, 255

@@ -10,7 +10,7 @@ import numpy as np
 from keras import applications, layers
 
 from edge_app.errors import ConfigError
-from trainer.networks import lite, resnet
+from trainer.networks import b0, lite, resnet
 from trainer.networks.published import imagenet_tensors
 
 log = logging.getLogger(__name__)
@@ -37,13 +37,17 @@ def build_backbone(name: str, pretrained: bool, source: Path | str | None = None
         if pretrained:
             lite.load_imagenet(model, variant, source)
         return keras.Model(model.input, model.outputs[-1])
+    if name == b0.NAME:
+        model = b0.build_b0()
+        if pretrained:
+            b0.take_from_lite0(model, build_backbone("efficientnet-lite0", True, source))
+        return model
     if name == "small-cnn":
         return _small_cnn()
     pixels = keras.Input((None, None, 3))
     if name in resnet.BLOCKS:
         tensors = imagenet_tensors(name, source) if pretrained else None
-        features = resnet.resnet_features(name, prepare(name, pixels), tensors)
-        return keras.Model(pixels, features)
+        return keras.Model(pixels, resnet.resnet_stages(name, prepare(name, pixels), tensors)[-1])
     if isinstance(source, str):
         raise ConfigError(f"{name} takes Keras's weights, so name them under weights_file.")
     return keras.Model(pixels, application(name, pretrained, source)(prepare(name, pixels)))
@@ -87,16 +91,16 @@ def application(name: str, pretrained: bool, weights_file: Path | None = None) -
     return model
 
 
-def _copy_lite0(b0: keras.Model) -> None:
+def _copy_lite0(model: keras.Model) -> None:
     tensors = imagenet_tensors("efficientnet-lite0")
     kinds = (layers.Conv2D, layers.DepthwiseConv2D)
-    convs = [part for part in b0.layers if isinstance(part, kinds) and "_se_" not in part.name]
-    norms = [part for part in b0.layers if isinstance(part, layers.BatchNormalization)]
+    convs = [part for part in model.layers if isinstance(part, kinds) and "_se_" not in part.name]
+    norms = [part for part in model.layers if isinstance(part, layers.BatchNormalization)]
     for conv, norm, names in zip(convs, norms, lite.conv_names(tensors), strict=True):
         conv.set_weights([lite.kernel_tensor(tensors, names[0])])
         norm.set_weights(lite.norm_tensors(tensors, names[1]))
         norm.momentum = 0.9  # swish moves the statistics, and a short run must catch up
-    for gate in (part for part in b0.layers if part.name.endswith("_se_expand")):
+    for gate in (part for part in model.layers if part.name.endswith("_se_expand")):
         kernel, bias = gate.get_weights()
         gate.set_weights([0.01 * kernel, np.full_like(bias, OPEN_GATE_LOGIT)])
 

@@ -43,7 +43,8 @@ def build_classifier(network: NetworkRecipe) -> keras.Model:
     if network.head_units:
         x = layers.Dense(network.head_units, "relu", name=f"{HEAD_PREFIX}hidden")(x)
     small = keras.initializers.RandomNormal(0, 0.01)
-    logits = layers.Dense(1 + len(SEVERITIES), None, True, small, name=f"{HEAD_PREFIX}logits")(x)
+    name, outputs = f"{HEAD_PREFIX}logits", 1 + len(SEVERITIES)
+    logits = layers.Dense(outputs, None, True, small, name=name, dtype="float32")(x)
     return keras.Model(pixels, logits)
 
 

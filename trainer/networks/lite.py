@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 import keras
@@ -53,12 +54,17 @@ def _timm_conv_names(tensors: dict[str, np.ndarray]) -> list[tuple[str, str]]:
     return [*names, ("conv_head", "bn2")]
 
 
-def build_lite(variant: str, stages: int = len(STAGES)) -> keras.Model:
+def build_lite(
+    variant: str,
+    stages: int = len(STAGES),
+    activation: Callable[[], keras.Layer] = lambda: layers.ReLU(6),
+    excite: Callable[[keras.KerasTensor, int, str], keras.KerasTensor] = lambda x, *_: x,
+) -> keras.Model:
     """Takes pixels from 0 to 255. Gives each stage's output, and after all seven the features."""
     width, depth = WIDTH_AND_DEPTH[variant]
     pixels = keras.Input((None, None, 3))
     x = layers.Rescaling(1 / 128, -127 / 128)(pixels)
-    x = layers.ReLU(6)(NormedConv(32, 3, 2, name="stem")(x))
+    x = activation()(NormedConv(32, 3, 2, name="stem")(x))
     outputs = []
     for stage, (expansion, kernel_px, stride, filters, blocks) in enumerate(STAGES[:stages], 1):
         filters = _round_filters(filters * width)
@@ -66,13 +72,14 @@ def build_lite(variant: str, stages: int = len(STAGES)) -> keras.Model:
             name, y = f"block{stage}{'abcdef'[block]}", x
             if expansion > 1:
                 y = NormedConv(x.shape[-1] * expansion, 1, 1, name=f"{name}_expand")(y)
-                y = layers.ReLU(6)(y)
+                y = activation()(y)
             y = NormedConv(None, kernel_px, 1 if block else stride, name=f"{name}_dwconv")(y)
-            y = NormedConv(filters, 1, 1, name=f"{name}_project")(layers.ReLU(6)(y))
+            y = excite(activation()(y), x.shape[-1], name)
+            y = NormedConv(filters, 1, 1, name=f"{name}_project")(y)
             x = layers.Add()([x, y]) if block else y
         outputs.append(x)
     if stages == len(STAGES):
-        outputs.append(layers.ReLU(6)(NormedConv(1280, 1, 1, name="top")(x)))
+        outputs.append(activation()(NormedConv(1280, 1, 1, name="top")(x)))
     return keras.Model(pixels, outputs, name=variant)
 
 

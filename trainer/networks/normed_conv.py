@@ -17,9 +17,19 @@ class NormedConv(keras.Layer):
     While it trains, it uses TensorFlow's fused one. Otherwise the norm is folded into the kernel.
     """
 
-    def __init__(self, filters: int | None, kernel_px: int, stride: int, **kwargs: Any) -> None:
-        """With `filters` None, the convolution is depthwise."""
+    def __init__(
+        self,
+        filters: int | None,
+        kernel_px: int,
+        stride: int,
+        padding: str = "SAME",
+        dilation: int = 1,
+        epsilon: float = EPSILON,
+        **kwargs: Any,
+    ) -> None:
+        """With `filters` None, the convolution is depthwise, and cannot be dilated."""
         super().__init__(**kwargs)
+        self.padding, self.dilation, self.epsilon = padding, dilation, epsilon
         self.filters, self.kernel_px, self.stride = filters, kernel_px, stride
         self.keeps_statistics = False
         """Whether the norm stays folded in training too, which is quicker still."""
@@ -35,13 +45,14 @@ class NormedConv(keras.Layer):
 
     def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
         if training and self.trainable and not self.keeps_statistics:
+            x = self._convolve(x, self.kernel)
             x, mean, variance = tf.compat.v1.nn.fused_batch_norm(
-                self._convolve(x, self.kernel), self.gamma.value, self.beta.value, epsilon=EPSILON
+                x, self.gamma.value, self.beta.value, epsilon=self.epsilon
             )
             self.mean.assign_add((1 - MOMENTUM) * (mean - self.mean))
             self.variance.assign_add((1 - MOMENTUM) * (variance - self.variance))
             return x
-        scale = self.gamma * tf.math.rsqrt(self.variance + EPSILON)
+        scale = self.gamma * tf.math.rsqrt(self.variance + self.epsilon)
         if not self.filters:  # or the scale would need the kernel's gradient, the dearest of all
             scale = tf.stop_gradient(scale)
         x = self._convolve(x, self.kernel * (scale if self.filters else scale[:, None]))
@@ -50,8 +61,9 @@ class NormedConv(keras.Layer):
     def _convolve(self, x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         kernel, strides = tf.convert_to_tensor(kernel), [1, self.stride, self.stride, 1]
         if self.filters:
-            return tf.nn.conv2d(x, tf.cast(kernel, x.dtype), strides, "SAME")
+            kernel = tf.cast(kernel, x.dtype)
+            return tf.nn.convolution(x, kernel, strides, self.padding, dilations=self.dilation)
         # In bfloat16, the gradient of a strided depthwise convolution is six times slower.
         dtype = tf.float32 if self.stride > 1 and self.trainable else x.dtype
-        y = tf.nn.depthwise_conv2d(tf.cast(x, dtype), tf.cast(kernel, dtype), strides, "SAME")
+        y = tf.nn.depthwise_conv2d(tf.cast(x, dtype), tf.cast(kernel, dtype), strides, self.padding)
         return tf.cast(y, x.dtype)

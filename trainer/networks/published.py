@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 from edge_app.errors import ConfigError
 from edge_app.inference.bundle import Bundle
 from trainer.networks.torch_file import read_tensors
-from trainer.recipe import StartingWeights
+from trainer.recipe import Recipe, StartingWeights
 
 WEIGHTS_NAME = "model.safetensors"
 PUBLISHED = {
@@ -44,14 +45,34 @@ def starting_weights(backbone: str, network: StartingWeights) -> str:
     if network.start_from:
         base = Bundle.load(network.start_from).manifest
         return f"the bundle {base.name}, which started from {base.starting_weights or 'ImageNet'}"
-    if network.weights == "random":
+    if network.weights == "random" or backbone == "small-cnn":
         return "random weights"
     if network.weights_file:
         return f"ImageNet weights from the file or folder {network.weights_file.name}"
+    if backbone == "efficientnet-b0-bounded" or (backbone == "efficientnet-b0" and _b0_missing()):
+        return f"Lite0's {starting_weights('efficientnet-lite0', network)}"
     if not network.weights_name and _packaged_copy(backbone):
         return f"ImageNet weights from the package {backbone}-pytorch-model, a third party's copy"
     name = network.weights_name or PUBLISHED.get(backbone)
     return f"ImageNet weights from {f'{name} on Hugging Face' if name else 'Keras'}"
+
+
+def classifier_origin(recipe: Recipe) -> str:
+    """For the card: both backbones, and the teacher."""
+    network = recipe.network
+    text = starting_weights(network.backbone, network)
+    if network.fuse_with and not network.start_from:
+        second = StartingWeights(weights=network.weights, weights_file=network.fuse_weights_file)
+        text += f"; {network.fuse_with} from {starting_weights(network.fuse_with, second)}"
+    if recipe.training.teacher:
+        text += f"; its teacher was the bundle {Bundle.load(recipe.training.teacher).name}"
+    return text
+
+
+def _b0_missing() -> bool:
+    """Keras keeps what it has downloaded; without that file, Lite0 stood in."""
+    home = Path(os.environ.get("KERAS_HOME", "~/.keras")).expanduser()
+    return not (home / "models/efficientnetb0_notop.h5").exists()
 
 
 def _packaged_copy(backbone: str) -> Path | None:

@@ -12,14 +12,14 @@ from sklearn.metrics import roc_auc_score
 
 from edge_app.encoding.colour import cut_size_px, encode
 from edge_app.encoding.grey import lone_grey, resize
-from edge_app.inference.bundle import Bundle
 from edge_app.record import SEVERITIES
 from trainer.data.augment import augment
 from trainer.data.samples import Dataset, Sample
 from trainer.networks.classifier import build_classifier
-from trainer.networks.weights import load_weights
+from trainer.networks.precision import training_precision
 from trainer.recipe import NetworkRecipe, Phase, Recipe
 from trainer.training.loop import fingerprint
+from trainer.training.transfer import Teacher, start_from_bundle
 
 FOCAL_ALPHA = 0.25
 FOCAL_GAMMA = 2.0
@@ -51,18 +51,17 @@ class ClassifierTask:
         )
         share = np.mean([sample.defective for sample in self.train])
         balanced = recipe.training.class_weights
+        self.teacher = Teacher(recipe.training.teacher) if recipe.training.teacher else None
         self.class_weights = (0.5 / (1 - share), 0.5 / share) if balanced else (1.0, 1.0)
 
     def build(self, pretrained: bool) -> keras.Model:
         network = self.recipe.network
-        if not pretrained:
+        if not pretrained:  # the average of the weights, which is exported
             return build_classifier(network.model_copy(update={"weights": "random"}))
-        model = build_classifier(network)
+        with training_precision(self.recipe.training.bfloat16):
+            model = build_classifier(network)
         if network.start_from:
-            base = Bundle.load(network.start_from)
-            fast = base.manifest.fast_classifier
-            is_fast = fast and fast.size_px == network.size_px
-            load_weights(model, base, fast if is_fast else base.classifier)
+            start_from_bundle(model, network)
         return model
 
     def batch(self, phase: Phase, epoch: int, step: int) -> tuple[np.ndarray, ...]:
@@ -82,7 +81,10 @@ class ClassifierTask:
         severity = np.zeros(len(SEVERITIES))
         if unchanged and sample.severity is not None:
             severity[sample.severity] = 1
-        return encode(grey, encoding, size), target, severity, self.class_weights[target > 0.5]
+        weight = self.class_weights[target > 0.5]
+        if self.teacher:
+            target += training.teacher_share * (self.teacher.belief(grey) - target)
+        return encode(grey, encoding, size), target, severity, weight
 
     def loss(self, model: keras.Model, average: keras.Model, batch: Any) -> tf.Tensor:
         pictures, targets, severities, weights = batch

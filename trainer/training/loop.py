@@ -111,9 +111,9 @@ def fit(task: Task, schedule: Schedule, seed: int, checkpoint_path: Path) -> ker
                 "best": best,
             }
             checkpoint.write(checkpoint_path, task.fingerprint, asdict(progress), arrays)
-    if best:
-        kept.set_weights(best)
-    return kept
+    # The model itself may compute in bfloat16, which cannot be exported.
+    average.set_weights(best or kept.get_weights())
+    return average
 
 
 def _make_step(

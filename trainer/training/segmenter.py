@@ -22,6 +22,7 @@ from trainer.data import crops
 from trainer.data.masks import MaskedPicture
 from trainer.data.samples import read_cell
 from trainer.metrics.masks import MEAN_IOU_CLASSES, class_scores, pixel_confusion
+from trainer.networks.precision import training_precision
 from trainer.networks.segmenter import build_segmenter
 from trainer.networks.weights import load_weights
 from trainer.recipe import MeanTeacherRecipe, Phase, SegmenterNetwork, SegmenterRecipe
@@ -76,9 +77,10 @@ class SegmenterTask:
 
     def build(self, pretrained: bool) -> keras.Model:
         network = self.recipe.network
-        model = build_segmenter(
-            network if pretrained else network.model_copy(update={"weights": "random"})
-        )
+        with training_precision(pretrained and self.recipe.training.bfloat16):
+            model = build_segmenter(
+                network if pretrained else network.model_copy(update={"weights": "random"})
+            )
         if pretrained and network.start_from:
             base = Bundle.load(network.start_from)
             load_weights(model, base, base.manifest.segmenter)

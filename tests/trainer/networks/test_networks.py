@@ -11,6 +11,7 @@ from edge_app.tflite import load_tflite
 from trainer.export.tflite import to_int8
 from trainer.networks import backbones, lite
 from trainer.networks.classifier import build_classifier
+from trainer.networks.deeplab import AtrousConv
 from trainer.networks.normed_conv import NormedConv
 from trainer.networks.published import imagenet_tensors
 from trainer.networks.segmenter import build_segmenter
@@ -74,8 +75,19 @@ def test_quick_training_freezes_the_first_stages_and_nothing_that_starts_at_rand
     assert len(choose_trained(small, "quick")) == len(small.weights)
 
 
-def test_deeplab_trains_and_exports():
-    model = build_segmenter(SegmenterNetwork(form="deeplabv3plus", size_px=64, weights="random"))
+def test_an_atrous_convolution_on_a_small_map_equals_the_plain_one():
+    x = np.random.default_rng(0).normal(size=(1, 6, 6, 3)).astype("float32")
+    for rate in (5, 6):
+        layer = AtrousConv(2, 3, padding="same", dilation_rate=rate)
+        drawn = layer(x).numpy()
+        plain = tf.nn.conv2d(x, layer.kernel, 1, "SAME", dilations=rate).numpy()
+        assert drawn == pytest.approx(plain, abs=1e-5)
+
+
+@pytest.mark.parametrize("resnet", ["resnet-50", "resnet-50-v1.5"])
+def test_deeplab_trains_and_exports(resnet):
+    network = SegmenterNetwork(form="deeplabv3plus", resnet=resnet, size_px=64, weights="random")
+    model = build_segmenter(network)
     assert model.output_shape == (None, 16, 16, 5)
     trains_and_exports(model, 64)
 

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,8 +8,8 @@ from safetensors.numpy import save_file
 from edge_app.errors import ConfigError
 from trainer.networks import lite
 from trainer.networks.backbones import build_backbone
-from trainer.networks.published import imagenet_tensors, starting_weights
-from trainer.recipe import StartingWeights
+from trainer.networks.published import classifier_origin, imagenet_tensors, starting_weights
+from trainer.recipe import Recipe, StartingWeights
 
 BLOCKS = [(stage, n) for stage, (*_, count) in enumerate(lite.STAGES) for n in range(count)]
 PARTS = {"_expand_conv": "conv_pw", "_depthwise_conv": "conv_dw", "_project_conv": "conv_pwl"}
@@ -60,6 +61,33 @@ def test_resnets_have_the_published_size(name, published):
     model = build_backbone(name, False)
     head = 1000 * model.output_shape[-1] + 1000
     assert sum(np.prod(v.shape) for v in model.trainable_variables) + head == published
+
+
+@pytest.mark.parametrize(
+    ("backbone", "name"),
+    [
+        ("resnet-18", "timm/resnet18.a1_in1k"),
+        ("resnet-50-v1.5", "timm/resnet50.a1_in1k"),
+        ("resnet-50-v1.5", "microsoft/resnet-50"),
+    ],
+)
+def test_a_converted_resnet_gives_the_outputs_of_the_original(backbone, name):
+    recorded = np.load(Path(__file__).with_name("resnet-outputs.npz"))  # scripts/resnet_outputs.py
+    try:
+        model = build_backbone(backbone, True, name)
+    except ConfigError as error:
+        if "cannot be downloaded" not in str(error):
+            raise
+        pytest.skip(str(error))
+    features = model(recorded["picture"][None].astype("float32")).numpy()[0]
+    assert np.abs(features - recorded[name]).max() < 1e-3 < recorded[name].mean()
+
+
+def test_the_card_names_both_backbones_and_a_stand_in(tmp_path, monkeypatch):
+    monkeypatch.setenv("KERAS_HOME", str(tmp_path))
+    network = {"backbone": "efficientnet-b0", "fuse_with": "small-cnn"}
+    text = classifier_origin(Recipe(name="x", data=[{"type": "elpv"}], network=network))
+    assert re.fullmatch("Lite0's ImageNet weights .*; small-cnn from random weights", text)
 
 
 def test_the_card_is_told_where_weights_come_from():
