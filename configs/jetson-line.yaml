@@ -1,5 +1,5 @@
 # A Jetson over a belt, with a GenICam line-scan camera that an encoder clocks. The page is
-# open to the plant, behind a token. See docs/station.md.
+# open to the plant, behind a token. See docs/cameras.md.
 device: {id: jetson-line}
 
 source:

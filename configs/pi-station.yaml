@@ -1,5 +1,5 @@
 # A dark box with a Raspberry Pi and a Pi camera. A foot switch starts a capture, a relay
-# switches the module's current, and two lamps show the verdict. See docs/station.md.
+# switches the module's current, and two lamps show the verdict. See docs/goods-in.md.
 device: {id: pi-station}
 
 source:

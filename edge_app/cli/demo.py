@@ -2,18 +2,44 @@
 
 from __future__ import annotations
 
+from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 
+class Practice(str, Enum):
+    MODULES = "modules"
+    FLIGHT = "flight"
+
+
 def demo(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the frames and overlays go.")
     ] = Path("demo-out"),
+    practice: Annotated[
+        Practice | None,
+        typer.Option(metavar="modules|flight", help="Only write pictures to practise on."),
+    ] = None,
 ) -> None:
     """Inspect composed frames, publish the records, and compare a module before and after."""
+    if practice:
+        _write_practice(practice, out)
+    else:
+        _tour(out)
+
+
+def _write_practice(kind: Practice, out: Path) -> None:
+    from edge_app.demo.practice import write_flight, write_modules
+    from edge_app.simulation.flight import CREDIT
+
+    for path in (write_flight if kind is Practice.FLIGHT else write_modules)(out):
+        typer.echo(path)
+    typer.echo(f"These are composed, not photographed. {CREDIT}")
+
+
+def _tour(out: Path) -> None:
     from edge_app.cli.compare_sides import compare_sides
     from edge_app.cli.inspect_files import inspect_files
     from edge_app.config.load import load_config, with_overrides
@@ -25,7 +51,7 @@ def demo(
         "(CC BY-NC-SA 4.0), put back together and seen through a simulated camera.\n"
         f"The dark substring is simulated too, and a rating of {tour.RATED_POWER_W} W is assumed.\n"
     )
-    frames = [tour.write_frame(stop, out / "frames") for stop in tour.STOPS]
+    frames = [tour.write_frame(stop, out / "frames" / stop.file_name) for stop in tour.STOPS]
     with EmbeddedBroker() as broker:
         typer.echo(f"The embedded broker listens on {broker.url}.\n")
         settings = {
@@ -42,9 +68,8 @@ def demo(
             for _ in frames:
                 typer.echo(f"  {tour.next_received(inbox)}")
     typer.echo("\nThe first module again, upside down, with damage drawn into four of its cells:")
-    if not compare_sides(
-        frames[0], tour.write_frame(tour.REVISIT, out / "frames"), config, out=out
-    ):
+    after = tour.write_frame(tour.REVISIT, out / "frames" / tour.REVISIT.file_name)
+    if not compare_sides(frames[0], after, config, out=out):
         raise typer.Exit(1)
     typer.echo(f"\nThe pictures are in {out}. Next, your own:")
     typer.echo("  elscan inspect PICTURE --out results")

@@ -35,6 +35,10 @@ class Stop:
     dark_rows: tuple[int, ...] = ()
     damages: tuple[Damage, ...] = ()
 
+    @property
+    def file_name(self) -> str:
+        return f"composed-{self.name}.png"
+
 
 STOPS = (
     Stop("square-on", 27, Camera(CELL_PX)),
@@ -50,13 +54,13 @@ REVISIT = Stop(
 )
 
 
-def write_frame(stop: Stop, folder: Path) -> Path:
+def write_frame(stop: Stop, path: Path) -> Path:
     """Compose a stop's frame and save it as a camera would."""
     rows, cols = module_layout(stop.elpv_module)
     dark = tuple((row, col) for row in stop.dark_rows for col in range(cols))
     scene = compose([[Design(stop.elpv_module, rows, cols, dark_cells=dark)]], stop.camera)
     pixels = damaged(scene.pixels, scene.truth[0], stop.damages)
-    path = folder / f"composed-{stop.name}.png"
+    folder = path.parent
     try:
         folder.mkdir(parents=True, exist_ok=True)
         path.write_bytes(cv2.imencode(".png", pixels)[1].tobytes())

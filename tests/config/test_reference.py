@@ -1,4 +1,4 @@
-"""Holds docs/configuration.md to the schema."""
+"""Holds the manual's settings to the schema."""
 
 import re
 from pathlib import Path
@@ -6,45 +6,53 @@ from pathlib import Path
 import pytest
 import yaml
 
-from edge_app.config.explain import known_keys, sections_in
+from edge_app.config.explain import known_keys
+from edge_app.config.grading import DEFAULT_LIMITS, GradeLimits
 from edge_app.config.layers import ConfigFile
 from edge_app.config.schema import Config
 
-ROOT = Path(__file__).parents[2]
+DOCS = Path(__file__).parents[2] / "docs"
 
 
-def documented():
-    """Each row of the reference as {(section, key): its default, where one is given}."""
-    text = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
-    rows = {}
-    for section, body in re.findall(r"^## ([a-z]+)\n(.*?)(?=^## |\Z)", text, re.M | re.S):
-        for key, default in re.findall(r"^\| `([\w.]+)` \|(?: `([^`]+)` \|(?=.))?", body, re.M):
-            rows[section, key] = default
-    return rows
+def text(page):
+    return (DOCS / page).read_text(encoding="utf-8")
 
 
-def test_the_reference_names_every_key_and_no_other():
-    keys = {
-        (key[0], key[-1] if key[0] == "grading" else ".".join(key[1:]))
-        for key in known_keys(Config)
-        if len(key) > 1
-    }
-    assert set(documented()) == keys
+def examples(page):
+    return re.findall(r"```yaml\n(.*?)```", text(page), re.S)
 
 
-def test_the_defaults_it_gives_are_the_real_ones():
-    given = {place: default for place, default in documented().items() if default}
-    assert ("remote", "trial_s") in given
-    for (section, key), default in given.items():
-        field = Config.model_fields[section]
-        for name in key.split("."):
-            field = next(sections_in(field.annotation)).model_fields[name]
-        real = str(field.default) if isinstance(field.default, Path) else field.default
-        assert yaml.safe_load(default) == real, f"{section}.{key}"
+def leaves(settings, above=()):
+    for key, value in settings.items():
+        if isinstance(value, dict) and value:
+            yield from leaves(value, (*above, key))
+        else:
+            yield (*above, key), value
 
 
-@pytest.mark.parametrize("page", ["configuration.md", "fleet.md"])
-def test_the_pages_first_example_is_valid(page, tmp_path):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    (tmp_path / "a.yaml").write_text(re.search(r"```yaml\n(.*?)```", text, re.S)[1])
-    assert ConfigFile.read(tmp_path / "a.yaml").configs()[0].device.id == "line-1"
+def test_the_reference_gives_every_key_with_its_default():
+    given = dict(leaves(yaml.safe_load("".join(examples("configuration.md")))))
+    keys = set(known_keys(Config))
+    keys -= {key[:-1] for key in keys}
+    assert set(given) == {key for key in keys if key[-1] not in GradeLimits.model_fields}
+    line_scan = {"type": "folder", "path": "a", "line_scan": {}}
+    real = dict(leaves(Config.model_validate({"source": line_scan}).model_dump(mode="json")))
+    real |= dict.fromkeys([("source", "type"), ("source", "path"), ("device", "id")])
+    assert given == {key: real[key] for key in given}
+
+
+def test_the_grades_page_gives_every_limit_with_its_default():
+    page = text("grades.md")
+    assert [name for name in GradeLimits.model_fields if f"`{name}`" not in page] == []
+    rows = re.findall(r"^\| `(\w+)` \|[^|]+\|(.*)\|$", page, re.M)
+    for column, grade in enumerate("abc"):
+        cells = {name: limits.split("|")[column].strip() for name, limits in rows}
+        assert {name: float(cell) for name, cell in cells.items() if cell} == DEFAULT_LIMITS[grade]
+
+
+@pytest.mark.parametrize("page", ["cameras.md", "fleet.md", "grades.md", "mqtt.md", "screen.md"])
+def test_the_pages_examples_are_valid(page, tmp_path):
+    assert examples(page)
+    for example in examples(page):
+        (tmp_path / "a.yaml").write_text(example)
+        assert ConfigFile.read(tmp_path / "a.yaml").configs()
