@@ -1,11 +1,16 @@
-"""Times the job beside its baselines: `make bench [FRAMES="a.jpg b.jpg"]`.
+"""Times the job on the kinds of frame that users bring. Run it on an idle machine.
 
-The first frame carries the ratios, so it should hold one module of 60 cells. Without frames, two
-are composed from ELPV cells. Run it on an idle machine.
+make bench [FRAMES="a.jpg b.jpg"]
+python -m benchmarks.speed --data DATA --beside CHECKOUT
+
+DATA holds field/ and load-test/. CHECKOUT is another commit, timed in turns with this one.
+Without frames, one is composed from ELPV cells. The first frame should hold 60 cells.
 """
 
 from __future__ import annotations
 
+import argparse
+import json
 import multiprocessing
 import os
 import statistics
@@ -19,66 +24,88 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.config.load import settings_from
-from edge_app.diagnostics.timing import FLOOR_CELLS, floor_ms, median_ms, stages_ms, whole_job_ms
+from edge_app.config.schema import Config
+from edge_app.diagnostics.timing import median_ms, whole_job_ms
+from edge_app.geometry.find import find_modules
+from edge_app.geometry.grid import Grid
 from edge_app.imaging.decode import read_frames
-from edge_app.inference.bundle import Bundle
 from edge_app.inspection.inspector import Inspector
 from edge_app.simulation.scenes import module_frame
 
-REPEATS = 5
-RUN_FRAMES = 30
-ROUNDS = 3
-LARGE_PX = 12e6
+REAL_KINDS = {
+    "sound, 60 cells": "load-test/M404_01_0pa-before-initiate.jpg",
+    "badly cracked, 60 cells": "load-test/M404_27_800cycles-1000pa.jpg",
+    "tripod, 144 cells": "field/tripod/01.jpg",
+    "drone, 144 cells": "field/drone/01.jpg",
+    "rack of three": "field/drone/rack-of-three.jpg",
+}
+HERE = Path(__file__).resolve().parent.parent
+REPEATS, ROUNDS = 8, 3
+KERAS_CELLS = 60
 
 
-def main(paths: list[Path], scratch: Path) -> None:
-    if not paths:
-        print("No frames were named; composing two from ELPV cells.")
-        paths = [_save(scratch / f"composed-{px}.jpg", module_frame(27, px)) for px in (240, 400)]
-    with (
-        Inspector.open(settings_from(None)) as inspector,
-        Inspector.open(settings_from(None, model={"profile": "fast"})) as fast,
-    ):
-        stages = _stage_table(inspector, paths)
-        first, bundle = paths[0], Bundle.load()
-        large = min(paths, key=lambda path: abs(_pixels(path).size - LARGE_PX))
-        floor, job, fast_job, find_and_cut = _in_turns(
-            lambda: floor_ms(bundle, REPEATS),
-            lambda: whole_job_ms(inspector, first, RUN_FRAMES),
-            lambda: whole_job_ms(fast, first, RUN_FRAMES),
-            lambda: sum(map(stages_ms(inspector, large, REPEATS).get, ("find", "cut"))),
-        )
-        short, long = (count * whole_job_ms(inspector, first, count) for count in (5, 50))
-        few, many = (whole_job_ms(inspector, p, REPEATS) for p in _scaled(first, scratch))
-    start = statistics.median(_first_record(first)[0] for _ in range(REPEATS))
+def main(scratch: Path) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("frames", type=Path, nargs="*")
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--beside", type=Path)
+    arguments = parser.parse_args()
+    frames = {path.name: path for path in arguments.frames}
+    if arguments.data:
+        frames |= {kind: arguments.data / name for kind, name in REAL_KINDS.items()}
+    frames = frames or {"composed": _save(scratch / "composed.jpg", module_frame(27, 240))}
+    for kind, path in frames.items():
+        print(f"{kind}: {_side_by_side(path.resolve(), arguments.beside)}", flush=True)
+    first = next(iter(frames.values()))
+    _print_growth(first, scratch)
+    start_ms = statistics.median(_first_record(first)[0] for _ in range(ROUNDS))
+    print(f"Start to first record: {start_ms:.0f} ms")
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         b0, b3 = pool.apply(_keras_ms)
-    print(stages)
-    print(f"\nFloor for {FLOOR_CELLS} cells: {floor:.0f} ms. Keras B0 {b0:.0f} ms, B3 {b3:.0f} ms.")
-    print(f"Whole job on {first.name}: {job:.0f} ms, {job / floor:.2f} times the floor")
-    print(f"  {b0 / job:.1f} times faster than Keras B0, {b3 / job:.1f} than B3 at 300 px")
-    print(f"  profile fast: {fast_job:.0f} ms, {job / fast_job:.2f} times the rate")
-    print(f"Start to first record: {start:.0f} ms, {start / floor:.1f} times the floor")
-    print(
-        f"Finding and cutting {large.name}: {find_and_cut:.0f} ms, {find_and_cut / floor:.2f} times"
-    )
-    print(f"Peak memory on {large.name}: {_first_record(large)[1]:.0f} MB")
-    print(f"Ten times the frames: {long / short:.1f} times; the pixels: {many / few:.1f} times")
+    print(f"Float Keras on {KERAS_CELLS} cells: B0 {b0:.0f} ms, B3 at 300 px {b3:.0f} ms")
 
 
-def _in_turns(*measures: Callable[[], float]) -> np.ndarray:
+def _side_by_side(path: Path, beside: Path | None) -> str:
     """Medians of alternating runs, so that a slow spell of the machine hits all alike."""
-    return np.median([[measure() for measure in measures] for _ in range(ROUNDS)], axis=0)
+    runs = {"default": (HERE, "default"), "fast": (HERE, "fast")}
+    runs |= {"other": (beside, "default")} if beside else {}
+    rounds = [{name: _bench(path, *run) for name, run in runs.items()} for _ in range(ROUNDS)]
+    job = {name: statistics.median(each[name]["whole_job_ms"] for each in rounds) for name in runs}
+    floor = statistics.median(each["default"]["floor_ms"] for each in rounds)
+    own = job["default"]
+    parts = [
+        f"{rounds[0]['default']['cells']} cells in {own:.0f} ms",
+        f"networks alone {floor:.0f} ms (the job is {own / floor:.2f} times that)",
+        f"fast {job['fast']:.0f} ms ({own / job['fast']:.2f} times the rate)",
+    ]
+    if beside:
+        other = f"{rounds[0]['other']['cells']} cells in {job['other']:.0f} ms"
+        parts.append(f"the other commit {other} ({job['other'] / own:.2f} times the time)")
+    stages = (f"{name} {ms:.0f}" for name, ms in rounds[-1]["default"]["stages_ms"].items())
+    return "; ".join(parts) + "\n  alone, in ms: " + ", ".join(stages)
 
 
-def _stage_table(inspector: Inspector, paths: list[Path]) -> str:
-    rows = {path.name: stages_ms(inspector, path, 3) for path in paths}
-    names = list(max(rows.values(), key=len))
-    lines = [f"{'ms':30}" + "".join(f"{name:>9}" for name in names)]
-    for frame, stages in rows.items():
-        lines.append(f"{frame:30}" + "".join(f"{stages.get(name, 0):9.1f}" for name in names))
-    return "\n".join(lines)
+def _bench(path: Path, checkout: Path, profile: str) -> dict:
+    flags = ("bench", path, "--json", "--repeats", REPEATS, "--profile", profile)
+    call = [sys.executable, "-c", "from edge_app.cli import main; main()", *map(str, flags)]
+    return json.loads(subprocess.check_output(call, cwd=checkout))
+
+
+def _print_growth(path: Path, scratch: Path) -> None:
+    small, large = _scaled(path, scratch)
+    frame = next(read_frames(path))
+    corners = find_modules(frame.pixels)[0].cell_corners
+    grids = [Grid(np.tile(corners, (times, 1, 1, 1))) for times in (1, 4)]
+    with Inspector.open(Config()) as inspector:
+        short, long = (count * whole_job_ms(inspector, path, count) for count in (10, 100))
+        few, many = (whole_job_ms(inspector, each, REPEATS) for each in (small, large))
+        once, often = (median_ms(lambda g=g: inspector.inspect(frame, [g]), REPEATS) for g in grids)
+    print(
+        f"Ten times the frames take {long / short:.1f} times the time, the pixels {many / few:.1f}"
+    )
+    print(f"Four times the cells take {often / once:.1f} times")
+    one, run = (_first_record(*[large] * count)[1] for count in (1, REPEATS))
+    print(f"Peak memory on 24 megapixels: {one:.0f} MB for one frame, {run:.0f} MB for a run")
 
 
 def _pixels(path: Path) -> np.ndarray:
@@ -91,26 +118,26 @@ def _save(path: Path, pixels: np.ndarray) -> Path:
 
 
 def _scaled(path: Path, scratch: Path) -> list[Path]:
-    """The same frame at 2 and at 20 megapixels."""
+    """The same frame at 2.4 and at 24 megapixels."""
     pixels = _pixels(path)
-    factors = ((count / pixels.size) ** 0.5 for count in (2e6, 20e6))
+    factors = ((count / pixels.size) ** 0.5 for count in (2.4e6, 24e6))
     return [
         _save(scratch / f"{factor}{path.suffix}", cv2.resize(pixels, None, fx=factor, fy=factor))
         for factor in factors
     ]
 
 
-def _first_record(path: Path) -> tuple[float, float]:
+def _first_record(*paths: Path) -> tuple[float, float]:
     """Milliseconds from starting `elscan inspect` to its first line, and its peak memory in MB."""
     # The peak that wait4 reports would start from this process's own.
     report_peak = "print([n.split()[1] for n in open('/proc/self/status') if 'VmHWM' in n][0])"
     program = f"import atexit, edge_app.cli as c; atexit.register(lambda: {report_peak}); c.main()"
-    call = [sys.executable, "-c", program, "inspect", "--json", str(path)]
+    call = [sys.executable, "-c", program, "inspect", "--json", *map(str, paths)]
     start = time.perf_counter()
     with subprocess.Popen(call, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
         elapsed_ms = 1000 * (time.perf_counter() - start)
-        return elapsed_ms, int(process.stdout.read()) / 1024
+        return elapsed_ms, int(process.stdout.read().split()[-1]) / 1024
 
 
 def _keras_ms() -> tuple[float, float]:
@@ -120,7 +147,7 @@ def _keras_ms() -> tuple[float, float]:
 
     def time_one(build: Callable, size: int) -> float:
         model = build(weights=None, input_shape=(size, size, 3), classes=2)
-        cells = np.random.default_rng(0).uniform(0, 255, (FLOOR_CELLS, size, size, 3))
+        cells = np.random.default_rng(0).uniform(0, 255, (KERAS_CELLS, size, size, 3))
         cells = cells.astype(np.float32)
         return median_ms(lambda: model.predict(cells, verbose=0), 2)
 
@@ -129,4 +156,4 @@ def _keras_ms() -> tuple[float, float]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main([Path(argument) for argument in sys.argv[1:]], Path(folder))
+        main(Path(folder))

@@ -238,13 +238,24 @@ def _with_derived_outcome(module: Module) -> Module:
 
 
 def _plain(value: Any) -> Any:
+    kind = type(value)
+    if kind in _PLAIN_KINDS:
+        return value
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [item if type(item) in _PLAIN_KINDS else _plain(item) for item in value]
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if is_dataclass(value):
-        return {item.name: _plain(getattr(value, item.name)) for item in fields(value)}
+        return {name: _plain(getattr(value, name)) for name in _field_names(kind)}
     return value
+
+
+_PLAIN_KINDS = {int, float, bool, str, type(None)}
+
+
+@cache
+def _field_names(kind: type) -> list[str]:
+    return [item.name for item in fields(kind)]
 
 
 @cache

@@ -100,7 +100,6 @@ def _scores(out: Path, dataset: Dataset) -> dict[str, Any]:
             judge_samples(part, out, cells),
             judge_in_float(f"{part}, float", Bundle.load(out), cells),
         ],
-        "fast": [judge_samples(part, out, cells, profile="fast")],
         "forest": [judge_samples(part, out, cells, backend="forest")],
     }
     return {key: {r.name: r.scores_by("source") for r in own} for key, own in results.items()}

@@ -32,7 +32,6 @@ def bench(
     from edge_app.config.load import settings_from
     from edge_app.diagnostics import timing
     from edge_app.imaging.decode import read_frames
-    from edge_app.inference.bundle import Bundle
     from edge_app.inspection.inspector import Inspector
 
     settings = settings_from(
@@ -46,14 +45,13 @@ def bench(
         if record.status != "ok":
             raise ImageError(f"{path} cannot be timed. {record.reason}")
         cells = sum(len(module.cells) for module in record.modules)
-        bundle = Bundle.load(settings.model.path, settings.model.profile)
         figures = {
             "frame": str(frame or "composed"),
             "cells": cells,
             "backend": inspector.model.backend,
             "stages_ms": timing.stages_ms(inspector, path, repeats),
             "whole_job_ms": timing.whole_job_ms(inspector, path, repeats),
-            "floor_ms": timing.floor_ms(bundle, repeats, cells),
+            "floor_ms": timing.floor_ms(settings, path, repeats),
         }
     print(json.dumps(figures) if as_json else _as_text(figures))
 

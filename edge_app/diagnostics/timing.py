@@ -6,19 +6,22 @@ import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from edge_app.config.schema import Config
+from edge_app.imaging.calibration import Corrections
 from edge_app.imaging.decode import read_frames
 from edge_app.imaging.read_ahead import read_ahead
+from edge_app.inference.backend import Network
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cpu import CpuBackend
-from edge_app.inference.judge import usable_cores
+from edge_app.inference.judge import Judge, usable_cores
+from edge_app.inference.manifest import NetworkSpec
 from edge_app.inspection.batch import inspect_readings
 from edge_app.inspection.inspector import Inspector
-
-FLOOR_CELLS = 60
 
 
 def median_ms(work: Callable[[], object], repeats: int) -> float:
@@ -31,13 +34,30 @@ def median_ms(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times[1:])
 
 
-def floor_ms(bundle: Bundle, repeats: int, cells: int = FLOOR_CELLS) -> float:
-    """The int8 network alone, looped over as many cells on all cores."""
-    network = CpuBackend().load(bundle, bundle.classifier)
-    size = bundle.classifier.size_px
-    picture = np.random.default_rng(0).integers(0, 256, (size, size, 3), np.uint8)
+class _Recorder(CpuBackend):
+    def __init__(self) -> None:
+        super().__init__()
+        self.runs: list[Callable[[], object]] = []
+
+    def load(self, bundle: Bundle, spec: NetworkSpec) -> Network:
+        network = super().load(bundle, spec)
+
+        def recorded(picture: np.ndarray) -> np.ndarray:
+            self.runs.append(partial(network, picture))
+            return network(picture)
+
+        return recorded
+
+
+def floor_ms(config: Config, path: Path, repeats: int) -> float:
+    """The cells' networks alone, on all cores, on the very inputs that this frame gives them."""
+    recorder = _Recorder()
+    judge = Judge(Bundle.load(config.model.path, config.model.profile), recorder)
+    recorder.runs.clear()  # those of the check on loading
+    with Inspector(config, judge, Corrections.load(config.calibration)) as inspector:
+        inspector.inspect(next(read_frames(path)))
     with ThreadPoolExecutor(usable_cores()) as pool:
-        return median_ms(lambda: list(pool.map(network, [picture] * cells)), repeats)
+        return median_ms(lambda: list(pool.map(lambda run: run(), recorder.runs)), repeats)
 
 
 def stages_ms(inspector: Inspector, path: Path, repeats: int) -> dict[str, float]:

@@ -13,15 +13,19 @@ BORDER_SHARE = 0.04
 
 def busbar_lines(grey: np.ndarray, axis: int) -> np.ndarray:
     """Which rows (axis 0) or columns (axis 1) are narrow dips in brightness."""
-    means = cv2.reduce(grey, 1 - axis, cv2.REDUCE_AVG, dtype=cv2.CV_32F).reshape(1, -1)
-    window = np.ones((1, int(WIDEST_SHARE * means.size) | 1), np.uint8)
-    without_dips = cv2.morphologyEx(means, cv2.MORPH_CLOSE, window)
-    return (means < (1 - LEAST_DEPTH) * without_dips)[0]
+    return _dips(cv2.reduce(grey, 1 - axis, cv2.REDUCE_AVG, dtype=cv2.CV_32F).reshape(1, -1))[0]
+
+
+def _dips(means: np.ndarray) -> np.ndarray:
+    window = np.ones((1, int(WIDEST_SHARE * means.shape[1]) | 1), np.uint8)
+    return means < (1 - LEAST_DEPTH) * cv2.morphologyEx(means, cv2.MORPH_CLOSE, window)
 
 
 def without_border(grey: np.ndarray) -> np.ndarray:
-    down, across = (int(BORDER_SHARE * side) for side in grey.shape)
-    return grey[down : grey.shape[0] - down, across : grey.shape[1] - across]
+    """Of one cell, or of a stack of them."""
+    height, width = grey.shape[-2:]
+    down, across = int(BORDER_SHARE * height), int(BORDER_SHARE * width)
+    return grey[..., down : height - down, across : width - across]
 
 
 def active_area(grey: np.ndarray) -> np.ndarray:
@@ -32,15 +36,19 @@ def active_area(grey: np.ndarray) -> np.ndarray:
     return area if area.any() else np.ones_like(area)
 
 
-def fill_busbars(grey: np.ndarray) -> np.ndarray:
-    """Replace each busbar by the mean of the clear lines on its two sides."""
-    filled = grey.copy()
-    for axis, lines in enumerate((filled, filled.T)):
-        is_busbar = busbar_lines(grey, axis)
-        busbars, clear = np.flatnonzero(is_busbar), np.flatnonzero(~is_busbar)
-        if busbars.size and clear.size:
-            following = np.searchsorted(clear, busbars)
-            before = clear[np.maximum(following - 1, 0)]
-            after = clear[np.minimum(following, clear.size - 1)]
-            lines[busbars] = (lines[before].astype(np.uint16) + lines[after]) // 2
+def fill_busbars(greys: np.ndarray) -> np.ndarray:
+    """In a stack of cells, replace each busbar by the mean of the clear lines on its two sides."""
+    filled = greys.copy()
+    for axis, lines in enumerate((filled, filled.transpose(0, 2, 1))):
+        length = lines.shape[1]
+        sums = greys.sum(axis=2 - axis, dtype=np.uint32)
+        is_busbar = _dips(sums.astype(np.float32) / np.float32(lines.shape[2]))
+        places = np.arange(length)
+        before = np.maximum.accumulate(np.where(is_busbar, -1, places), axis=1)
+        after = np.minimum.accumulate(np.where(is_busbar, length, places)[:, ::-1], axis=1)[:, ::-1]
+        cell, line = np.nonzero(is_busbar & ~is_busbar.all(axis=1, keepdims=True))
+        before, after = before[cell, line], after[cell, line]
+        # At the cell's edge, one side serves for both.
+        before, after = np.where(before < 0, after, before), np.where(after < length, after, before)
+        lines[cell, line] = (lines[cell, before].astype(np.uint16) + lines[cell, after]) // 2
     return filled

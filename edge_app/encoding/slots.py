@@ -40,13 +40,23 @@ class Slots:
 
     def join(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """One picture of the parts; too few are repeated."""
-        filled = [parts[index % len(parts)] for index in range(self.count)]
-        return np.vstack(
-            [np.hstack(filled[at : at + self.cols]) for at in range(0, self.count, self.cols)]
+        if self.count == 1:
+            return parts[0]
+        first = parts[0]
+        picture = np.empty(
+            (self.rows * len(first), self.cols * first.shape[1], *first.shape[2:]), first.dtype
         )
+        for index, slot in enumerate(self.split(picture)):
+            slot[:] = parts[index % len(parts)]
+        return picture
 
     def split(self, picture: np.ndarray) -> list[np.ndarray]:
-        return [part for row in np.vsplit(picture, self.rows) for part in np.hsplit(row, self.cols)]
+        height, width = len(picture) // self.rows, picture.shape[1] // self.cols
+        return [
+            picture[row * height : (row + 1) * height, col * width : (col + 1) * width]
+            for row in range(self.rows)
+            for col in range(self.cols)
+        ]
 
 
 def is_half_cell(width: float, height: float) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Literal
 
 import cv2
@@ -10,10 +9,13 @@ import numpy as np
 
 from edge_app.encoding import texture
 from edge_app.encoding.busbars import fill_busbars, without_border
+from edge_app.encoding.grey import WHITE_GREY, WHITE_QUANTILE, to_grey
+from edge_app.encoding.stacks import ranked, shrunk
 
 FeatureSet = Literal["v1", "v2", "v3"]
 
 SIZE_PX = 100
+V3_WITH_BORDER_PX = 112
 INACTIVE_BELOW = 0.3
 NAMES = (
     "mean",
@@ -40,9 +42,20 @@ _LEVELS = np.linspace(0, 1, 256)
 _TINY = 1e-6
 
 
-def histogram(grey: np.ndarray) -> np.ndarray:
-    """256 shares, after resizing, filling the busbars and scaling from minimum to maximum."""
-    return _histogram_of(_small(grey))
+def cell_features(cells: np.ndarray, least_white: float, feature_set: FeatureSet) -> np.ndarray:
+    """What a forest takes, for one module's (n, height, width) cells.
+
+    v3 adds texture to v1, and then all of it again, less the module's median.
+    """
+    if feature_set != "v3":
+        smalls = np.array([_small(to_grey(cell, least_white)) for cell in cells])
+        return features(_histograms(smalls), feature_set)
+    smalls = shrunk(without_border(shrunk(cells, V3_WITH_BORDER_PX)), texture.SIDE_PX)
+    whites = np.maximum(ranked(smalls[:, 1::3, 1::3], WHITE_QUANTILE), max(least_white, 1))
+    greys = np.minimum(smalls * (WHITE_GREY / whites[:, None, None]), 255)
+    own = np.hstack([features(_histograms(greys.astype(np.uint8))), texture.texture(greys)])
+    usual = np.median(own, axis=0) if len(own) >= LEAST_SIBLINGS else own
+    return np.hstack([own, own - usual])
 
 
 def _small(grey: np.ndarray) -> np.ndarray:
@@ -51,23 +64,11 @@ def _small(grey: np.ndarray) -> np.ndarray:
     return cv2.resize(double, (SIZE_PX, SIZE_PX), interpolation=cv2.INTER_AREA)
 
 
-def _histogram_of(small: np.ndarray) -> np.ndarray:
-    scaled = cv2.normalize(fill_busbars(small), None, 0, 255, cv2.NORM_MINMAX)
-    return cv2.calcHist([scaled], [0], None, [256], [0, 256]).ravel() / SIZE_PX**2
-
-
-def cell_features(greys: Sequence[np.ndarray], feature_set: FeatureSet) -> np.ndarray:
-    """What a forest takes, for one module's cells that went through `to_grey`.
-
-    v3 adds texture to v1, and then all of it again, less the module's median.
-    """
-    smalls = [_small(grey) for grey in greys]
-    own = features(np.array([_histogram_of(small) for small in smalls]), feature_set)
-    if feature_set != "v3":
-        return own
-    own = np.hstack([own, np.array([texture.texture(small) for small in smalls], np.float32)])
-    usual = np.median(own, axis=0) if len(own) >= LEAST_SIBLINGS else own
-    return np.hstack([own, own - usual])
+def _histograms(smalls: np.ndarray) -> np.ndarray:
+    """256 shares for each, after filling the busbars and scaling from minimum to maximum."""
+    scaled = (cv2.normalize(each, None, 0, 255, cv2.NORM_MINMAX) for each in fill_busbars(smalls))
+    counts = [cv2.calcHist([each], [0], None, [256], [0, 256]).ravel() for each in scaled]
+    return np.array(counts) / smalls[0].size
 
 
 def features(histograms: np.ndarray, feature_set: FeatureSet = "v1") -> np.ndarray:

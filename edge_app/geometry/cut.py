@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import cv2
 import numpy as np
 
@@ -15,51 +13,44 @@ MAX_SAMPLE_SPACING_PX = 2.0
 CROP_MARGIN_PX = 2
 
 
-def cut_cells(pixels: np.ndarray, grid: Grid, size: int) -> np.ndarray:
-    """Each cell as a square picture, row by row: (rows * cols, size, size), in the frame's type.
+def cut_cells(pixels: np.ndarray, grid: Grid, size: int | tuple[int, int]) -> np.ndarray:
+    """Each cell as a picture, row by row: (rows * cols, height, width), in the frame's type.
 
-    Corners count from the outer corner of the first pixel, so (0, 0) to (width, height) is the
-    whole frame.
+    `size` is a width and height, or a square's side. Corners count from the outer corner of the
+    first pixel, so (0, 0) to the frame's (width, height) is the whole frame.
     """
+    size = size if isinstance(size, tuple) else (size, size)
     quads = np.asarray(grid.cell_corners, np.float32).reshape(-1, 4, 2)
-    cells = np.empty((len(quads), size, size), pixels.dtype)
-    for index, quad in enumerate(quads):
-        crop, origin = _crop_around(pixels, quad)
-        cells[index] = _resample(crop, quad - origin, size)
+    limits = np.array(pixels.shape[::-1])
+    starts = np.clip(np.floor(quads.min(axis=1)).astype(int) - CROP_MARGIN_PX, 0, limits - 1)
+    stops = np.clip(np.ceil(quads.max(axis=1)).astype(int) + CROP_MARGIN_PX, starts + 1, limits)
+    quads = quads - starts[:, None].astype(np.float32)
+    sides_px = np.linalg.norm(np.roll(quads, -1, axis=1) - quads, axis=2)
+    longest_px = np.maximum(sides_px[:, :2], sides_px[:, 2:])
+    finer = np.maximum(np.ceil(longest_px / size / MAX_SAMPLE_SPACING_PX), 1).astype(int)
+    cells = np.empty((len(quads), *size[::-1]), pixels.dtype)
+    boxes = np.hstack([starts, stops, finer * size]).tolist()
+    for index, (left, top, right, bottom, across, down) in enumerate(boxes):
+        cells[index] = _resample(pixels[top:bottom, left:right], quads[index], (across, down), size)
     return cells
 
 
-def _crop_around(pixels: np.ndarray, quad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The part of the frame that holds a cell, and that part's origin."""
-    limits = np.array(pixels.shape[::-1])
-    start = np.clip(np.floor(quad.min(axis=0)).astype(int) - CROP_MARGIN_PX, 0, limits - 1)
-    stop = np.clip(np.ceil(quad.max(axis=0)).astype(int) + CROP_MARGIN_PX, start + 1, limits)
-    return pixels[start[1] : stop[1], start[0] : stop[0]], start.astype(np.float32)
-
-
-def _resample(crop: np.ndarray, quad: np.ndarray, size: int) -> np.ndarray:
+def _resample(
+    crop: np.ndarray, quad: np.ndarray, sampled: tuple[int, int], size: tuple[int, int]
+) -> np.ndarray:
     height, width = crop.shape
-    if np.array_equal(quad, _box(width, height)):
-        shrinks = min(height, width) >= size
-        return cv2.resize(
-            crop, (size, size), interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
-        )
-    sides_px = np.linalg.norm(np.roll(quad, -1, axis=0) - quad, axis=1)
-    across, down = (
-        size * max(1, math.ceil(side_px / size / MAX_SAMPLE_SPACING_PX))
-        for side_px in (sides_px[::2].max(), sides_px[1::2].max())
-    )
-    to_crop = cv2.getPerspectiveTransform(_box(across, down) - 0.5, quad - 0.5)
+    if quad.tolist() == _box(width, height).tolist():
+        shrinks = width >= size[0] and height >= size[1]
+        return cv2.resize(crop, size, interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR)
+    to_crop = cv2.getPerspectiveTransform(_box(*sampled) - 0.5, quad - 0.5)
     samples = cv2.warpPerspective(
         crop,
         to_crop,
-        (across, down),
+        sampled,
         flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         borderMode=cv2.BORDER_REPLICATE,
     )
-    if (across, down) == (size, size):
-        return samples
-    return cv2.resize(samples, (size, size), interpolation=cv2.INTER_AREA)
+    return samples if sampled == size else cv2.resize(samples, size, interpolation=cv2.INTER_AREA)
 
 
 def _box(width: int, height: int) -> np.ndarray:

@@ -25,12 +25,12 @@ def cell_brightness(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's brightness, where 1 is a lit cell at its place, and whether it is dark.
 
-    `cells` is (rows * cols, size, size). A lone cell has nothing to be compared with.
+    `cells` is (rows * cols, height, width). A lone cell has nothing to be compared with.
     """
-    size = cells.shape[1]
-    rim, step = int(RIM_SHARE * size), max(size // SAMPLES_PER_SIDE, 1)
-    inner = cells[:, rim : size - rim, rim : size - rim]
-    levels = inner[:, ::step, ::step].mean(axis=(1, 2))
+    rows_inside, cols_inside = (_inside(length) for length in cells.shape[1:])
+    inner = cells[:, rows_inside, cols_inside]
+    down, across = (max(length // SAMPLES_PER_SIDE, 1) for length in cells.shape[1:])
+    levels = inner[:, ::down, ::across].mean(axis=(1, 2))
     if len(cells) == 1 or levels.max() <= 0:
         return np.ones(len(cells)), np.full(len(cells), levels.max() <= 0)
 
@@ -40,6 +40,10 @@ def cell_brightness(
     if not dark.all():
         brightness /= np.median(brightness[~dark])
     return brightness, dark
+
+
+def _inside(length: int) -> slice:
+    return slice(int(RIM_SHARE * length), length - int(RIM_SHARE * length))
 
 
 def _lit_levels(levels: np.ndarray, rows: int, cols: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from edge_app.encoding.stacks import median_of, ranked, shrunk
 from edge_app.grading.circuit import SERIES_V, THERMAL_V
 from edge_app.record import Module
 
@@ -44,8 +45,7 @@ def read_electrics(
     light = _patches(pictures) ** (1.0 if is_linear else CAMERA_GAMMA) + 1e-6
     shorted = ~lit & ~_has_bright_piece(light, lit)
     shares = _shares_of_own_level(light.reshape(len(cells), -1), lit)
-    rank = int(GRAIN_SHARE * shares.shape[1])
-    grain = float(np.median(np.partition(shares[lit], rank, axis=1)[:, rank]))
+    grain = float(np.median(ranked(shares[lit], GRAIN_SHARE)))
     if 1 - grain > MAX_UNEVENNESS:
         return module
 
@@ -68,7 +68,7 @@ def read_electrics(
 def _patches(pictures: np.ndarray) -> np.ndarray:
     """Small, and without thin dark lines: busbars and hairline cracks cut nothing off."""
     size = (SIDE_PX, SIDE_PX)
-    column = np.vstack([cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in pictures])
+    column = shrunk(pictures, SIDE_PX).reshape(-1, SIDE_PX)
     closed = cv2.morphologyEx(column.astype(np.float32), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
     return np.maximum(closed.reshape(-1, *size)[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX], 0)
 
@@ -76,18 +76,18 @@ def _patches(pictures: np.ndarray) -> np.ndarray:
 def _has_bright_piece(light: np.ndarray, lit: np.ndarray) -> np.ndarray:
     # Well inside, where no neighbour's edge can reach.
     inner = light[:, SIDE_PX // 8 : -SIDE_PX // 8, SIDE_PX // 8 : -SIDE_PX // 8]
-    tops = np.percentile(inner, 97, axis=(1, 2))
+    tops = ranked(inner, 0.97)
     return tops > BRIGHT_PIECE * np.median(tops[lit])
 
 
 def _shares_of_own_level(light: np.ndarray, lit: np.ndarray) -> np.ndarray:
     """Each part against the connected parts of its cell, apart from what all cells share."""
     sample = light[lit]
-    typical = np.median(sample / np.percentile(sample[:, ::7], 75, axis=1, keepdims=True), axis=0)
+    typical = median_of(sample / ranked(sample[:, ::7], 0.75)[:, None])
     light = light[:, typical > DESIGN_BELOW] / typical[typical > DESIGN_BELOW]
-    ranked = np.sort(light, axis=1)
-    count = ranked.shape[1]
-    tops = ranked[:, int(0.97 * count)]
+    ordered = np.sort(light, axis=1)
+    count = ordered.shape[1]
+    tops = ordered[:, int(0.97 * count)]
     # Capped, so that a reflection does not pass for the cell's level.
-    dim = (ranked < np.minimum(tops, np.median(tops[lit]))[:, None] / 2).sum(axis=1)
-    return light / ranked[np.arange(len(ranked)), (dim + count) // 2][:, None]
+    dim = (ordered < np.minimum(tops, np.median(tops[lit]))[:, None] / 2).sum(axis=1)
+    return light / ordered[np.arange(len(ordered)), (dim + count) // 2][:, None]

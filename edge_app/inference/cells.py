@@ -20,16 +20,16 @@ class CellPictures:
     """The whole frame."""
     grid: Grid
     cut: np.ndarray
-    """(rows * cols, size, size), row by row, on the frame's scale."""
+    """(rows * cols, height, width), row by row, on the frame's scale."""
     least_white: float
     """No cell is brightened as if its white were below this, so that black stays black."""
 
-    def at(self, size_px: int, chosen: Sequence[int]) -> np.ndarray:
-        """Some of the cells, at the size that a network needs."""
-        if size_px == self.cut.shape[1]:
+    def at(self, size: tuple[int, int], chosen: Sequence[int]) -> np.ndarray:
+        """Some of the cells, at the width and height that a network needs."""
+        if size[::-1] == self.cut.shape[1:]:
             return self.cut[list(chosen)]
         corners = self.grid.cell_corners.reshape(1, -1, 4, 2)[:, list(chosen)]
-        return cut_cells(self.pixels, Grid(corners), size_px)
+        return cut_cells(self.pixels, Grid(corners), size)
 
 
 @dataclass(frozen=True, eq=False)

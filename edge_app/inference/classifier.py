@@ -10,6 +10,7 @@ import numpy as np
 
 from edge_app.encoding.colour import cut_size_px, encode
 from edge_app.encoding.grey import to_grey
+from edge_app.geometry.grid import Grid
 from edge_app.inference.backend import Backend, load_checked
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cells import CellPictures, Verdict, probability_of
@@ -29,7 +30,9 @@ class Classifier:
             if spec
         }
         self.draws_masks = self._segmenter is not None
-        self.cut_size_px = _cut_size_px(self._specs[0])
+
+    def cut_size(self, grid: Grid) -> tuple[int, int]:
+        return _cut_size(self._specs[0])
 
     def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
         return self._classify(self._specs[0], cells.cut, cells.least_white)
@@ -38,7 +41,7 @@ class Classifier:
         """The fast classifier leaves its doubtful cells to the default one."""
         chosen = [index for index, each in enumerate(verdicts) if each.review and self._is_fast]
         full = self._specs[-1]
-        closer = self._classify(full, cells.at(_cut_size_px(full), chosen), cells.least_white)
+        closer = self._classify(full, cells.at(_cut_size(full), chosen), cells.least_white)
         return dict(zip(chosen, closer, strict=True))
 
     def masks(self, cells: CellPictures, verdicts: dict[int, Verdict]) -> list[np.ndarray]:
@@ -54,7 +57,7 @@ class Classifier:
             )
             return mask_from_logits(logits, spec, size_px)
 
-        return list(self._pool.map(draw, cells.at(size_px, list(verdicts))))
+        return list(self._pool.map(draw, cells.at((size_px, size_px), list(verdicts))))
 
     def last_resort(self, cells: CellPictures, verdict: Verdict) -> np.ndarray | None:
         """A classifier cannot say where it looked."""
@@ -79,5 +82,6 @@ def calibrated(logit: float, spec: ClassifierSpec) -> float:
     return probability_of(spec.logit_scale * logit + spec.logit_offset)
 
 
-def _cut_size_px(spec: ClassifierSpec) -> int:
-    return cut_size_px(spec.encoding, spec.size_px)
+def _cut_size(spec: ClassifierSpec) -> tuple[int, int]:
+    side_px = cut_size_px(spec.encoding, spec.size_px)
+    return side_px, side_px

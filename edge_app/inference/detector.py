@@ -1,22 +1,31 @@
-"""Runs the detector: one network whose maps give each cell's verdict and its mask."""
+"""Runs the detector: one network whose maps give each cell's verdict and its mask.
+
+Most cells are sound, so all are first screened at half the resolution, four times as many to an
+input. Only those that are plainly sound there are spared the full look.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from edge_app.encoding.relief import least_level, relief
 from edge_app.encoding.slots import Slots, lies_flat
+from edge_app.geometry.grid import Grid
 from edge_app.inference.backend import Backend, load_checked
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cells import CellPictures, Verdict
 from edge_app.inference.evidence import EVIDENCE, draw_mask, pooled, read_maps, strongest_place
 from edge_app.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
 
-CLOSER_FROM_LOGIT = -1.5
-"""Of a first, small look. On validation cells it passes on nine tenths of the defective ones."""
+CLOSER_FROM_LOGIT = {"default": -3.0, "fast": -1.5}
+"""For each profile. `benchmarks.screening` shows what each limit spares and loses."""
+SCREENED_FROM_CELLS = 5
+"""Screening fewer saves nothing."""
 
 
 class Detector:
@@ -25,47 +34,56 @@ class Detector:
     ) -> None:
         self.draws_masks = True
         self._spec, self._pool = spec, pool
-        self._is_fast = bundle.profile == "fast"
+        self._closer_from_logit = CLOSER_FROM_LOGIT[bundle.profile]
         self._network = load_checked(backend, bundle, spec, len(DETECTOR_CHANNELS))
-        self.cut_size_px = spec.size_px // 2 if self._is_fast else spec.size_px
+
+    def cut_size(self, grid: Grid) -> tuple[int, int]:
+        long = self._spec.size_px
+        short = long // Slots.for_cells(*grid.cell_size_px).cols
+        return (long, short) if lies_flat(*grid.cell_size_px) else (short, long)
 
     def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
-        return self._read(cells, cells.cut, small=self._is_fast)
+        return self._read(cells, range(len(cells.cut)), small=_are_screened(cells))
 
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
-        if not self._is_fast:
+        if not _are_screened(cells):
             return {}
-        chosen = [index for index, each in enumerate(verdicts) if _wants_closer_look(each)]
-        closer = self._read(cells, cells.at(self._spec.size_px, chosen), small=False)
-        return dict(zip(chosen, closer, strict=True))
+        chosen = [index for index, each in enumerate(verdicts) if not self._is_plain(each)]
+        return dict(zip(chosen, self._read(cells, chosen, small=False), strict=True))
 
     def masks(self, cells: CellPictures, verdicts: dict[int, Verdict]) -> list[np.ndarray]:
+        spared = [i for i, v in verdicts.items() if not v.flagged and _are_screened(cells)]
+        for index, closer in zip(spared, self._read(cells, spared, small=False), strict=True):
+            verdicts = verdicts | {index: replace(verdicts[index], maps=closer.maps)}
         return [self._as_seen(cells, draw_mask(each, self._spec)) for each in verdicts.values()]
 
     def last_resort(self, cells: CellPictures, verdict: Verdict) -> np.ndarray | None:
         return self._as_seen(cells, strongest_place(verdict, self._spec))
 
-    def _read(self, cells: CellPictures, cut: np.ndarray, small: bool) -> Iterator[Verdict]:
+    def _is_plain(self, screened: Verdict) -> bool:
+        assert screened.maps is not None
+        is_clear = not screened.flagged and screened.covered_share == 0
+        return is_clear and pooled(screened.maps[EVIDENCE]) <= self._closer_from_logit
+
+    def _read(self, cells: CellPictures, chosen: Sequence[int], small: bool) -> Iterator[Verdict]:
         slots, size_px = Slots.for_cells(*cells.grid.cell_size_px, small), self._spec.size_px
-        upright = cut.transpose(0, 2, 1) if lies_flat(*cells.grid.cell_size_px) else cut
-        least = least_level(cells.least_white)
-        pending = []
+        upright = cv2.transpose if lies_flat(*cells.grid.cell_size_px) else np.asarray
+        least, pending = least_level(cells.least_white), []
         # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
-        for at in range(0, len(cut), slots.count):
-            own = (np.ascontiguousarray(cell) for cell in upright[at : at + slots.count])
+        for at in range(0, len(chosen), slots.count):
+            own = (upright(cells.cut[index]) for index in chosen[at : at + slots.count])
             picture = slots.join([relief(slots.fit(cell, size_px), least) for cell in own])
             pending.append(self._pool.submit(self._network, picture))
         parts = (part for each in pending for part in slots.split(each.result()))
         return (
             read_maps(np.ascontiguousarray(part.transpose(2, 0, 1)), self._spec)
-            for _, part in zip(cut, parts, strict=False)
+            for _, part in zip(chosen, parts, strict=False)
         )
 
     @staticmethod
     def _as_seen(cells: CellPictures, mask: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(mask.T) if lies_flat(*cells.grid.cell_size_px) else mask
+        return cv2.transpose(mask) if lies_flat(*cells.grid.cell_size_px) else mask
 
 
-def _wants_closer_look(verdict: Verdict) -> bool:
-    assert verdict.maps is not None
-    return verdict.flagged or pooled(verdict.maps[EVIDENCE]) > CLOSER_FROM_LOGIT
+def _are_screened(cells: CellPictures) -> bool:
+    return len(cells.cut) >= SCREENED_FROM_CELLS

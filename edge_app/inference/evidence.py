@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import cv2
@@ -22,7 +23,7 @@ FAINTEST_LOGIT, NEAR_PEAK = -2.5, 1.5
 
 def pooled(logits: np.ndarray) -> float:
     """The log of the mean odds: the strongest places decide, and extent counts too."""
-    return float(np.log(np.exp(np.minimum(logits, 30)).mean() + 1e-9))
+    return math.log(cv2.mean(cv2.exp(np.minimum(logits, 30)))[0] + 1e-9)
 
 
 def read_maps(maps: np.ndarray, spec: DetectorSpec) -> Verdict:
@@ -32,7 +33,7 @@ def read_maps(maps: np.ndarray, spec: DetectorSpec) -> Verdict:
     probability = probability_of(calibration.scale * pooled(maps[EVIDENCE]) + calibration.offset)
     damage = np.maximum(maps[CRACK], maps[INACTIVE])
     covered = maps[COVER] > np.maximum(damage, 0)
-    covered_share = float(covered.mean())
+    covered_share = int(np.count_nonzero(covered)) / covered.size
     if np.count_nonzero((damage > PLAIN_LOGIT) & ~covered) >= PLAIN_SHARE * len(damage) ** 2:
         probability = max(probability, spec.decision.review_from)
     has_severities = len(spec.classes) == len(DETECTOR_CHANNELS)

@@ -11,7 +11,8 @@ from typing import Protocol
 import numpy as np
 
 from edge_app.encoding import statistics
-from edge_app.encoding.grey import to_grey
+from edge_app.geometry.cut import cut_cells
+from edge_app.geometry.grid import Grid
 from edge_app.inference.backend import Backend
 from edge_app.inference.bundle import Bundle
 from edge_app.inference.cells import CellPictures, Verdict
@@ -26,14 +27,16 @@ FOREST_CUT_PX = 224
 class Networks(Protocol):
     """A detector, or a classifier with its segmenter."""
 
-    cut_size_px: int
     draws_masks: bool
+
+    def cut_size(self, grid: Grid) -> tuple[int, int]:
+        """The width and height at which the networks want the cells."""
 
     def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
         """Sets the networks running, so the caller can do other work before it asks for these."""
 
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
-        """Better verdicts for the cells that the fast profile's first look cannot settle."""
+        """Better verdicts for the cells that the first look cannot settle."""
 
     def masks(self, cells: CellPictures, verdicts: dict[int, Verdict]) -> list[np.ndarray]:
         """A square mask for each of these cells."""
@@ -59,21 +62,24 @@ class Judge:
             self.networks = Detector(bundle, bundle.manifest.detector, backend, self._pool)
         elif backend:
             self.networks = Classifier(bundle, backend, self._pool)
-        self.cut_size_px = self.networks.cut_size_px if self.networks else FOREST_CUT_PX
         forest = bundle.manifest.forest
         self._forest = self._load_forest(forest.file)
         self._class_forest = self._load_forest(forest.class_file) if forest.class_file else None
 
+    def cut(self, pixels: np.ndarray, grid: Grid) -> np.ndarray:
+        return cut_cells(
+            pixels, grid, self.networks.cut_size(grid) if self.networks else FOREST_CUT_PX
+        )
+
     def ask_forest(self, cells: CellPictures) -> tuple[list[Verdict], list[str | None]]:
         """The forest's verdicts, and its classes where it has any."""
         spec = self.bundle.manifest.forest
-        greys = [to_grey(cell, cells.least_white) for cell in cells.cut]
-        features = statistics.cell_features(greys, spec.features)
+        features = statistics.cell_features(cells.cut, cells.least_white, spec.features)
         verdicts = [
             Verdict.of(float(p), spec.decision) for p in self._forest.predict(features)[:, 1]
         ]
         if not self._class_forest:
-            return verdicts, [None] * len(greys)
+            return verdicts, [None] * len(verdicts)
         return verdicts, [FOREST_CLASSES[i] for i in self._class_forest.predict(features).argmax(1)]
 
     def close(self) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from edge_app.encoding.colour import encode
 from edge_app.errors import BackendError, BundleError
-from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.grid import whole_frame_grid
 from edge_app.inference.backend import Backend
 from edge_app.inference.bundle import Bundle
@@ -52,7 +51,7 @@ def _probabilities(bundle: Bundle, backend: Backend) -> list[float]:
     with closing(Judge(bundle, backend, threads=1)) as judge:
         assert judge.networks
         for pixels in _drawn_cells():
-            cell = CellPictures(pixels, grid, cut_cells(pixels, grid, judge.cut_size_px), 0.0)
+            cell = CellPictures(pixels, grid, judge.cut(pixels, grid), 0.0)
             judge.ask_forest(cell)
             probabilities.append(next(judge.networks.first_look(cell)).probability)
     return probabilities

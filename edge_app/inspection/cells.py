@@ -9,7 +9,6 @@ import numpy as np
 from edge_app.config.schema import Config
 from edge_app.encoding.grey import MAX_GAIN_ALONE, MAX_GAIN_IN_MODULE, white_level
 from edge_app.frame import Frame
-from edge_app.geometry.cut import cut_cells
 from edge_app.geometry.grid import Grid
 from edge_app.grading.brightness import cell_brightness
 from edge_app.grading.defects import INACTIVE, drop_specks, measure_defects, shows_damage
@@ -27,7 +26,7 @@ def judge_cells(
     frame: Frame, grid: Grid, corners: list[Corners], judge: Judge, config: Config, watch: Stopwatch
 ) -> tuple[list[Cell], ModulePixels]:
     """`corners` are the cells' in the input, as the record gives them."""
-    cut = cut_cells(frame.pixels, grid, judge.cut_size_px)
+    cut = judge.cut(frame.pixels, grid)
     watch.lap("cut")
 
     brightness, dark = cell_brightness(cut, grid.rows, grid.cols, config.grading)

@@ -17,7 +17,7 @@ class ModulePixels:
     grid: Grid
     """In the pixels of the corrected frame."""
     cells: np.ndarray
-    """(rows * cols, size, size), row by row, stretched to squares, on the frame's scale."""
+    """(rows * cols, height, width), row by row, stretched for the model, on the frame's scale."""
     masks: Mapping[int, np.ndarray]
     """Square uint8 masks of DEFECT_KINDS by index into `cells`, where one was drawn."""
 

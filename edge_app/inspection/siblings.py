@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from edge_app.encoding.stacks import median_of, ranked, shrunk
 from edge_app.inference.cells import Verdict
 from edge_app.inference.evidence import CONTACT, UNUSUAL
 from edge_app.inference.manifest import Decision
@@ -32,14 +33,11 @@ class Likeness:
     @classmethod
     def of(cls, cut: np.ndarray, is_sound: np.ndarray) -> Likeness:
         """Only sound cells set the norm, so it holds when most of a module is damaged."""
-        size, inner = (SIDE_PX, SIDE_PX), slice(RIM_PX, -RIM_PX)
-        small = np.array([cv2.resize(cell, size, interpolation=cv2.INTER_AREA) for cell in cut])
-        small = small[:, inner, inner].astype(np.float32)
-        levels = np.maximum(np.median(small, axis=(1, 2), keepdims=True), 1)
+        inner = slice(RIM_PX, -RIM_PX)
+        small = shrunk(cut, SIDE_PX)[:, inner, inner].astype(np.float32)
+        levels = np.maximum(ranked(small, 0.5), 1)[:, None, None]
         logs = np.log(small / levels + np.float32(0.1))
-        residuals = np.array(
-            [cv2.blur(r, (3, 3)) for r in logs - np.median(logs[is_sound], axis=0)]
-        )
+        residuals = np.array([cv2.blur(r, (3, 3)) for r in logs - median_of(logs[is_sound])])
         spreads = residuals.std(axis=(1, 2))
         return cls(residuals, spreads, float(np.median(spreads[is_sound])))
 

@@ -98,7 +98,7 @@ def module_mask(
 
     `cell_size` is a cell's width and height; by default its longer side is that of the masks.
     """
-    longer = max((len(mask) for mask in pixels.masks.values()), default=pixels.cells.shape[1])
+    longer = max((len(mask) for mask in pixels.masks.values()), default=max(pixels.cells.shape[1:]))
     width, height = cell_size or _cell_size(pixels, longer)
     masks = np.zeros((len(pixels.cells), height, width), np.uint8)
     for index, mask in pixels.masks.items():

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from edge_app.encoding.grey import resize
+
 PATCH_PX = 12
 RIM_SHARE = 0.1
 SHARPNESS_CELLS = 16
@@ -50,12 +52,11 @@ class Likeness:
 
 def patches_of(cells: np.ndarray, rows: int, cols: int) -> np.ndarray:
     """(rows, cols, PATCH_PX, PATCH_PX) of the cells' insides, with the lit cells at about 1."""
-    rim = round(cells.shape[1] * RIM_SHARE)
-    inside = slice(rim, cells.shape[1] - rim)
+    inside = tuple(slice(round(n * RIM_SHARE), n - round(n * RIM_SHARE)) for n in cells.shape[1:])
     size = (PATCH_PX, PATCH_PX)
     patches = np.array(
         [
-            cv2.resize(cell[inside, inside].astype(np.float32), size, interpolation=cv2.INTER_AREA)
+            cv2.resize(cell[inside].astype(np.float32), size, interpolation=cv2.INTER_AREA)
             for cell in cells
         ]
     )
@@ -67,7 +68,8 @@ def sharpness_of(cells: np.ndarray) -> float:
     """Comparable between views of one module. Smear along either axis lowers it."""
     slopes = []
     for cell in cells[:: max(1, len(cells) // SHARPNESS_CELLS)]:
-        smooth = cv2.GaussianBlur(cell.astype(np.float32), (0, 0), cells.shape[1] / 200)
+        square = resize(cell, max(cell.shape)).astype(np.float32)
+        smooth = cv2.GaussianBlur(square, (0, 0), len(square) / 200)
         energies = [np.mean(np.diff(smooth, axis=axis) ** 2) for axis in (0, 1)]
         slopes.append([*energies, smooth.mean() ** 2])
     down, across, level = np.mean(slopes, axis=0)

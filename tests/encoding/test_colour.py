@@ -55,10 +55,10 @@ def test_busbars_are_found_and_filled_in_either_direction(turns):
     cell = np.ascontiguousarray(np.rot90(drawn_cell(3, size=99)[0], turns))
     assert np.flatnonzero(busbar_lines(cell, turns)).tolist() == [33, 66]
     assert not busbar_lines(cell, 1 - turns).any()
-    assert fill_busbars(cell).min() > 130
+    assert fill_busbars(cell[None]).min() > 130
 
 
 def test_a_wide_dark_band_is_no_busbar():
     cell = np.full((100, 100), 200, np.uint8)
     cell[40:65] = 20
-    assert np.array_equal(fill_busbars(cell), cell)
+    assert np.array_equal(fill_busbars(cell[None])[0], cell)

@@ -11,10 +11,12 @@ from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.frame import Frame
 from edge_app.geometry.cut import cut_cells
+from edge_app.inference import detector
 from edge_app.inference.bundle import Bundle
 from edge_app.inspection.inspector import Inspector
 from edge_app.record import FOREST_CLASSES, SEVERITIES
 from edge_app.simulation.elpv import load_cells
+from edge_app.simulation.scenes import module_frame
 from tests.support.cells import save
 from tests.support.command import elscan
 from tests.support.frames import drawn_cell_box, drawn_module
@@ -37,7 +39,6 @@ def segmented(path, *flags):
     ("options", "role"),
     [
         ({}, "detector"),
-        ({"profile": "fast"}, "fast"),
         ({"backend": "forest"}, "forest"),
     ],
 )
@@ -61,13 +62,26 @@ def test_verdicts_hold_when_cells_are_turned_or_exposed_otherwise(change):
 
 
 @pytest.mark.many_cells
-def test_the_fast_profile_looks_again_at_flagged_cells():
-    pictures = [cell.pixels() for cell in HELD_OUT[::9]]
-    pairs = list(zip(judged(pictures, profile="fast"), judged(pictures), strict=True))
-    doubtful = [(fast, full) for fast, full in pairs if fast.review or fast.defective]
-    assert doubtful
-    assert all(fast.probability == full.probability for fast, full in doubtful)
-    assert sum(fast.probability != full.probability for fast, full in pairs) > len(pairs) / 4
+def test_screening_spares_sound_cells_and_keeps_the_verdicts_of_the_full_look(monkeypatch):
+    frame = module_frame(27, 160)
+    default, fast = (edge_app.inspect(frame, profile=name) for name in ("default", "fast"))
+    monkeypatch.setattr(detector, "SCREENED_FROM_CELLS", 1000)
+    full = edge_app.inspect(frame).modules[0].cells
+    assert any(cell.defective for cell in full)
+    spared = []
+    for cells in (default.modules[0].cells, fast.modules[0].cells):
+        assert [cell.defective for cell in cells] == [cell.defective for cell in full]
+        spared.append(sum(a.probability != b.probability for a, b in zip(cells, full, strict=True)))
+    assert 0 < spared[0] <= spared[1]
+
+
+def test_masks_of_spared_cells_come_from_the_full_look(monkeypatch):
+    frame = drawn_module(2, 3, 224)
+    for top in (130, 170, 400):
+        frame[top : top + 4, 130:200] = frame[top : top + 4, 130:200] * 0.6
+    screened = inspected(frame, segment="all").modules[0].masks
+    monkeypatch.setattr(detector, "SCREENED_FROM_CELLS", 1000)
+    np.testing.assert_equal(screened, inspected(frame, segment="all").modules[0].masks)
 
 
 def test_a_dark_cell_is_a_defect_and_wholly_inactive():

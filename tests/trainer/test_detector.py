@@ -68,7 +68,6 @@ def test_finetune_takes_labelled_cells(work):
     assert edge_app.inspect(drawn_module(), model=tuned, profile="fast").status == "ok"
 
 
-@pytest.mark.xfail(raises=IndexError, reason="the forest fails where it is given one class only")
 def test_finetune_takes_frames_of_sound_modules(work):
     rng = np.random.default_rng(0)
     for number in range(3):

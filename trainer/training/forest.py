@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
 from edge_app.encoding import statistics
-from edge_app.encoding.grey import lone_grey, resize
+from edge_app.encoding.grey import MAX_GAIN_ALONE, resize
 from edge_app.inference.forest import Forest
 from edge_app.inference.judge import FOREST_CUT_PX
 from edge_app.inference.manifest import ForestSpec
@@ -27,8 +27,8 @@ def sample_features(samples: Sequence[Sample], feature_set: statistics.FeatureSe
         modules[sample.source, sample.module or str(index)].append(index)
     table = np.zeros((len(samples), statistics.FEATURE_COUNTS[feature_set]), np.float32)
     for members in modules.values():
-        greys = [lone_grey(resize(samples[index].pixels, FOREST_CUT_PX)) for index in members]
-        table[members] = statistics.cell_features(greys, feature_set)
+        cells = np.array([resize(samples[index].pixels, FOREST_CUT_PX) for index in members])
+        table[members] = statistics.cell_features(cells, 255 / MAX_GAIN_ALONE, feature_set)
     return table
 
 

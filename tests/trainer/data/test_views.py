@@ -8,6 +8,7 @@ from trainer.data.field import field_modules
 from trainer.data.load_test import damage_mask, lift
 from trainer.data.samples import Sample
 from trainer.data.views import varied_view
+from trainer.recipe import DetectorRecipe
 
 
 def sample(pixels):
@@ -27,7 +28,8 @@ def test_a_view_is_defective_exactly_where_damage_is_marked(shape):
 
 def test_a_batch_is_the_same_for_the_same_seed():
     pools = [Pool([sample(drawn_cell(n)[0]) for n in range(4)])]
-    one, two = (make_batch(pools, np.ones(1), 12, 64, np.random.default_rng(3)) for _ in range(2))
+    recipe = DetectorRecipe(name="tiny", data=[{"type": "elpv"}], detector={"size_px": 64})
+    one, two = (make_batch(pools, recipe, np.random.default_rng(3)) for _ in range(2))
     assert all(map(np.array_equal, one, two))
 
 
