@@ -44,7 +44,7 @@ def train_detector(
         raise ConfigError(f"{recipe.detector.start_from} holds no detector to start from.")
     datasets = datasets or load_each(recipe.data, recipe.seed)
     dataset = joined(datasets)
-    dataset.check_parts(("val",))
+    dataset.check_parts(("train", "val"))
     task = DetectorTask(recipe, datasets)
     trained = fit(task, recipe.training, recipe.seed, out / "checkpoints" / "detector.npz")
     spec, files = _export(trained, task, base.detector if base else None, keeps_kinds)
