@@ -62,7 +62,7 @@ def find_marks(pair: Registered) -> Marks:
         is_patch = sign * patches > MIN_PATCH_DEPTH + np.maximum(slack, -SLACK * own_plain)
         # A reflection that has gone also leaves a place darker, but leaves no mark there.
         is_mark = (is_line | is_patch) & (-own_marked > own_plain)
-        return _without_specks(inside & is_mark & (own_plain > -DEAD_DEPTH))
+        return _without_specks(inside & is_mark & (own_plain > -DEAD_DEPTH), pair.seen)
 
     added, gone = only_in(after, before, -1), only_in(before, after, 1)
     return Marks(lines + patches, added, gone, float(np.median(least[quiet])))
@@ -114,9 +114,12 @@ def _busyness(cells: np.ndarray) -> np.ndarray:
     return np.maximum(busyness, np.stack([-cv2.erode(cell, far) for cell in cells]) * at_rim)
 
 
-def _without_specks(marked: np.ndarray) -> np.ndarray:
-    kept = np.zeros_like(marked)
+def _without_specks(marked: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """And without what keeps to a cell's edge: that is the gap, of which one cut shows more."""
+    kept, reach = np.zeros_like(marked), np.ones((2 * EDGE_PX + 1,) * 2, np.uint8)
     for index, cell in enumerate(marked):
-        _, labels, stats, _ = cv2.connectedComponentsWithStats(cell.view(np.uint8))
-        kept[index] = cell & (stats[:, cv2.CC_STAT_AREA] >= MIN_SPECK_PX)[labels]
+        count, labels, stats, _ = cv2.connectedComponentsWithStats(cell.view(np.uint8))
+        middle = cv2.erode(seen[index].view(np.uint8), reach, borderValue=0).view(bool)
+        reaches_in = np.bincount(labels[middle], minlength=count) > 0
+        kept[index] = cell & (reaches_in & (stats[:, cv2.CC_STAT_AREA] >= MIN_SPECK_PX))[labels]
     return kept

@@ -106,7 +106,7 @@ def test_two_flights_over_a_plant_in_which_one_module_was_replaced(tmp_path):
     lines = elscan("compare", tmp_path / "survey-0", tmp_path / "survey-1", "--json").records
     assert len({line["place"] for line in lines if line["paired_by"] == "place"}) == 6
     assert sorted(line["same_module"] for line in lines) == [False, *[True] * 5]
-    assert sum(len(worsened(line)) for line in lines) <= 1, "a false cell is rare"
+    assert not any(worsened(line) for line in lines)
 
 
 def test_wrong_calls_name_their_cause(sides, tmp_path):

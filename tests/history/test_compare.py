@@ -133,4 +133,4 @@ def test_plain_half_cells_are_known_by_their_brightness_and_not_aligned_to_their
     first, second = face.reshape(300, 600) + rng.normal(0, 2, (2, 300, 600))
     comparison = compare_views(replace(view, picture=first), replace(view, picture=second))
     assert comparison.same_module
-    assert len(changed(comparison)) <= 1
+    assert not changed(comparison)
