@@ -48,6 +48,8 @@ class Likeness:
     has_changed_cell: bool
     evidence: float
     """Of the patterns, in standard errors; that of several narrow views can be added up."""
+    is_slight: bool
+    """The same by the pattern of so few cells that some thousand tries give one by chance."""
 
 
 def patches_of(cells: np.ndarray, rows: int, cols: int) -> np.ndarray:
@@ -148,17 +150,18 @@ class Fingerprint:
         is_relit = np.abs(change - _middle(change)) > BRIGHTNESS_CHANGE
         has_changed_cell = bool((is_redrawn | is_relit).any())
         pattern = _pattern_likeness(self._brightness[mine], other._brightness[theirs])
-        evidence = 0.0
+        evidence, is_slight = 0.0, False
         is_same = can_tell and value >= SAME_LIKENESS
         is_other = can_tell and value < OTHER_LIKENESS and (is_grainy or has_changed_cell)
         if pattern is not None:
             evidence = math.atanh(pattern * MAX_PATTERN) * math.sqrt(count - 3)
         if pattern is not None and count >= MIN_PATTERN_CELLS:
             if pattern >= SAME_PATTERN and evidence >= SAME_EVIDENCE:
+                is_slight = not is_same and count < MIN_CELLS_TO_DENY
                 value, is_same, is_other = max(value, pattern), True, False
             elif pattern < OTHER_PATTERN and count >= MIN_CELLS_TO_DENY and not is_same:
                 value, is_other = min(value, pattern), True
-        return Likeness(value, is_same, is_other, has_changed_cell, evidence)
+        return Likeness(value, is_same, is_other, has_changed_cell, evidence, is_slight)
 
     def best_likeness(self, other: Fingerprint) -> Likeness:
         found = (self.likeness(other, offset) for offset in self.offsets(other))

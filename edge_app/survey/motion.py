@@ -147,6 +147,8 @@ class _Shift:
     matches: list[_Match]
     unseen: float
     """How many modules' worth one frame shows where the other would then show nothing."""
+    is_denied: bool
+    """Whether it lays some view cell on cell on one that differs, be it only a part."""
 
     @cached_property
     def same(self) -> list[_Match]:
@@ -155,6 +157,15 @@ class _Shift:
     @cached_property
     def others(self) -> int:
         return sum(match.likeness.is_other and match.is_telling for match in self.matches)
+
+    @property
+    def may_be_chance(self) -> bool:
+        """Whether it rests on one module, which may be a twin or hardly seen."""
+        return self.support < 2 and (
+            self.is_denied
+            or self.unseen > MAX_UNSEEN
+            or have_other_neighbours(*(view.surround for view in self.matches[0].pair))
+        )
 
     @cached_property
     def support(self) -> float:
@@ -211,7 +222,8 @@ def _shifts(matches: list[_Match], step: Step) -> Iterator[_Shift]:
         if is_used[at] or match.likeness.is_other:
             continue
         misses = np.linalg.norm(project(match.matrix, starts) - ends, axis=1)
-        is_used |= misses < match.cell_px / 2
+        is_exact = misses < match.cell_px / 2
+        is_used |= is_exact
         by_pair = {match.pair: match}
         for agreeing in np.flatnonzero(misses < AGREEING_MISS * match.width_px):
             by_pair.setdefault(matches[agreeing].pair, matches[agreeing])
@@ -219,7 +231,8 @@ def _shifts(matches: list[_Match], step: Step) -> Iterator[_Shift]:
             continue  # a poorer fit of a shift that was already given
         unseen_px = _unseen_px(project(match.matrix, before), after, size_px)
         unseen_px += _unseen_px(project(np.linalg.inv(match.matrix), after), before, size_px)
-        yield _Shift(list(by_pair.values()), unseen_px / (2 * match.width_px**2))
+        is_denied = any(matches[each].likeness.is_other for each in np.flatnonzero(is_exact))
+        yield _Shift(list(by_pair.values()), unseen_px / (2 * match.width_px**2), is_denied)
 
 
 def _unseen_px(moved: np.ndarray, seen: np.ndarray, size_px: tuple[int, int]) -> float:
@@ -237,7 +250,9 @@ def _is_plausible(shift: _Shift, step: Step, do_differ: bool, is_flown: bool) ->
     if match.likeness.has_changed_cell and not (step.is_continuous or (is_flown and shift.support)):
         return False
     has_guess = step.is_continuous or step.by_position is not None
-    return shift.support > 0 or (has_guess and match.miss(step.expected) < PLAIN_MISS)
+    needs_a_second = match.likeness.is_slight and not match.is_telling
+    is_known_again = shift.support > needs_a_second
+    return is_known_again or (has_guess and match.miss(step.expected) < PLAIN_MISS)
 
 
 def _suits_stills(shift: _Shift, step: Step, is_unique: bool) -> bool:
@@ -245,9 +260,7 @@ def _suits_stills(shift: _Shift, step: Step, is_unique: bool) -> bool:
     match, by_position = shift.matches[0], step.by_position
     if by_position is not None and match.miss(by_position) < STILL_MISS:
         return True
-    if shift.support < 2 and (
-        shift.unseen > MAX_UNSEEN or have_other_neighbours(*(view.surround for view in match.pair))
-    ):
+    if shift.may_be_chance:
         return False
     has_moved = match.miss(np.eye(3)) > MOVED_MISS
     outweighs_fix = is_unique and (

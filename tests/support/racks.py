@@ -104,10 +104,10 @@ def blocks_of(shots):
 class Flown:
     """A flight that has been tracked, and can be numbered in several ways."""
 
-    def __init__(self, flight, **options):
+    def __init__(self, flight, lost=(), **options):
         self.flight = flight
         self.shots, self.plane = shots_of(flight, **options)
-        self.blocks = blocks_of(self.shots)
+        self.blocks = blocks_of(shot for shot in self.shots if shot.frame not in lost)
 
     def layout(self, plan_path=None, plan=None):
         if plan_path:

@@ -112,3 +112,25 @@ def test_numbers_from_pictures_that_do_not_overlap_are_marked_as_uncertain():
     layout = done.layout()
     assert {address.by for _, address in done.numbered(layout) if address} == {"uncertain"}
     assert "overlap too little" in layout.notes()[-1]
+
+
+def silently_wrong(done, plan_path=None):
+    return [
+        truth
+        for truth, at in done.numbered(done.layout(plan_path))
+        if at and at.by in ("plan", "neighbours")
+        if at.row != truth[0] or at.position not in (None, truth[1])
+    ]
+
+
+def test_a_lost_frame_beside_two_modules_that_look_alike_shifts_no_label(tmp_path):
+    site = {"azimuth_deg": -15.152, "table_pitch_m": 8.294, "dark": ((5, 3, 1),)}
+    flight = replace(STILLS, tables=3, long=10, decimals=4, seed=27, **site)
+    done = Flown(flight, lost=(33, 36, 40), faces=300)
+    assert silently_wrong(done) == silently_wrong(done, tmp_path / "plan.json") == []
+
+
+def test_a_sliver_that_agrees_by_chance_does_not_lay_one_table_on_another():
+    site = {"azimuth_deg": 4.06, "table_pitch_m": 7.115, "dark": ((1, 8, 1),)}
+    flight = RackFlight(long=10, step=0.7, decimals=4, seed=11, **site)
+    assert silently_wrong(Flown(flight, lost=(32, 40, *range(56, 200)), faces=300)) == []
