@@ -75,6 +75,7 @@ def inspect_files(
                 print(record.to_json() if as_json else describe(record), flush=True)
                 if files and inspection:
                     all_done &= _write(files, path, inspection)
+                del inspection  # or its pixels stay while the next frame is judged
         finally:
             if outbox:
                 all_done &= outbox.finish()

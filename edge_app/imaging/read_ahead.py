@@ -12,11 +12,18 @@ from edge_app.imaging.decode import read_frames
 
 Reading = tuple[Path, Frame | ImageError]
 
+AHEAD_UP_TO_BYTES = 32_000_000
+"""After a larger frame, the next is decoded only when it is asked for."""
+
+
+def size_bytes(frame: Frame | ImageError) -> int:
+    return frame.pixels.nbytes if isinstance(frame, Frame) else 0
+
 
 def read_ahead(paths: Iterable[Path]) -> Iterator[Reading]:
     """Each file's frames in order, with the error in place of what cannot be read.
 
-    Decoding starts with this call, and stays one frame ahead, which bounds the memory.
+    Decoding starts with this call, and stays at most one frame ahead, which bounds the memory.
     """
     readings = _read_all(paths)
     pool = ThreadPoolExecutor(1, thread_name_prefix="decode")
@@ -26,8 +33,12 @@ def read_ahead(paths: Iterable[Path]) -> Iterator[Reading]:
         nonlocal pending
         with pool:
             while (reading := pending.result()) is not None:
-                pending = pool.submit(next, readings, None)
-                yield reading
+                if size_bytes(reading[1]) > AHEAD_UP_TO_BYTES:
+                    yield reading
+                    pending = pool.submit(next, readings, None)
+                else:
+                    pending = pool.submit(next, readings, None)
+                    yield reading
 
     return in_order()
 

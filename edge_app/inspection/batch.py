@@ -9,13 +9,15 @@ from pathlib import Path
 
 from edge_app.errors import ElscanError, ImageError
 from edge_app.frame import Frame
-from edge_app.imaging.read_ahead import Reading
+from edge_app.imaging.read_ahead import Reading, size_bytes
 from edge_app.inspection.inspector import Inspector
 from edge_app.inspection.result import Inspection
 from edge_app.record import Record
 
 FRAMES_AT_ONCE = 2
 """Finding a module uses one core, so it goes best beside the judging of the frame before."""
+ALONE_FROM_BYTES = 16_000_000
+"""Two such frames at once would take too much of a small device's memory."""
 
 Outcome = tuple[Path, Record, Inspection | None]
 
@@ -26,7 +28,8 @@ def inspect_readings(inspector: Inspector, readings: Iterable[Reading]) -> Itera
     with ThreadPoolExecutor(FRAMES_AT_ONCE, thread_name_prefix="inspect") as pool:
         for path, frame in readings:
             pending.append(pool.submit(_inspect, inspector, path, frame))
-            if len(pending) == FRAMES_AT_ONCE:
+            at_once = FRAMES_AT_ONCE if size_bytes(frame) < ALONE_FROM_BYTES else 1
+            while len(pending) >= at_once:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
