@@ -238,7 +238,7 @@ def _with_derived_outcome(module: Module) -> Module:
 
 
 def _plain(value: Any) -> Any:
-    kind = type(value)
+    kind: type = type(value)
     if kind in _PLAIN_KINDS:
         return value
     if isinstance(value, tuple):

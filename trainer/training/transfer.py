@@ -21,7 +21,8 @@ from trainer.recipe import NetworkRecipe
 class Teacher:
     def __init__(self, folder: Path) -> None:
         bundle = _classifier_bundle(folder)
-        self._spec = bundle.classifier
+        assert bundle.manifest.classifier
+        self._spec = bundle.manifest.classifier
         self._network = load_tflite(bundle.read(self._spec.tflite))
 
     def belief(self, grey: np.ndarray) -> float:
