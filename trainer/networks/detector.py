@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import keras
 import tensorflow as tf
 from keras import KerasTensor, layers
@@ -25,12 +23,6 @@ class Doubled(keras.Layer):
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
         return tf.raw_ops.ResizeNearestNeighbor(images=x, size=[2 * n for n in x.shape[1:3]])
-
-
-def quickest_precision() -> str:
-    """bfloat16 trains half as fast again on processors that have it, and far slower on others."""
-    info = Path("/proc/cpuinfo")
-    return "mixed_bfloat16" if info.exists() and "_bf16" in info.read_text() else "float32"
 
 
 def build_detector(network: DetectorNetwork, precision: str = "float32") -> keras.Model:

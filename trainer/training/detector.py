@@ -16,7 +16,8 @@ from edge_app.inference.evidence import EVIDENCE, pooled
 from trainer.data.batches import Pool, make_batch, network_input
 from trainer.data.samples import Dataset, Sample
 from trainer.data.views import is_half, plain_view
-from trainer.networks.detector import build_detector, quickest_precision
+from trainer.networks.detector import build_detector
+from trainer.networks.precision import quickest_precision
 from trainer.networks.weights import load_weights
 from trainer.recipe import DetectorRecipe, Phase
 from trainer.training.detector_loss import cell_loss, pixel_loss
