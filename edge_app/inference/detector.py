@@ -22,7 +22,7 @@ from edge_app.inference.cells import CellPictures, Verdict
 from edge_app.inference.evidence import EVIDENCE, draw_mask, pooled, read_maps, strongest_place
 from edge_app.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
 
-CLOSER_FROM_LOGIT = {"default": -3.0, "fast": -1.5}
+CLOSER_FROM_LOGIT = {"default": -3.0, "fast": -2.0}
 """For each profile. `benchmarks.screening` shows what each limit spares and loses."""
 SCREENED_FROM_CELLS = 5
 """Screening fewer saves nothing."""
