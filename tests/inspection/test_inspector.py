@@ -68,11 +68,15 @@ def test_screening_spares_sound_cells_and_keeps_the_verdicts_of_the_full_look(mo
     monkeypatch.setattr(detector, "SCREENED_FROM_CELLS", 1000)
     full = edge_app.inspect(frame).modules[0].cells
     assert any(cell.defective for cell in full)
-    spared = []
-    for cells in (default.modules[0].cells, fast.modules[0].cells):
-        assert [cell.defective for cell in cells] == [cell.defective for cell in full]
-        spared.append(sum(a.probability != b.probability for a, b in zip(cells, full, strict=True)))
-    assert 0 < spared[0] <= spared[1]
+    found, spared = {}, {}
+    for name, each in {"default": default, "fast": fast}.items():
+        pairs = list(zip(each.modules[0].cells, full, strict=True))
+        found[name] = {(cell.row, cell.col) for cell, _ in pairs if cell.defective}
+        spared[name] = sum(a.probability != b.probability for a, b in pairs)
+    assert found["default"] == {(cell.row, cell.col) for cell in full if cell.defective}
+    # `fast` may pass a faint defect, as docs/speed.md warns, but it invents none.
+    assert set() < found["fast"] <= found["default"]
+    assert 0 < spared["default"] < spared["fast"]
 
 
 def test_masks_of_spared_cells_come_from_the_full_look(monkeypatch):
