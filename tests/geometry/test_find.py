@@ -109,9 +109,12 @@ def test_modules_whose_cells_do_not_show_are_not_taken_for_cells(blur_px):
     assert outcome(scene) != "wrong"
 
 
-@pytest.mark.parametrize("seed", [700_159, 700_189])
-def test_a_piece_of_a_module_is_not_complete_beside_the_rest(seed):
-    assert outcome(mixed_plan(seed).scene()) != "wrong"
+def test_a_piece_of_a_module_is_not_complete_beside_the_rest():
+    assert outcome(mixed_plan(700_189).scene()) != "wrong"
+
+
+def test_even_busbars_between_wide_gaps_are_not_taken_for_cut_cells():
+    assert outcome(mixed_plan(700_159).scene()) != "wrong"
 
 
 def test_a_dead_outer_substring_is_doubted_and_then_added_from_the_layout():
