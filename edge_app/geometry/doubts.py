@@ -62,6 +62,8 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
         return AMBIGUOUS
     if not expected and any(map(_has_dim_end, reading.axes)):
         return FADES
+    if not expected and _touches_frame(reading):
+        return ENDS_AT_FRAME
     if layout is not None:
         short, long = sorted(reading.shape.counts)
         return f"The picture shows {short}x{long} cells, but the layout given is {layout}."
@@ -143,6 +145,11 @@ def _has_dim_end(axis: Axis) -> bool:
     bounds = axis.count.bounds
     levels = sum_between(axis.lines.light, bounds[:-1], bounds[1:])
     return bool(levels[[0, -1]].min() < DIM_ROW * np.median(levels))
+
+
+def _touches_frame(reading: Reading) -> bool:
+    ends = product((0, 1), (0, -1))
+    return not all(reading.has_room(axis, end, FLUSH_CELLS) for axis, end in ends)
 
 
 def _has_room(reading: Reading, axis: int, cells: float) -> bool:

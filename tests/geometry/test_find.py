@@ -117,6 +117,13 @@ def test_even_busbars_between_wide_gaps_are_not_taken_for_cut_cells():
     assert outcome(mixed_plan(700_159).scene()) != "wrong"
 
 
+def test_an_unusual_layout_with_no_margin_may_be_a_piece_of_a_module():
+    pixels = compose([[Design(rows=3, cols=5)]], replace(NEAR, margins=(0.03,) * 4)).pixels
+    (unaided,), (given,) = (find_modules(pixels, each) for each in (None, Layout(3, 5)))
+    assert "frame's edge" in unaided.doubt
+    assert given.complete
+
+
 def test_a_dead_outer_substring_is_doubted_and_then_added_from_the_layout():
     scene = compose([[dark_rows(Design(), (0, 1))]], NEAR)
     (unaided,), (given,) = (find_modules(scene.pixels, each) for each in (None, Layout(6, 10)))
