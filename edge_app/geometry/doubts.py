@@ -62,7 +62,7 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
         return AMBIGUOUS
     if not expected and any(map(_has_dim_end, reading.axes)):
         return FADES
-    if not expected and _touches_frame(reading):
+    if reading.shape.has_short_strings and _touches_frame(reading):
         return ENDS_AT_FRAME
     if layout is not None:
         short, long = sorted(reading.shape.counts)

@@ -64,6 +64,11 @@ class Shape:
         """Cells are cut along their strings, which run the module's long way."""
         return self.counts[self.cuts.index(1)] if self.is_cut else min(self.counts)
 
+    @property
+    def has_short_strings(self) -> bool:
+        """Whether they run the short way, as in a piece of a module."""
+        return self.strings > self.wafers[0]
+
     def is_as(self, layout: Layout | None) -> bool:
         return layout is not None and sorted(layout) == sorted(self.counts)
 

@@ -117,9 +117,10 @@ def test_even_busbars_between_wide_gaps_are_not_taken_for_cut_cells():
     assert outcome(mixed_plan(700_159).scene()) != "wrong"
 
 
-def test_an_unusual_layout_with_no_margin_may_be_a_piece_of_a_module():
-    pixels = compose([[Design(rows=3, cols=5)]], replace(NEAR, margins=(0.03,) * 4)).pixels
-    (unaided,), (given,) = (find_modules(pixels, each) for each in (None, Layout(3, 5)))
+def test_strings_that_run_the_short_way_to_the_frames_edge_may_be_a_piece_of_a_module():
+    design = replace(HALF_CUT, rows=5, cols=6, centre_gap=0)
+    pixels = compose([[design]], replace(NEAR, margins=(0.01,) * 4)).pixels
+    (unaided,), (given,) = (find_modules(pixels, each) for each in (None, Layout(5, 6)))
     assert "frame's edge" in unaided.doubt
     assert given.complete
 
