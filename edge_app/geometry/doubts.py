@@ -96,7 +96,7 @@ def _doubt_of_layout(reading: Reading) -> str | None:
         return MAY_BE_RACK
     if not shape.is_possible:
         return TOO_MANY
-    if any(map(_may_count_busbars, reading.axes, cuts)):
+    if shape.may_be_whole_cells:
         return AMBIGUOUS
     if any(map(_has_uneven_halves, reading.axes, cuts)):
         return UNEVEN_HALVES
@@ -125,12 +125,6 @@ def _gap_light(axis: Axis) -> float:
     reach = int(reach_of(axis.count.pitch))
     darkest = min(light[max(gap - reach, 0) : gap + reach].min() for gap in bounds[1:-1])
     return float(darkest / np.median(light[max(bounds[0], 0) : bounds[-1]]))
-
-
-def _may_count_busbars(axis: Axis, cut: int) -> bool:
-    """Cut cells lie evenly. Where a wide gap follows each wafer, the lines between are busbars."""
-    between_wafers = axis.seams[cut - 1 :: cut]
-    return cut > 1 and len(between_wafers) > 1 and bool(between_wafers.min() > SEAM_WAFERS * cut)
 
 
 def _has_uneven_halves(axis: Axis, cut: int) -> bool:

@@ -23,6 +23,7 @@ MAX_OVERLAP = 0.2
 # In cells' long sides: two grids nearer than this have no room for their rims. The gaps within
 # a mini-module, which has few cells, are wider.
 MIN_CLEARANCE, MIN_CLEARANCE_IF_FEW, FEW_CELLS = 0.08, 0.3, 12
+NARROW_CELLS = 3
 
 
 def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]:
@@ -67,14 +68,18 @@ def _without_repeats(grids: list[Grid]) -> list[Grid]:
 
 
 def _doubted_if_touching(grid: Grid, grids: list[Grid]) -> Grid:
-    """A grid that touches an incomplete one may be a piece of the same module."""
+    """A grid that touches an incomplete or a narrow one may be a piece of the same module."""
     clearance = MIN_CLEARANCE_IF_FEW if grid.rows * grid.cols <= FEW_CELLS else MIN_CLEARANCE
     touches = grid.complete and any(
         _distance_px(grid, other) < clearance * max(grid.cell_size_px)
         for other in grids
-        if not other.complete
+        if other is not grid and (not other.complete or _is_narrow(other))
     )
     return replace(grid, doubt=AMBIGUOUS) if touches else grid
+
+
+def _is_narrow(grid: Grid) -> bool:
+    return min(grid.rows, grid.cols) <= NARROW_CELLS and grid.rows * grid.cols > FEW_CELLS
 
 
 def _distance_px(first: Grid, second: Grid) -> float:

@@ -15,6 +15,7 @@ COMMON_LAYOUTS = frozenset(
 )
 COMMON_CUT_LAYOUTS = frozenset((5, length) for length in range(8, 13))
 MAX_STRINGS, MAX_WAFERS_PER_STRING, MAX_SQUEEZED = 8, 14, 24
+MAX_MINI_SIDE = 4
 # Long side over short side: whole, half-cut and third-cut cells.
 CUTS = np.array([1, 2, 3])
 
@@ -68,6 +69,16 @@ class Shape:
     def has_short_strings(self) -> bool:
         """Whether they run the short way, as in a piece of a module."""
         return self.strings > self.wafers[0]
+
+    @property
+    def may_be_whole_cells(self) -> bool:
+        """An unusual layout of cut cells that missed gaps, or even busbars, would explain."""
+        if self.is_common or not self.is_cut:
+            return False
+        cut = max(self.cuts)
+        with_missed_gaps = (self.strings * cut, self.counts[self.cuts.index(cut)])
+        is_mini_in_thirds = cut == 3 and self.wafers[1] <= MAX_MINI_SIDE
+        return is_mini_in_thirds or tuple(sorted(with_missed_gaps)) in COMMON_LAYOUTS
 
     def is_as(self, layout: Layout | None) -> bool:
         return layout is not None and sorted(layout) == sorted(self.counts)

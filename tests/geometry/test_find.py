@@ -109,12 +109,14 @@ def test_modules_whose_cells_do_not_show_are_not_taken_for_cells(blur_px):
     assert outcome(scene) != "wrong"
 
 
-def test_a_piece_of_a_module_is_not_complete_beside_the_rest():
-    assert outcome(mixed_plan(700_189).scene()) != "wrong"
+@pytest.mark.parametrize("seed", [700_189, 800_100])
+def test_a_piece_of_a_module_is_not_complete_beside_the_rest(seed):
+    assert outcome(mixed_plan(seed).scene()) != "wrong"
 
 
-def test_even_busbars_between_wide_gaps_are_not_taken_for_cut_cells():
-    assert outcome(mixed_plan(700_159).scene()) != "wrong"
+@pytest.mark.parametrize("seed", [700_159, 800_002, 800_131])
+def test_whole_cells_are_not_taken_for_cut_ones(seed):
+    assert outcome(mixed_plan(seed).scene()) != "wrong"
 
 
 def test_strings_that_run_the_short_way_to_the_frames_edge_may_be_a_piece_of_a_module():
