@@ -34,6 +34,8 @@ SEARCH_M = 7.0
 PART_WITHIN = 0.7
 RECENT_MODULES = 12
 RECENT_S = 20.0
+TURN_S = 12.0
+"""A drone that turns round at a row's end loses sight of its first module for this long."""
 NEAR_FRAMES = 6
 END_PROBES, PROBE_STEP = 3, 8
 MAX_WITNESSES = 12
@@ -189,7 +191,7 @@ class Census:
         miss_m = _miss_m(pairs)
         seconds = abs(known.view.waypoint.time_s - probe.view.waypoint.time_s)
         reach_m = STILL_MISS * max(known.width, probe.width) * TYPICAL_CELL_M
-        if same and not (probe.view.complete or probe.block.wholes):
+        if same and seconds < TURN_S and not (probe.view.complete or probe.block.wholes):
             is_near = True  # mere parts, as in the midst of a turn: no result can be lost
         elif len(same) > 1:
             is_near = miss_m < reach_m + min(FAST_DRIFT_M_PER_S * seconds, MAX_FAST_DRIFT_M)
@@ -199,11 +201,19 @@ class Census:
         elif same and not has_changed:
             is_near = miss_m < reach_m + min(DRIFT_M_PER_S * seconds, MAX_DRIFT_M)
             is_near &= _is_exact(known.view) and _is_exact(probe.view)
-            is_near |= _seconds_in_video(known.view, probe.view) < MAX_VIDEO_GAP_S
+            within_s = TURN_S if self._follow_each_other(known, probe) else MAX_VIDEO_GAP_S
+            is_near |= _seconds_in_video(known.view, probe.view) < within_s
         else:
             is_near = _is_in_place(known, probe)
         shift += corrections[0] if corrections else 0
         return [_Overlay(known.block, turns, shift, len(same), miss_m, is_near)]
+
+    def _follow_each_other(self, known: Entry, probe: Entry) -> bool:
+        """Whether they are the last whole module before a break, and the first after it."""
+        assert probe.block
+        before = [entry.current for entry in self._recent if entry.view.complete]
+        after = sorted(probe.block.wholes, key=lambda entry: entry.first_seen)
+        return before[-1:] == [known] and after[:1] == [probe]
 
 
 def _blocks_of(entries: list[Entry]) -> list[Block]:

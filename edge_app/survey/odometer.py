@@ -68,9 +68,10 @@ class Odometer:
     def move(self, shot: Shot, matrix: np.ndarray, motion: Motion | None) -> None:
         self._to_strip = self._to_strip @ np.linalg.inv(matrix)
         measured = _to_cells(shot)
-        change = measured @ np.linalg.inv(self._to_strip[:2, :2]) - np.eye(2)
+        # A miscounted grid has cells of another size, but lies the right way even in a turn.
+        stretch = np.linalg.svd(measured @ np.linalg.inv(self._to_strip[:2, :2]))[1]
         is_sure = motion and motion.is_certain and any(view.complete for view in shot.sightings)
-        if is_sure or np.abs(change).max() < CELL_SIZE_SLACK:
+        if is_sure or np.abs(stretch - 1).max() < CELL_SIZE_SLACK:
             pivot = motion.pivot if motion else np.array(shot.size_px) / 2
             shift = project(self._to_strip, pivot) - measured @ pivot
             self._to_strip[:2] = np.column_stack([measured, shift])

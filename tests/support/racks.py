@@ -26,13 +26,17 @@ CELL_CORNERS = (
 ) * (CELLS_M.real, CELLS_M.imag)
 
 
-def shots_of(flight, faces=60, has_fixes=True, has_heading=True):
-    """Modules are smooth, with a pattern of brightness. There are only so many `faces`."""
+def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
+    """Modules are smooth, with a pattern of brightness. There are only so many `faces`.
+
+    Those at the `plain` places have no pattern to be known by.
+    """
     rng = np.random.default_rng(flight.seed)
     patterns = rng.normal(1, 0.1, (faces, ROWS, COLS))
     lit = flight.lit_modules()
     centres = np.array([(each.real, each.imag) for each in lit.values()])
     face_of = dict(zip(lit, patterns[rng.integers(faces, size=len(lit))], strict=True))
+    face_of |= dict.fromkeys(plain, np.ones((ROWS, COLS)))
     surrounds = [_surround(face_of, *at, flight.high) for at in lit]
     poses = flight.poses()
     plane = LocalPlane(Position(poses[0].latitude_deg, poses[0].longitude_deg))
@@ -44,7 +48,8 @@ def shots_of(flight, faces=60, has_fixes=True, has_heading=True):
             corners = project(pose.to_pixels, CELL_CORNERS + centres[at])
             if seen := _visible(corners, surrounds[at], flight.size_px):
                 corners, surround = seen
-                surround = surround + rng.normal(0, 0.025, surround.shape)
+                flicker = 0.002 if surround[1:-1, 1:-1].std() == 0 else 0.025
+                surround = surround + rng.normal(0, flicker, surround.shape)
                 noise = rng.normal(0, 0.01, (*corners.shape[:2], PATCH_PX, PATCH_PX))
                 fingerprint = Fingerprint(surround[1:-1, 1:-1, None, None] + noise)
                 view = (corners + rng.normal(0, 0.7, corners.shape), fingerprint, surround)

@@ -134,3 +134,39 @@ def test_a_sliver_that_agrees_by_chance_does_not_lay_one_table_on_another():
     site = {"azimuth_deg": 4.06, "table_pitch_m": 7.115, "dark": ((1, 8, 1),)}
     flight = RackFlight(long=10, step=0.7, decimals=4, seed=11, **site)
     assert silently_wrong(Flown(flight, lost=(32, 40, *range(56, 200)), faces=300)) == []
+
+
+TURNING = RackFlight(tables=2, long=8, step=0.7, decimals=4, turns_round=True)
+ROW_ENDS = [(row, position) for row in range(1, 5) for position in (1, 8)]
+
+
+def test_a_module_is_known_again_after_the_drone_has_turned_round(tmp_path):
+    flight = replace(TURNING, seed=4, dark=((1, 3, 2),))
+    assert numbers(flight, faces=300) == all_right(flight)
+    assert numbers(flight, tmp_path / "plan.json", faces=300) == all_right(flight)
+
+
+def test_plain_modules_counted_twice_in_a_turn_do_not_oust_their_tables(tmp_path):
+    done = Flown(replace(TURNING, seed=3, dark=((4, 3, 5),)), faces=300, plain=ROW_ENDS)
+    pairs = done.numbered(done.layout(tmp_path / "plan.json"))
+    labelled = [(truth, (at.row, at.position)) for truth, at in pairs if at]
+    assert len(labelled) >= 24
+    assert all(truth == given for truth, given in labelled)
+
+
+@pytest.mark.parametrize("azimuth_deg", [-30, 10, 30])
+def test_lit_modules_without_a_label_are_not_listed_as_never_seen(azimuth_deg, tmp_path):
+    flight = replace(STILLS, tables=1, long=14, decimals=4, azimuth_deg=azimuth_deg)
+    layout = flown(flight).layout(tmp_path / "plan.json", replace(flight, high=1).plan())
+    assert {each.what for each in layout.unseen()} == {"not_matched"}
+
+
+def test_two_modules_in_one_place_are_both_marked_as_uncertain():
+    done = Flown(STILLS)
+    block = max(done.blocks, key=lambda block: len(block.wholes))
+    first = block.wholes[3]
+    second = replace(first, box=first.box.moved(0, 0.1))
+    block.entries.append(second)
+    layout = done.layout()
+    assert layout.address(first).by == layout.address(second).by == "uncertain"
+    assert layout.address(block.wholes[0]).by == "neighbours"

@@ -7,6 +7,7 @@ import pytest
 
 from edge_app.survey.block import Block, Entry
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, sharpness_of
+from edge_app.survey.odometer import Odometer
 from edge_app.survey.shot import Box, Shot, Sighting
 from tests.support.racks import blocks_of
 from tests.support.surveys import grainy_module
@@ -265,3 +266,18 @@ def test_a_scrap_that_agrees_by_chance_does_not_shift_the_modules_after_it():
     before = third.box.centre
     other.lay([first, second, third])
     assert third.box.centre == before
+
+
+def test_the_rack_stays_square_when_the_camera_turns_over_modules_that_are_not_known_again():
+    def turned_by(degrees):
+        frame = shot(0, PLAIN, 0)
+        cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+        turn = np.array([[cos, sin], [-sin, cos]])
+        views = (replace(view, cell_corners=view.cell_corners @ turn) for view in frame.sightings)
+        return replace(frame, sightings=tuple(views))
+
+    odometer = Odometer()
+    odometer.start(turned_by(0))
+    odometer.move(turned_by(25), np.eye(3), None)
+    first, second = (view.box.centre for view in odometer.boxed(turned_by(25))[:2])
+    assert (second - first).imag == pytest.approx(0, abs=0.01)

@@ -21,7 +21,8 @@ from edge_app.survey.shot import FINE_STEP_M
 SURE_MARGIN = 3.0
 # A few modules fit in many places, so that odds alone would too often be wrong.
 FEW_MODULES, SURE_MARGIN_OF_FEW = 6, 5.0
-NOT_IN_PLAN_COST = 20.0
+# A few modules on their own may have been counted twice, and must not oust their table.
+NOT_IN_PLAN_COST, NOT_IN_PLAN_COST_OF_FEW = 20.0, 12.0
 MAX_JUMP_COST = 12.0
 DOUBLING_BACK_COST = 4.0
 DOUBLING_BACK_M = 0.5
@@ -75,9 +76,8 @@ def match_plan(
         if state is not None and not link.placements[state].misfits:
             _label(match, plan, link.shape, link.placements[state], state == firm_state)
             continue
-        likely = [
-            each for each, cost in zip(link.placements, odds, strict=False) if cost < link.margin
-        ]
+        margin = link.margin + NOT_IN_PLAN_COST - link.costs[-1]
+        likely = [each for each, cost in zip(link.placements, odds, strict=False) if cost < margin]
         match.contested.update(slot for each in likely for slot in each.slots.tolist())
         if not any(each.misfits == 0 for each in likely):
             match.contested.update(link.shape.near_slots)
@@ -118,7 +118,8 @@ def _link(shape: Shape, found: list[Placement], last: _Link | None, drift: Drift
             across_m[i, j] = second.across_m - first.across_m
     # After a block that is not in the plan, the fixes' error is unknown again.
     step_costs[-1, :-1] = [cost(each) - cost(each, weight) for each in found]
-    costs = np.array([*(cost(each, weight) for each in found), NOT_IN_PLAN_COST])
+    not_in_plan = NOT_IN_PLAN_COST_OF_FEW if shape.whole_count < FEW_MODULES else NOT_IN_PLAN_COST
+    costs = np.array([*(cost(each, weight) for each in found), not_in_plan])
     return _Link(shape, found, costs, step_costs, across_m)
 
 

@@ -65,6 +65,11 @@ class Shape:
             self._parents.append(self._nearest_whole(centres[part]))
             self.entries.append(part)
         self._points = np.array([centres[entry] for entry in self.entries])
+        xs, ys = self._points[: self.whole_count].real, self._points[: self.whole_count].imag
+        self._bounds = (
+            complex(xs.min(), ys.min()) - self._size / 2,
+            complex(xs.max(), ys.max()) + self._size / 2,
+        )
         self._steps: list[complex] = (self._points - self._points[self._parents]).tolist()
         self._ties = np.array([self._nearest_whole(point) for point in path.points])
         self._dark, self._lit = self._open_sides(False), self._open_sides(True)
@@ -82,7 +87,8 @@ class Shape:
         if self.whole_count > 1 and plan.pitch_m:
             by_plan = plan.pitch_m / np.percentile(np.abs(self._steps[1 : self.whole_count]), 40)
             scale = by_plan if 1 / MAX_SCALE_CHANGE < by_plan / scale < MAX_SCALE_CHANGE else scale
-        reach_m = abs(play) + SEARCH_M
+        # A rounded fix may lie half its step from where the drone was.
+        reach_m = abs(play) + abs(path.step_m) / 2 + SEARCH_M
         self.near_slots = {s for at in path.ground_m for s in plan.within(at + to_plan, reach_m)}
         found = []
         for slot in plan.within(start + to_plan, abs(play) + SEARCH_ERRORS * error_m + SEARCH_M):
@@ -112,8 +118,9 @@ class Shape:
                     return None
             slots.append(NO_SLOT if slot is None else slot)
             places.append(place if slot is None else complex(plan.places[slot]))
+        # A dark string in the midst of the block has several sides, and one cause.
         dark_sides = {
-            quarter_turn(step, 1)
+            None if self._encloses(self._points[at] + step) else quarter_turn(step, 1)
             for at, step in self._dark
             if slot_at(places[at] + axes * step) is not None
         }
@@ -131,6 +138,10 @@ class Shape:
             Offset.of(path.ground_m + to_plan - true_m, path.step_m),
             float(plan.counting(laid[: self.whole_count]).imag.mean()),
         )
+
+    def _encloses(self, point: complex) -> bool:
+        low, high = self._bounds
+        return low.real < point.real < high.real and low.imag < point.imag < high.imag
 
     def _grow(self, wholes: list) -> None:
         """The shortest tree through the whole modules, so that no error adds up."""

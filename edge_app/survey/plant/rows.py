@@ -116,7 +116,10 @@ def _number(bands: list[Band], drift: Drift) -> Numbering:
             for at in line:
                 is_own = positions[at] and taken[positions[at]] <= entries[at].view.complete
                 position = int(positions[at]) if is_own else None
-                numbering.addresses[entries[at]] = Address(row, position, None, by or "")
+                # A part, or one of two modules in one place, may well belong to another row.
+                is_firm = entries[at].view.complete and (is_own or not positions[at])
+                basis = by if by and is_firm else "uncertain"
+                numbering.addresses[entries[at]] = Address(row, position, None, basis)
             last = positions.max() if skipped is None else max(positions.max(), usual)
             if positions.all() and (empty := set(range(1, last + 1)) - set(positions[line])):
                 gaps.append(f"row {row}, {counted('position', empty)}")
