@@ -26,6 +26,7 @@ from edge_app.survey.surround import (
 SURE_EVIDENCE = 5.0
 CLEAR_LEAD = 2.0
 MAX_POOR_SHARE = 0.25
+MIN_EDGES_TO_DENY = 4
 
 Neighbours = Callable[[Entry], Iterable[tuple[Entry, int]]]
 """Whole modules that may stand beside one, each with the turns that bring it into that's block."""
@@ -86,6 +87,19 @@ def join_abutting(blocks: list[Block], neighbours: Neighbours) -> bool:
         if evidences[guess] > max(others, default=0) + CLEAR_LEAD:
             has_joined |= _join(guess)
     return has_joined
+
+
+def edges_disagree(block: Block, entries: Iterable[Entry], turns: int, shift: complex) -> bool:
+    """Whether whole modules, moved so, would stand beside others than those seen at their edges."""
+    correlations = [
+        value
+        for entry in entries
+        for side in SIDES
+        if (neighbour := block.whole_at(entry.box.moved(turns, shift).beside(side)))
+        for value, _ in _correlations(_edge(entry, side - turns), _edge(neighbour, side + 2))
+    ]
+    poor = sum(value < POOR_CORRELATION for value in correlations)
+    return len(correlations) >= MIN_EDGES_TO_DENY and 2 * poor > len(correlations)
 
 
 def _guesses(edges: dict[tuple[Entry, int], _Edge], neighbours: Neighbours) -> Iterator[_Guess]:

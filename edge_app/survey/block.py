@@ -164,13 +164,13 @@ class Block:
         if len(other.entries) > len(self.entries):
             return other.would_collide(self, -turns % 4, -shift / 1j**turns)
         for new in other.wholes:
-            known = self._whole_at(new.box.moved(turns, shift))
+            known = self.whole_at(new.box.moved(turns, shift))
             if known and not compare(self._fingerprints, known, new, turns)[0].is_same:
                 return True
         return False
 
     def beside(self, entry: Entry, side: int) -> Entry | None:
-        return self._whole_at(entry.box.beside(side))
+        return self.whole_at(entry.box.beside(side))
 
     def drop_fragments(self) -> None:
         """Parts and small misreadings that lie on a module which was later seen whole."""
@@ -198,7 +198,7 @@ class Block:
                     centres[part] = _completed(part.box, nearest.box)
         return centres
 
-    def _whole_at(self, box: Box) -> Entry | None:
+    def whole_at(self, box: Box) -> Entry | None:
         wholes = (entry for entry in self.around(box.centre) if entry.view.complete)
         return next((e for e in wholes if e.box.overlap(box) > SAME_PLACE_OVERLAP), None)
 

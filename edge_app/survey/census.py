@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from edge_app.survey.abutting import join_abutting
+from edge_app.survey.abutting import edges_disagree, join_abutting
 from edge_app.survey.block import SAME_PLACE_OVERLAP, Block, Entry, View, compare
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
 from edge_app.survey.motion import (
@@ -132,7 +132,11 @@ class Census:
             if overlay.onto is best.onto and abs(overlay.shift - best.shift) > probe.width / 2
         ]
         # Among look-alikes, only a fine fix can choose.
-        if not rivals or _is_exact(probe.view):
+        if rivals and not _is_exact(probe.view):
+            return
+        assert probe.block
+        wholes = sorted(probe.block.wholes, key=lambda e: abs(e.box.centre - probe.box.centre))
+        if not edges_disagree(best.onto, wholes[:MAX_WITNESSES], best.turns, best.shift):
             best.onto.merge(probe, best.turns, best.shift)
 
     def _overlays(self, probe: Entry) -> Iterator[_Overlay]:

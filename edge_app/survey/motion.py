@@ -171,7 +171,7 @@ class _Shift:
     def support(self) -> float:
         """Modules that are known again. The mere edges of several may count for as much."""
         edges = [match.likeness.evidence for match in self.matches if match.likeness.evidence]
-        if self.same or len(edges) < 2:
+        if self.same or self.others or len(edges) < 2:
             return len(self.same)
         return 2 * (sum(edges) / math.sqrt(len(edges)) > SAME_EVIDENCE + 1)
 

@@ -69,6 +69,8 @@ def pattern_beyond(surround: np.ndarray, side: int) -> np.ndarray | None:
 def have_other_neighbours(first: np.ndarray | None, second: np.ndarray | None) -> bool:
     if first is None or second is None or first.shape != second.shape:
         return False
+    if any({is_lit(first, side), is_lit(second, side)} == {True, False} for side in SIDES):
+        return True
     pairs = [(pattern_beyond(first, side), pattern_beyond(second, side)) for side in SIDES]
     seen = [(a @ b, len(a)) for a, b in pairs if a is not None and b is not None]
     return bool(seen) and sum(r * n for r, n in seen) < POOR_CORRELATION * sum(n for _, n in seen)

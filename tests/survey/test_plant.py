@@ -3,9 +3,12 @@
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
 from edge_app.simulation.rack_flight import RackFlight
+from edge_app.survey.abutting import edges_disagree
+from edge_app.survey.surround import have_other_neighbours
 from tests.support.racks import Flown
 
 STILLS = RackFlight(tables=2, long=8, is_video=False, step=1.5, seed=1)
@@ -170,3 +173,27 @@ def test_two_modules_in_one_place_are_both_marked_as_uncertain():
     layout = done.layout()
     assert layout.address(first).by == layout.address(second).by == "uncertain"
     assert layout.address(block.wholes[0]).by == "neighbours"
+
+
+def test_a_part_has_an_uncertain_label(tmp_path):
+    done = Flown(STILLS)
+    part = done.blocks[0].wholes[3]
+    part.view = replace(part.view, complete=False)
+    assert done.layout(tmp_path / "plan.json").address(part).by == "uncertain"
+    assert done.layout().address(part).by == "uncertain"
+
+
+def test_tiers_are_not_joined_out_of_step_with_what_their_edges_show():
+    (table,) = Flown(replace(STILLS, tables=1)).blocks
+    level = table.wholes[0].box.centre.imag
+    tier = [entry for entry in table.wholes if abs(entry.box.centre.imag - level) < 1]
+    one_along = tier[0].box.beside(0).centre - tier[0].box.centre
+    assert not edges_disagree(table, tier, 0, 0)
+    assert edges_disagree(table, tier, 0, one_along)
+
+
+def test_a_twin_with_the_night_on_another_side_has_other_neighbours():
+    upper, lower = np.ones((2, 8, 6))
+    upper[0], lower[-1] = 0, 0
+    assert have_other_neighbours(upper, lower)
+    assert not have_other_neighbours(upper, upper)

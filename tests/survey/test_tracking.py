@@ -1,12 +1,14 @@
 """The tracker and the census on exact grids, so that only they can be at fault."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from edge_app.survey.block import Block, Entry
-from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, sharpness_of
+from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, Likeness, sharpness_of
+from edge_app.survey.motion import _Match, _Shift
 from edge_app.survey.odometer import Odometer
 from edge_app.survey.shot import Box, Shot, Sighting
 from tests.support.racks import blocks_of
@@ -281,3 +283,14 @@ def test_the_rack_stays_square_when_the_camera_turns_over_modules_that_are_not_k
     odometer.move(turned_by(25), np.eye(3), None)
     first, second = (view.box.centre for view in odometer.boxed(turned_by(25))[:2])
     assert (second - first).imag == pytest.approx(0, abs=0.01)
+
+
+def test_agreeing_edges_do_not_outweigh_a_whole_module_that_differs():
+    def match(complete, evidence, is_other):
+        view = SimpleNamespace(complete=complete)
+        likeness = Likeness(0, False, is_other, False, evidence, False)
+        return _Match((view, view), None, None, likeness, None, None, 1, 1)
+
+    edges = [match(False, 4, False)] * 2
+    assert _Shift(edges, 0, False).support == 2
+    assert _Shift([*edges, match(True, 0, True)], 0, True).support == 0

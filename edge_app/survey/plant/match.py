@@ -173,7 +173,11 @@ def _label(match: Match, plan: Plan, shape: Shape, placement: Placement, is_firm
     for entry, slot in zip(shape.entries, placement.slots.tolist(), strict=True):
         if slot != NO_SLOT:
             address = plan.addresses[slot]
-            match.addresses[entry] = address if is_firm else replace(address, by="flight_order")
+            if not entry.view.complete:
+                address = replace(address, by="uncertain")
+            elif not is_firm:
+                address = replace(address, by="flight_order")
+            match.addresses[entry] = address
             match.slots[entry], match.axes[entry] = slot, placement.axes
 
 
