@@ -69,7 +69,8 @@ def _without_repeats(grids: list[Grid]) -> list[Grid]:
 
 def _doubted_if_touching(grid: Grid, grids: list[Grid]) -> Grid:
     """A grid that touches an incomplete or a narrow one may be a piece of the same module."""
-    clearance = MIN_CLEARANCE_IF_FEW if grid.rows * grid.cols <= FEW_CELLS else MIN_CLEARANCE
+    whole_cells = grid.rows * grid.cols * min(grid.cell_size_px) / max(grid.cell_size_px)
+    clearance = MIN_CLEARANCE_IF_FEW if whole_cells <= FEW_CELLS else MIN_CLEARANCE
     touches = grid.complete and any(
         _distance_px(grid, other) < clearance * max(grid.cell_size_px)
         for other in grids
