@@ -75,4 +75,7 @@ def test_access_rules_from_before_replies_do_not_keep_a_station_off_its_broker(t
             wait_until(lambda: "Cannot publish on elscan/line-1/command/reply" in caplog.text)
             (tmp_path / "incoming/a.png").write_bytes(png())
             got.wait_for(1)
-    assert got.payloads("status").count(b"online") <= 2 and "Another station" not in caplog.text
+    # The broker's hang-up can overtake its refusal, so drops count from when that was heard.
+    since_refused = caplog.text.partition("Cannot publish on")[2]
+    assert since_refused.count("was lost") <= 1 and "Cannot publish on" not in since_refused
+    assert "Another station" not in caplog.text
