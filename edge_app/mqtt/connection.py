@@ -231,12 +231,13 @@ class Connection:
         with self._changed:
             if self._stopping.is_set():
                 return
+            # A command may come the moment it is subscribed to, and its reply needs the session.
+            self._session, self.problem, self._attempt_failed = session, None, False
             # Subscriptions go first, so that whoever sees `online` can send commands.
             for pattern in dict(self._subscriptions):
                 self._subscribe(session, pattern)
             if self._status_topic:
                 session.publish(self._status_topic, ONLINE.encode(), retain=True)
-            self._session, self.problem, self._attempt_failed = session, None, False
             callbacks = list(self._on_connect)
             self._changed.notify_all()
         level = logging.INFO if self._status_topic else logging.DEBUG

@@ -1,10 +1,13 @@
 """Brokers that are over a limit, and stations that share an id or a broker."""
 
+import time
+
 import pytest
 
 from edge_app.config.mqtt import MqttConfig
 from edge_app.mqtt import connection as connection_module
 from edge_app.mqtt.connection import Connection
+from edge_app.mqtt.session import Session
 from edge_app.station import outbox
 from edge_app.station.service import Station
 from edge_app.store.database import Store
@@ -79,3 +82,19 @@ def test_access_rules_from_before_replies_do_not_keep_a_station_off_its_broker(t
     since_refused = caplog.text.partition("Cannot publish on")[2]
     assert since_refused.count("was lost") <= 1 and "Cannot publish on" not in since_refused
     assert "Another station" not in caplog.text
+
+
+def test_a_command_that_comes_while_the_station_is_connecting_is_answered(tmp_path, monkeypatch):
+    subscribe = Session.subscribe
+
+    def slowly(session, pattern):
+        answer = subscribe(session, pattern)
+        time.sleep(0.5)
+        return answer
+
+    monkeypatch.setattr(Session, "subscribe", slowly)
+    with Mosquitto(tmp_path) as broker, Subscriber(broker) as got:
+        got.publish("elscan/line-1/command", "{}", retain=True)
+        with Station(station_config(tmp_path, mqtt={"url": broker.url})):
+            wait_until(lambda: got.payloads("reply"))
+    assert b"retained" in got.payloads("reply")[0]
