@@ -135,8 +135,8 @@ class Census:
         if rivals and not _is_exact(probe.view):
             return
         assert probe.block
-        wholes = sorted(probe.block.wholes, key=lambda e: abs(e.box.centre - probe.box.centre))
-        if not edges_disagree(best.onto, wholes[:MAX_WITNESSES], best.turns, best.shift):
+        witnesses = _witnesses(probe, probe.block.wholes)
+        if not edges_disagree(best.onto, witnesses, best.turns, best.shift):
             best.onto.merge(probe, best.turns, best.shift)
 
     def _overlays(self, probe: Entry) -> Iterator[_Overlay]:
@@ -174,10 +174,8 @@ class Census:
         """The overlay that puts the probe at `centre`, unless its neighbours speak against it."""
         assert known.block and probe.block
         shift = centre - probe.box.centre * 1j**turns
-        witnesses = probe.block.around(probe.box.centre)
-        witnesses.sort(key=lambda entry: abs(entry.box.centre - probe.box.centre))
         same, corrections, others, has_changed = [], [], 0, False
-        for witness in witnesses[:MAX_WITNESSES]:
+        for witness in _witnesses(probe, probe.block.around(probe.box.centre)):
             box = witness.box.moved(turns, shift)
             for other in known.block.around(box.centre):
                 if other.box.overlap(box) > SAME_PLACE_OVERLAP and other.has_cells_of(
@@ -231,6 +229,12 @@ def _probes(entries: list[Entry]) -> list[Entry]:
         kind = [entry for entry in entries if entry.view.complete == complete]
         probes += [*kind[:END_PROBES], *kind[-END_PROBES:], *kind[::PROBE_STEP]]
     return list(dict.fromkeys(probes))
+
+
+def _witnesses(probe: Entry, entries: list[Entry]) -> list[Entry]:
+    """The nearest to the probe, in that order."""
+    by_distance = sorted(entries, key=lambda entry: abs(entry.box.centre - probe.box.centre))
+    return by_distance[:MAX_WITNESSES]
 
 
 def _turns(known: Entry, probe: Entry) -> list[int]:
