@@ -16,9 +16,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.inference.bundle import Bundle
-from edge_app.simulation.elpv import load_cells
-from edge_app.simulation.scenes import BACKGROUND_LEVEL
+from edge_app.demo.simulation.elpv import load_cells
+from edge_app.demo.simulation.scenes import BACKGROUND_LEVEL
+from edge_app.pipeline.inference.bundle import Bundle
 from trainer.data.load import load_dataset
 from trainer.evaluation.results import judge_samples, summary_text
 from trainer.finetune import finetune

@@ -17,12 +17,12 @@ import cv2
 import numpy as np
 
 from edge_app.config.load import settings_from
-from edge_app.history.compare import compare_views
-from edge_app.history.grain import Grain
-from edge_app.history.pictures import rectified
-from edge_app.history.view import ModuleView
-from edge_app.imaging.decode import frame_from_array
-from edge_app.inspection.inspector import Inspector
+from edge_app.pipeline.inspector import Inspector
+from edge_app.results.changes.compare import compare_views
+from edge_app.results.changes.grain import Grain
+from edge_app.results.changes.pictures import rectified
+from edge_app.results.changes.view import ModuleView
+from edge_app.sources.decoding.decode import frame_from_array
 
 LABELS = Path(__file__).with_name("load-test-cracks.txt")
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from edge_app import inspect
-from edge_app.simulation.camera import Camera
-from edge_app.simulation.elpv import load_cells, module_layout
-from edge_app.simulation.faces import Design
-from edge_app.simulation.scenes import compose
+from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.elpv import load_cells, module_layout
+from edge_app.demo.simulation.faces import Design
+from edge_app.demo.simulation.scenes import compose
 from trainer.evaluation.device import judge_cells
 
 CELL_PX = 200

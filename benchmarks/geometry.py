@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.real_faces import real_faces
-from edge_app.geometry.find import find_modules
-from edge_app.simulation.camera import Camera
-from edge_app.simulation.dice import Dice
-from edge_app.simulation.faces import Face
-from edge_app.simulation.hardships import mixed_plan, plant_plan
-from edge_app.simulation.judging import judge
-from edge_app.simulation.scenes import Scene, photograph
+from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.faces import Face
+from edge_app.demo.simulation.scenes import Scene, photograph
+from edge_app.pipeline.geometry.find import find_modules
+from tests.support.simulation.judging import judge
+from trainer.drawing.dice import Dice
+from trainer.drawing.hardships import mixed_plan, plant_plan
 
 PLANS = {"mixed": mixed_plan, "plant": plant_plan}
 RACK_WAFER_PX = 110

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_app.capture.files import find_images
-from edge_app.geometry.find import find_modules
-from edge_app.imaging.decode import read_frames
-from edge_app.simulation.copies import copies_of
+from edge_app.pipeline.geometry.find import find_modules
+from edge_app.sources.capture.files import find_images
+from edge_app.sources.decoding.decode import read_frames
+from tests.support.simulation.copies import copies_of
 
 
 def main() -> None:

@@ -10,12 +10,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from edge_app.capture.files import find_images
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.find import find_modules
-from edge_app.imaging.decode import read_frames
-from edge_app.imaging.levels import FLOOR_PERCENTILE, WHITE_PERCENTILE
-from edge_app.simulation.elpv import load_cells
+from edge_app.demo.simulation.elpv import load_cells
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.find import find_modules
+from edge_app.pipeline.imaging.levels import FLOOR_PERCENTILE, WHITE_PERCENTILE
+from edge_app.sources.capture.files import find_images
+from edge_app.sources.decoding.decode import read_frames
 
 
 def report(name: str, pictures: Iterable[np.ndarray]) -> None:

@@ -11,15 +11,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from edge_app.capture.line_scan import join_strips
-from edge_app.capture.source import Shot
 from edge_app.config.schema import Config
 from edge_app.config.source import LineScanConfig
+from edge_app.demo.simulation.elpv import load_cells
+from edge_app.demo.simulation.scenes import BACKGROUND_LEVEL, module_frame
 from edge_app.frame import Frame
-from edge_app.inspection.inspector import Inspector
+from edge_app.pipeline.inspector import Inspector
 from edge_app.record import Cell, Record
-from edge_app.simulation.elpv import load_cells
-from edge_app.simulation.scenes import BACKGROUND_LEVEL, module_frame
+from edge_app.sources.capture.line_scan import join_strips
+from edge_app.sources.capture.source import Shot
 
 CELL_PX = 200
 STRIP_LINES = 96

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_app.simulation.elpv import load_cells
+from edge_app.demo.simulation.elpv import load_cells
 from edge_app.tables import read_table
 from trainer.evaluation.device import judge_cells
 from trainer.metrics.cells import binary_scores

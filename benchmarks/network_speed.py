@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_app.inference.bundle import Bundle
-from edge_app.tflite import load_tflite
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.tflite import load_tflite
 
 RUNS = 200
 

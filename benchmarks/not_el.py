@@ -10,16 +10,16 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from edge_app.capture.files import find_images
+from edge_app.demo.simulation.elpv import load_cells
 from edge_app.errors import ImageError
 from edge_app.frame import Frame
-from edge_app.geometry.find import find_modules
-from edge_app.imaging.calibration import Corrections
-from edge_app.imaging.decode import frame_from_array
-from edge_app.imaging.not_el import not_el_reason
-from edge_app.imaging.read_ahead import read_ahead
-from edge_app.imaging.sensor import as_sensor_frame
-from edge_app.simulation.elpv import load_cells
+from edge_app.pipeline.geometry.find import find_modules
+from edge_app.pipeline.imaging.calibration import Corrections
+from edge_app.pipeline.imaging.not_el import not_el_reason
+from edge_app.sources.capture.files import find_images
+from edge_app.sources.decoding.decode import frame_from_array
+from edge_app.sources.decoding.read_ahead import read_ahead
+from edge_app.sources.sensor import as_sensor_frame
 
 
 def report(name: str, frames: Iterable[Frame], single_cell: bool) -> None:

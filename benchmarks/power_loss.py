@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 
 from edge_app.config.load import settings_from
-from edge_app.grading.electrics import RESISTANCE_GAIN, read_electrics
-from edge_app.grading.power import SPREAD_PCT, power_loss
-from edge_app.imaging.read_ahead import read_ahead
-from edge_app.inspection.inspector import Inspector
-from edge_app.inspection.result import Inspection
+from edge_app.pipeline.grading.electrics import RESISTANCE_GAIN, read_electrics
+from edge_app.pipeline.grading.power import SPREAD_PCT, power_loss
+from edge_app.pipeline.inspector import Inspector
+from edge_app.pipeline.result import Inspection
 from edge_app.record import Module
+from edge_app.sources.decoding.read_ahead import read_ahead
 
 GAINS = tuple(range(2, 17))
 # Above the 80 % that is promised, since a module's frames err together.

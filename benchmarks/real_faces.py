@@ -8,10 +8,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.geometry.find import find_modules
-from edge_app.geometry.grid import Grid, turn_corners
-from edge_app.imaging.decode import read_frames
-from edge_app.simulation.faces import Face
+from edge_app.demo.simulation.faces import Face
+from edge_app.pipeline.geometry.find import find_modules
+from edge_app.pipeline.geometry.grid import Grid, turn_corners
+from edge_app.sources.decoding.decode import read_frames
 
 # In wafers: half of the dark band between two modules that stand frame to frame.
 RIM = 0.07

@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_app.encoding.slots import Slots
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.evidence import EVIDENCE, pooled, read_maps
-from edge_app.tflite import load_tflite
+from edge_app.pipeline.encoding.slots import Slots
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.evidence import EVIDENCE, pooled, read_maps
+from edge_app.pipeline.tflite import load_tflite
 from trainer.data.batches import network_input
 from trainer.data.load import load_dataset
 from trainer.data.views import plain_view

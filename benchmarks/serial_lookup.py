@@ -19,10 +19,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge_app.record import new_id
+from edge_app.results.store import schema
+from edge_app.results.store.database import Store
+from edge_app.results.store.sqlite_file import DATABASE
 from edge_app.station.service import Station
-from edge_app.store import schema
-from edge_app.store.database import Store
-from edge_app.store.sqlite_file import DATABASE
 from tests.support.records import made_record
 from tests.support.station import ask, station_config
 

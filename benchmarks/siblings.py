@@ -15,9 +15,9 @@ import numpy as np
 
 from benchmarks.whole_modules import labelled_modules
 from edge_app.frame import Frame
-from edge_app.geometry.cut import cut_cells
-from edge_app.imaging.levels import from_black
-from edge_app.inspection.siblings import LEAST_SOUND_CELLS, Likeness
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.imaging.levels import from_black
+from edge_app.pipeline.siblings import LEAST_SOUND_CELLS, Likeness
 
 
 def main() -> None:

@@ -25,12 +25,12 @@ import cv2
 import numpy as np
 
 from edge_app.config.schema import Config
-from edge_app.diagnostics.timing import median_ms, whole_job_ms
-from edge_app.geometry.find import find_modules
-from edge_app.geometry.grid import Grid
-from edge_app.imaging.decode import read_frames
-from edge_app.inspection.inspector import Inspector
-from edge_app.simulation.scenes import module_frame
+from edge_app.demo.simulation.scenes import module_frame
+from edge_app.pipeline.geometry.find import find_modules
+from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.inspector import Inspector
+from edge_app.sources.decoding.decode import read_frames
+from edge_app.station.diagnostics.timing import median_ms, whole_job_ms
 
 REAL_KINDS = {
     "sound, 60 cells": "load-test/M404_01_0pa-before-initiate.jpg",

@@ -15,8 +15,8 @@ import numpy as np
 
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
+from edge_app.demo.simulation.flight import SITE, Flight, Truth, compose_flight
 from edge_app.record import Position
-from edge_app.simulation.flight import SITE, Flight, Truth, compose_flight
 from edge_app.survey.pool import LocalPool
 from edge_app.survey.run import run_survey
 

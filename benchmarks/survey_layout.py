@@ -12,10 +12,10 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from edge_app.simulation.rack_flight import RackFlight
 from edge_app.survey.layout import Layout
 from edge_app.survey.plant.plan import Plan
 from tests.support.racks import blocks_of, shots_of
+from tests.support.simulation.rack_flight import RackFlight
 
 GROWTH = 4
 

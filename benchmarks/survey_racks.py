@@ -17,11 +17,11 @@ import numpy as np
 
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
-from edge_app.simulation.rack_card import write_card
-from edge_app.simulation.rack_flight import RackFlight
 from edge_app.survey.pool import LocalPool
 from edge_app.survey.run import run_survey
 from edge_app.tables import read_table
+from tests.support.simulation.rack_card import write_card
+from tests.support.simulation.rack_flight import RackFlight
 
 STILLS, VIDEO = RackFlight(is_video=False, step=1.5), RackFlight(step=0.7)
 FLIGHTS = {

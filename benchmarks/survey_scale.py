@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_app.simulation.flight import Flight, compose_flight
+from edge_app.demo.simulation.flight import Flight, compose_flight
 
 FRAMES_PER_MODULE = 5
 SIZES = (200, 2000)

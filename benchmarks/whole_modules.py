@@ -18,8 +18,8 @@ import numpy as np
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.frame import Frame
-from edge_app.geometry.grid import Grid, boxes_to_corners
-from edge_app.inspection.inspector import Inspector
+from edge_app.pipeline.geometry.grid import Grid, boxes_to_corners
+from edge_app.pipeline.inspector import Inspector
 from trainer.data.factory import load_factory
 from trainer.data.field import field_modules
 from trainer.data.load_test import load_test_modules

@@ -15,15 +15,15 @@ from edge_app.record import Record
 if TYPE_CHECKING:
     import numpy as np
 
-    from edge_app.imaging.read_ahead import Reading
-    from edge_app.inspection.inspector import Inspector
+    from edge_app.pipeline.inspector import Inspector
+    from edge_app.sources.decoding.read_ahead import Reading
 
     Picture = np.ndarray | os.PathLike[str] | str
 
 
 def inspect(picture: Picture, *, serial: str | None = None, **options: Any) -> Record:
     """The record of one frame, under a serial if given. The options are those of `inspect_all`."""
-    from edge_app.history.serials import given_serial
+    from edge_app.results.changes.serials import given_serial
 
     serial = given_serial(serial)
     records = list(islice(inspect_all([picture], **options), 2))
@@ -52,7 +52,7 @@ def inspect_all(
     import numpy as np
 
     from edge_app.config.load import settings_from
-    from edge_app.inspection.inspector import Inspector
+    from edge_app.pipeline.inspector import Inspector
 
     settings = settings_from(
         Path(config) if config else None,
@@ -66,8 +66,8 @@ def inspect_all(
 
 
 def _records(inspector: Inspector, pictures: Iterable[Picture]) -> Iterator[Record]:
-    from edge_app.history.serials import with_serial
-    from edge_app.inspection.batch import inspect_readings
+    from edge_app.pipeline.batch import inspect_readings
+    from edge_app.results.changes.serials import with_serial
 
     with inspector:
         for picture in pictures:
@@ -78,9 +78,9 @@ def _records(inspector: Inspector, pictures: Iterable[Picture]) -> Iterator[Reco
 
 
 def _read(picture: Picture) -> Iterable[Reading]:
-    from edge_app.capture.files import find_images
-    from edge_app.imaging.decode import frame_from_array
-    from edge_app.imaging.read_ahead import read_ahead
+    from edge_app.sources.capture.files import find_images
+    from edge_app.sources.decoding.decode import frame_from_array
+    from edge_app.sources.decoding.read_ahead import read_ahead
 
     if isinstance(picture, os.PathLike | str):
         return read_ahead(find_images([Path(picture)]))

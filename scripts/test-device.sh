@@ -7,8 +7,8 @@ shift
 "$venv/bin/pip" install --quiet --no-deps --constraint constraints.txt picamera2
 PATH="$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile -m 'not many_cells' \
     tests/test_api.py tests/test_record.py tests/test_tables.py tests/promises \
-    tests/capture tests/config tests/encoding tests/geometry tests/grading tests/history \
-    tests/imaging tests/inspection tests/mqtt tests/position tests/station tests/store \
-    tests/web/test_access.py tests/web/test_routes.py \
-    tests/inference/test_bundle.py tests/inference/test_masks.py \
-    --ignore tests/station/test_remote.py --ignore tests/grading/test_circuit.py "$@"
+    tests/config tests/sources tests/pipeline tests/results tests/station \
+    tests/report/test_store_pdfs.py tests/report/test_store_report.py \
+    --ignore tests/station/test_remote.py --ignore tests/station/screen/test_screen.py \
+    --ignore tests/pipeline/grading/test_circuit.py --ignore tests/pipeline/inference/test_coral.py \
+    --ignore tests/pipeline/inference/test_jetson.py --ignore tests/pipeline/inference/test_select.py "$@"

@@ -8,4 +8,4 @@ venv=${VENV:-.venv-new-python}
 "$venv/bin/pip" install --quiet --constraint constraints.txt \
     --editable '.[demo,gpio,genicam,raw,mavlink,device-test]'
 # What takes long is arithmetic, which does not depend on the version of Python.
-scripts/test-device.sh "$venv" --ignore-glob 'tests/geometry/*' --ignore-glob 'tests/history/*' "$@"
+scripts/test-device.sh "$venv" --ignore-glob 'tests/pipeline/geometry/*' --ignore-glob 'tests/results/changes/*' "$@"

@@ -11,4 +11,4 @@ venv=${VENV:-.venv-old-numpy}
 "$venv/bin/pip" uninstall --quiet --yes ai-edge-litert
 # The rawpy that goes with NumPy 1.24 tells no size before it has unpacked the file.
 scripts/test-device.sh "$venv" \
-    --deselect 'tests/imaging/test_decode.py::test_too_large_is_told_from_the_header[bayer.dng]' "$@"
+    --deselect 'tests/sources/decoding/test_decode.py::test_too_large_is_told_from_the_header[bayer.dng]' "$@"

@@ -7,9 +7,9 @@ import pytest
 
 from edge_app import Cell, Module, Record
 from edge_app.config.grading import GradingConfig
-from edge_app.grading.overrule import overrule
+from edge_app.demo.simulation.scenes import module_frame
+from edge_app.pipeline.grading.overrule import overrule
 from edge_app.record import Overruling, Position
-from edge_app.simulation.scenes import module_frame
 from tests.support.command import elscan
 from tests.support.picture_forms import saved
 from tests.support.records import CORNERS, made_record

@@ -11,10 +11,10 @@ import keras
 import numpy as np
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import DETECTOR_CHANNELS, DetectorSpec, Manifest
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, DetectorSpec, Manifest
+from edge_app.pipeline.tflite import load_tflite
 from edge_app.record import SEVERITIES
-from edge_app.tflite import load_tflite
 from trainer.data.load import joined, load_each
 from trainer.data.samples import Dataset
 from trainer.evaluation.results import judge_in_float, judge_samples

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from trainer.data.labelled import read_labelled
 from trainer.data.load import load_dataset
 from trainer.data.masks import MaskedPicture, load_masked

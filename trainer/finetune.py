@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import ClassifierSpec
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import ClassifierSpec
 from trainer import recipe as recipes
 from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset

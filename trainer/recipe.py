@@ -8,8 +8,8 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import ConfigDict, Field
 
 from edge_app.config.base import FilePath, Section
-from edge_app.encoding.colour import Encoding
-from edge_app.encoding.statistics import FeatureSet
+from edge_app.pipeline.encoding.colour import Encoding
+from edge_app.pipeline.encoding.statistics import FeatureSet
 
 Backbone = Literal[
     "efficientnet-lite0",

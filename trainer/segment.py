@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import SegmenterSpec
-from edge_app.inference.masks import mask_from_logits
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import SegmenterSpec
+from edge_app.pipeline.inference.masks import mask_from_logits
+from edge_app.pipeline.tflite import load_tflite
 from edge_app.record import MASK_CLASSES
-from edge_app.tflite import load_tflite
 from trainer.data import elpv
 from trainer.data.masks import MaskedPicture, credit_for, load_masked
 from trainer.evaluation.device import draw_masks

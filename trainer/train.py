@@ -11,11 +11,11 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.classifier import calibrated
-from edge_app.inference.manifest import ClassifierSpec, Manifest
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.classifier import calibrated
+from edge_app.pipeline.inference.manifest import ClassifierSpec, Manifest
+from edge_app.pipeline.tflite import load_tflite
 from edge_app.record import SEVERITIES
-from edge_app.tflite import load_tflite
 from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset, Sample
 from trainer.evaluation.results import judge_in_float, judge_samples

@@ -9,11 +9,11 @@ import cv2
 import numpy as np
 
 from docs.pictures.sheet import JPEG_QUALITY, save_sheet
-from edge_app.simulation.camera import Camera
-from edge_app.simulation.elpv import load_cells
-from edge_app.simulation.faces import Design
-from edge_app.simulation.scenes import compose
-from trainer.data.drawing_covers import draw_glare
+from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.elpv import load_cells
+from edge_app.demo.simulation.faces import Design
+from edge_app.demo.simulation.scenes import compose
+from trainer.drawing.covers import draw_glare
 
 # The numbers in ELPV's file names. Their kinds are model-labelled.
 PHOTOGRAPHED = {

@@ -10,8 +10,8 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from edge_app.demo.practice import MODULES, write_flight
+from edge_app.demo.simulation.flight import CREDIT
 from edge_app.demo.tour import RATED_POWER_W, write_frame
-from edge_app.simulation.flight import CREDIT
 from tests.support.browser import TIMEOUT_MS, open_browser, open_page
 from tests.support.walk import Walk
 

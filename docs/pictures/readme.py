@@ -7,13 +7,13 @@ from pathlib import Path
 
 from docs.pictures.sheet import save_sheet
 from edge_app.config.load import load_config, with_overrides
+from edge_app.demo.simulation.scenes import module_frame
 from edge_app.demo.tour import RATED_POWER_W
-from edge_app.grading.why import why
-from edge_app.imaging.decode import frame_from_array
-from edge_app.inspection.inspector import Inspector
+from edge_app.pipeline.grading.why import why
+from edge_app.pipeline.inspector import Inspector
 from edge_app.report.module_words import loss_words
-from edge_app.report.overlay import module_views
-from edge_app.simulation.scenes import module_frame
+from edge_app.results.overlay import module_views
+from edge_app.sources.decoding.decode import frame_from_array
 
 CRACKED_TEST_MODULE = 7
 CELL_PX = 240

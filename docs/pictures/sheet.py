@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from edge_app.simulation.flight import CREDIT
+from edge_app.demo.simulation.flight import CREDIT
 
 JPEG_QUALITY = 85
 GAP_PX, TITLE_PX, CREDIT_PX = 12, 22, 14

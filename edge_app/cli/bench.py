@@ -30,9 +30,9 @@ def bench(
 ) -> None:
     """Time each stage and the whole job on this device. Stop other work first."""
     from edge_app.config.load import settings_from
-    from edge_app.diagnostics import timing
-    from edge_app.imaging.decode import read_frames
-    from edge_app.inspection.inspector import Inspector
+    from edge_app.pipeline.inspector import Inspector
+    from edge_app.sources.decoding.decode import read_frames
+    from edge_app.station.diagnostics import timing
 
     settings = settings_from(
         config,
@@ -59,7 +59,7 @@ def bench(
 def _composed_frame(folder: Path) -> Path:
     import cv2
 
-    from edge_app.simulation.scenes import module_frame
+    from edge_app.demo.simulation.scenes import module_frame
 
     path = folder / "composed.jpg"
     path.write_bytes(cv2.imencode(".jpg", module_frame(DEMO_MODULE, DEMO_CELL_PX))[1].tobytes())

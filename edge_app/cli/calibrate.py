@@ -14,9 +14,9 @@ from edge_app.errors import ConfigError, ImageError
 from edge_app.layout import parse_layout
 
 if TYPE_CHECKING:
-    from edge_app.diagnostics.camera_setup import CameraSetup
     from edge_app.frame import Frame
-    from edge_app.imaging.calibration_file import Dark, Flat, Lens
+    from edge_app.pipeline.imaging.calibration_file import Dark, Flat, Lens
+    from edge_app.station.diagnostics.camera_setup import CameraSetup
 
 app = typer.Typer(
     no_args_is_help=True, help="Set a camera up, or make a dark, flat or lens calibration."
@@ -53,8 +53,8 @@ def camera(
     longest_ms: Annotated[float, typer.Option(min=0.01, help="The longest exposure.")] = 10_000,
 ) -> None:
     """Find the exposure and focus, take the dark frame, and say whether cracks will show."""
-    from edge_app.diagnostics.camera_setup import CameraSetup, judge_picture
-    from edge_app.diagnostics.doctor import settings_in_force, station_is_running
+    from edge_app.station.diagnostics.camera_setup import CameraSetup, judge_picture
+    from edge_app.station.diagnostics.doctor import settings_in_force, station_is_running
 
     if picture is None and config is None:
         raise ConfigError("Give the station's file with --config, or name a picture.")
@@ -97,7 +97,7 @@ def _focus_by_hand(setup: CameraSetup, can_ask: bool) -> None:
 
 
 def _dark_frame(setup: CameraSetup, lit: Frame, can_ask: bool) -> Dark | None:
-    from edge_app.imaging.calibrate import CalibrationError
+    from edge_app.pipeline.imaging.calibrate import CalibrationError
 
     if not setup.switches_current:
         if not can_ask:
@@ -114,7 +114,7 @@ def _dark_frame(setup: CameraSetup, lit: Frame, can_ask: bool) -> Dark | None:
 @app.command()
 def dark(paths: Pictures, out: Out = Path("dark.npz")) -> None:
     """Average pictures taken with the lens capped, at the exposure and gain you inspect with."""
-    from edge_app.imaging.calibrate import make_dark
+    from edge_app.pipeline.imaging.calibrate import make_dark
 
     _save(make_dark(_frames(paths)), out)
 
@@ -128,8 +128,8 @@ def flat(
     ] = None,
 ) -> None:
     """Average pictures of an evenly lit, blank surface that fills the frame."""
-    from edge_app.imaging.calibrate import make_flat
-    from edge_app.imaging.calibration_file import Dark, load_calibration
+    from edge_app.pipeline.imaging.calibrate import make_flat
+    from edge_app.pipeline.imaging.calibration_file import Dark, load_calibration
 
     _save(make_flat(_frames(paths), load_calibration(dark, Dark) if dark else None), out)
 
@@ -143,7 +143,7 @@ def lens(
     ] = "9x6",
 ) -> None:
     """Measure the distortion from pictures of a chessboard in many places and at many angles."""
-    from edge_app.imaging.calibrate import make_lens
+    from edge_app.pipeline.imaging.calibrate import make_lens
 
     try:
         corners = parse_layout(board)
@@ -159,8 +159,8 @@ def lens(
 
 
 def _frames(paths: list[Path]) -> Iterator[Frame]:
-    from edge_app.capture.files import find_images
-    from edge_app.imaging.read_ahead import read_ahead
+    from edge_app.sources.capture.files import find_images
+    from edge_app.sources.decoding.read_ahead import read_ahead
 
     for path, frame in read_ahead(find_images(paths)):
         if isinstance(frame, ImageError):
@@ -169,7 +169,7 @@ def _frames(paths: list[Path]) -> Iterator[Frame]:
 
 
 def _save(calibration: Dark | Flat | Lens, out: Path) -> None:
-    from edge_app.imaging.calibration_file import save_calibration
+    from edge_app.pipeline.imaging.calibration_file import save_calibration
 
     save_calibration(calibration, out)
     quoted = json.dumps(str(out.resolve()), ensure_ascii=False)

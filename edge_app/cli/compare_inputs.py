@@ -13,16 +13,16 @@ import cv2
 from edge_app.cli.inspect_files import list_inputs, warn
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
-from edge_app.history.pairing import Filed
-from edge_app.history.pictures import rectified
-from edge_app.history.serials import serial_doubt, with_serial
-from edge_app.history.surveys import is_survey, survey_views
-from edge_app.history.view import ModuleView
-from edge_app.imaging.read_ahead import read_ahead
-from edge_app.inspection.batch import inspect_readings
-from edge_app.inspection.inspector import Inspector
+from edge_app.pipeline.batch import inspect_readings
+from edge_app.pipeline.inspector import Inspector
 from edge_app.record import Record
-from edge_app.store.database import Store
+from edge_app.results.changes.pairing import Filed
+from edge_app.results.changes.pictures import rectified
+from edge_app.results.changes.serials import serial_doubt, with_serial
+from edge_app.results.changes.surveys import is_survey, survey_views
+from edge_app.results.changes.view import ModuleView
+from edge_app.results.store.database import Store
+from edge_app.sources.decoding.read_ahead import read_ahead
 
 
 class SideReader(ExitStack):

@@ -17,10 +17,10 @@ from edge_app.cli.compare_inputs import SideReader
 from edge_app.cli.inspect_files import warn
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError
-from edge_app.history.compare import SCHEMA, Comparison, compare_views
-from edge_app.history.drawing import draw_comparison, side_by_side
-from edge_app.history.pairing import Filed, Pair, pair_up, twins, without_partner
 from edge_app.report.terminal import printable
+from edge_app.results.changes.compare import SCHEMA, Comparison, compare_views
+from edge_app.results.changes.drawing import draw_comparison, side_by_side
+from edge_app.results.changes.pairing import Filed, Pair, pair_up, twins, without_partner
 
 RESULTS = "comparison.json"
 MAX_NAMED = 50

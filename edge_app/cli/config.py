@@ -68,7 +68,7 @@ def schema() -> None:
 
 
 def _check_stations(configs: list[Config], path: Path) -> list[Config]:
-    from edge_app.capture.sources import check_source
+    from edge_app.sources.capture.sources import check_source
 
     for config in configs:
         try:

@@ -32,7 +32,7 @@ def demo(
 
 def _write_practice(kind: Practice, out: Path) -> None:
     from edge_app.demo.practice import write_flight, write_modules
-    from edge_app.simulation.flight import CREDIT
+    from edge_app.demo.simulation.flight import CREDIT
 
     for path in (write_flight if kind is Practice.FLIGHT else write_modules)(out):
         typer.echo(path)
@@ -44,7 +44,7 @@ def _tour(out: Path) -> None:
     from edge_app.cli.inspect_files import inspect_files
     from edge_app.config.load import load_config, with_overrides
     from edge_app.demo import tour
-    from edge_app.mqtt.broker import EmbeddedBroker
+    from edge_app.station.mqtt.broker import EmbeddedBroker
 
     typer.echo(
         "These frames are composed, not photographed: real cells of ELPV's test modules\n"

@@ -27,7 +27,7 @@ def doctor(
     ] = False,
 ) -> None:
     """Check camera, model, backend, broker, clock and disk, and say how to mend each."""
-    from edge_app.diagnostics.doctor import CHECKS, examine
+    from edge_app.station.diagnostics.doctor import CHECKS, examine
 
     names = ("config", *CHECKS)
     if set(only or ()) - set(names):

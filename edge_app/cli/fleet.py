@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from edge_app.fleet.board import Report
-    from edge_app.fleet.plan import Target
+    from edge_app.station.fleet.board import Report
+    from edge_app.station.fleet.plan import Target
 
 app = typer.Typer(no_args_is_help=True, help="Push settings to devices, and see how they are.")
 
@@ -50,7 +50,7 @@ def push(
     as_json: Json = False,
 ) -> None:
     """Send the file's settings to the devices, and say which took them."""
-    from edge_app.fleet.board import Board
+    from edge_app.station.fleet.board import Board
 
     targets = _targets(file, device, group, mqtt, login)
     if reset:
@@ -86,7 +86,7 @@ def status(
     ] = False,
 ) -> None:
     """Say of each device whether it is online and well, and runs the file's settings."""
-    from edge_app.fleet.board import Board
+    from edge_app.station.fleet.board import Board
 
     with Board(_targets(file, device, group, mqtt, login)) as board:
         reports = board.reports()
@@ -104,7 +104,7 @@ def _targets(
 ) -> list[Target]:
     from edge_app.config.layers import ConfigFile
     from edge_app.config.load import load_config, with_overrides
-    from edge_app.fleet.plan import plan
+    from edge_app.station.fleet.plan import plan
 
     targets = plan(ConfigFile.read(file), devices or (), groups or ())
     if not (url or login):

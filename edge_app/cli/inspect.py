@@ -45,7 +45,7 @@ def inspect(
     """
     from edge_app.cli.inspect_files import inspect_files, list_inputs
     from edge_app.config.load import settings_from
-    from edge_app.history.serials import given_serial
+    from edge_app.results.changes.serials import given_serial
 
     if single_cell and layout and layout.strip().lower() not in ("auto", "1x1"):
         raise ConfigError("--single-cell takes no --layout: each picture is one cell.")

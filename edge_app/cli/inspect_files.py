@@ -9,18 +9,18 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from edge_app.capture.files import find_images
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError, ElscanError
-from edge_app.history.serials import serial_doubt, with_serial
-from edge_app.imaging.read_ahead import read_ahead
-from edge_app.inspection.batch import inspect_readings
-from edge_app.inspection.inspector import Inspector
-from edge_app.inspection.result import Inspection
+from edge_app.pipeline.batch import inspect_readings
+from edge_app.pipeline.inspector import Inspector
+from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
 from edge_app.report.picture_files import PictureFiles
 from edge_app.report.terminal import Tally, describe, printable
+from edge_app.results.changes.serials import serial_doubt, with_serial
+from edge_app.sources.capture.files import find_images
+from edge_app.sources.decoding.read_ahead import read_ahead
 
 PUBLISH_EVERY_S = 5.0
 
@@ -124,7 +124,7 @@ class _Outbox:
         return not self._waiting
 
     def _send(self) -> None:
-        from edge_app.mqtt.publish import publish_records
+        from edge_app.station.mqtt.publish import publish_records
 
         self._causes = publish_records(self._config, self._waiting)
         self._waiting = [record for record in self._waiting if record.id in self._causes]

@@ -25,7 +25,7 @@ def list_set_aside(
 ) -> None:
     """Show each record that was set aside, with the broker's reason."""
     from edge_app.config.load import load_config
-    from edge_app.store.database import Store
+    from edge_app.results.store.database import Store
 
     with Store(load_config(config, device).storage.path) as store:
         for item in store.set_aside():
@@ -48,7 +48,7 @@ def resend(
 ) -> None:
     """Put records back in line. The station sends them now, or when it next starts."""
     from edge_app.config.load import load_config
-    from edge_app.store.database import Store
+    from edge_app.results.store.database import Store
 
     try:
         moment = datetime.fromisoformat(since.replace("Z", "+00:00")) if since else None

@@ -13,8 +13,8 @@ from edge_app.errors import ConfigError, ElscanError
 
 if TYPE_CHECKING:
     from edge_app.report.corrections import LabelledSet
-    from edge_app.store.pdfs import Paperwork
-    from edge_app.store.selection import Selection
+    from edge_app.report.store_pdfs import Paperwork
+    from edge_app.results.store.selection import Selection
 
 
 def report(
@@ -62,11 +62,11 @@ def report(
 
     from edge_app.config.load import load_config
     from edge_app.report.method import Heading
+    from edge_app.report.store_report import report_store
     from edge_app.report.summary import summary
-    from edge_app.store.database import Store
-    from edge_app.store.overruling import export_labels
-    from edge_app.store.report import report_store
-    from edge_app.store.selection import Selection
+    from edge_app.results.store.database import Store
+    from edge_app.results.store.overruling import export_labels
+    from edge_app.results.store.selection import Selection
 
     selection = Selection.parse(since, until, serial)
     settings = load_config(config.absolute()) if config else None
@@ -74,7 +74,7 @@ def report(
         if labels:
             _tell_of_set(export_labels(store, out), out)
         elif is_pdf:
-            from edge_app.store.pdfs import Paperwork
+            from edge_app.report.store_pdfs import Paperwork
 
             rules = settings.grading if settings else None
             _write_pdf(Paperwork(store, title, operator, rules), selection, out)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge_app.geometry.grid import Grid
+from edge_app.pipeline.geometry.grid import Grid
 
 SIDE_PX = 256
 CRACK_PX, CRACK_DEPTH, DEAD_DEPTH = 3, 0.3, 0.88

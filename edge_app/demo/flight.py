@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from edge_app.simulation.flight import CREDIT, Flight, compose_flight
+from edge_app.demo.simulation.flight import CREDIT, Flight, compose_flight
 
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1].startswith("-"):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from edge_app.demo import tour
 from edge_app.demo.damage import Damage
+from edge_app.demo.simulation.flight import SITE, Flight, compose_flight
 from edge_app.errors import ConfigError
-from edge_app.simulation.flight import SITE, Flight, compose_flight
 
 MONO, POLY = tour.STOPS[0], replace(tour.STOPS[2], dark_rows=())
 DROPPED = (*tour.REVISIT.damages, *(Damage(5, col, cut_off=0.25) for col in range(2, 8)))

@@ -12,14 +12,14 @@ import cv2
 
 from edge_app.config.mqtt import MqttConfig
 from edge_app.demo.damage import Damage, damaged
+from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.elpv import module_layout
+from edge_app.demo.simulation.faces import Design
+from edge_app.demo.simulation.scenes import compose
 from edge_app.errors import ConfigError, ElscanError
-from edge_app.mqtt.connection import Connection
-from edge_app.mqtt.session import Message
 from edge_app.record import Record
-from edge_app.simulation.camera import Camera
-from edge_app.simulation.elpv import module_layout
-from edge_app.simulation.faces import Design
-from edge_app.simulation.scenes import compose
+from edge_app.station.mqtt.connection import Connection
+from edge_app.station.mqtt.session import Message
 
 PATIENCE_S = 60.0
 CELL_PX = 240

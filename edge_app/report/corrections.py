@@ -13,14 +13,14 @@ import cv2
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from edge_app.capture.recorded import recorded_frames
 from edge_app.errors import ConfigError, ElscanError, ImageError
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.grid import Grid
-from edge_app.imaging.calibration import Corrections
-from edge_app.imaging.levels import from_black
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.imaging.calibration import Corrections
+from edge_app.pipeline.imaging.levels import from_black
 from edge_app.report.folder import ReportFolder
 from edge_app.report.origins import Origin, Origins
+from edge_app.sources.capture.recorded import recorded_frames
 from edge_app.tables import read_table, read_text, write_table
 
 VERSION = 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from edge_app.grading.why import why
+from edge_app.pipeline.grading.why import why
 from edge_app.report.findings import (
     DEFECT_KINDS,
     Address,

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
-from edge_app.grading.why import why
+from edge_app.pipeline.grading.why import why
 from edge_app.record import Cell, Module, Position, Record
 
 LonLat = tuple[float, float]

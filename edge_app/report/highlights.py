@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 from dataclasses import dataclass, field
 
-from edge_app.grading.why import why
+from edge_app.pipeline.grading.why import why
 from edge_app.record import PowerLoss
 from edge_app.report import words
 from edge_app.report.findings import Address, Finding, LonLat, Place, Retake, Unseen

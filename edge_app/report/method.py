@@ -9,7 +9,7 @@ from typing import Literal
 from edge_app.config.grading import GradeLimits, GradingConfig
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.record import ModelInfo
 from edge_app.report import words
 from edge_app.report.totals import Totals

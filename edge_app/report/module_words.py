@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from edge_app.grading.findings import cell_verdict, percent
+from edge_app.pipeline.grading.findings import cell_verdict, percent
 from edge_app.record import Cell, Module
 
 

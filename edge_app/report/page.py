@@ -10,14 +10,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from edge_app.config.schema import Config
-from edge_app.grading.power import loss_words
+from edge_app.pipeline.grading.power import loss_words
 from edge_app.report import page_data, words
 from edge_app.report.findings import DEFECT_KINDS
 from edge_app.report.folder import FILES
 from edge_app.report.highlights import Highlights
 from edge_app.report.method import Heading, limit_rows, method_text
-from edge_app.report.overlay import DEFECT_COLOURS, VERDICT_COLOURS
 from edge_app.report.totals import Totals
+from edge_app.results.overlay import DEFECT_COLOURS, VERDICT_COLOURS
 
 # Passwords and addresses are in other sections and keys, and stay out of the report.
 SHOWN_SECTIONS = ("module", "model", "calibration", "quality", "survey")

@@ -6,8 +6,8 @@ import json
 import math
 from typing import Any
 
-from edge_app.grading.power import loss_words
-from edge_app.grading.why import why
+from edge_app.pipeline.grading.power import loss_words
+from edge_app.pipeline.grading.why import why
 from edge_app.record import Cell
 from edge_app.report.findings import Finding, Place, Retake, Unseen, cell_kinds, cells_by_kind
 from edge_app.report.highlights import colour_of

@@ -14,8 +14,8 @@ import cv2
 import numpy as np
 
 from edge_app.errors import ConfigError, ElscanError
-from edge_app.inspection.result import Inspection
-from edge_app.report.overlay import draw_overlay, module_mask, module_views
+from edge_app.pipeline.result import Inspection
+from edge_app.results.overlay import draw_overlay, module_mask, module_views
 
 VIEW_CELL_PX = 200
 # File systems allow 255 bytes, and the longest ending needs about 40.

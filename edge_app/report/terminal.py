@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 
-from edge_app.grading.findings import cell_name
-from edge_app.grading.findings import cell_verdict as verdict
-from edge_app.grading.power import loss_words
-from edge_app.grading.why import why
+from edge_app.pipeline.grading.findings import cell_name
+from edge_app.pipeline.grading.findings import cell_verdict as verdict
+from edge_app.pipeline.grading.power import loss_words
+from edge_app.pipeline.grading.why import why
 from edge_app.record import Cell, Module, Record
 
 MARKS = {"dark": "#", "defective": "*", "review": "?", "obscured": "~", "sound": " "}

@@ -6,10 +6,10 @@ import difflib
 import json
 from typing import Any
 
-from edge_app.capture.triggers import Request
 from edge_app.config.serial import clean_serial
 from edge_app.frame import utc_now
 from edge_app.record import timestamp
+from edge_app.sources.capture.triggers import Request
 
 SCHEMA = 1
 MAX_COMMAND_BYTES = 4096

@@ -8,23 +8,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from edge_app.capture.source import Shot
-from edge_app.capture.triggers import Request
 from edge_app.config.schema import Config
 from edge_app.config.serial import serial_key
 from edge_app.errors import ElscanError
 from edge_app.frame import Frame
-from edge_app.imaging.advice import advise
-from edge_app.inspection.result import Inspection
+from edge_app.pipeline.imaging.advice import advise
+from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
+from edge_app.results.store.database import Store
+from edge_app.results.store.entry import Entry
+from edge_app.results.store.overruling import Wish, apply_wish
+from edge_app.sources.capture.source import Shot
+from edge_app.sources.capture.triggers import Request
 from edge_app.station.commands import Command, as_far_as_read, parse_command, reply
 from edge_app.station.health import Health
 from edge_app.station.pipeline import Pipeline
+from edge_app.station.screen.desk import Refusal
 from edge_app.station.serials import REPLACED, FolderSerials, WaitingSerials
-from edge_app.store.database import Store
-from edge_app.store.entry import Entry
-from edge_app.store.overruling import Wish, apply_wish
-from edge_app.web.desk import Refusal
 
 log = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from edge_app.frame import utc_now
-from edge_app.mqtt.connection import Connection
 from edge_app.record import timestamp
+from edge_app.results.store.database import Store
+from edge_app.station.mqtt.connection import Connection
 from edge_app.station.outbox import Outbox
 from edge_app.station.pipeline import Pipeline
-from edge_app.store.database import Store
 
 SCHEMA = 1
 DROPPING_FOR_S = 60.0

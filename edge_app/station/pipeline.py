@@ -12,17 +12,17 @@ from dataclasses import replace
 from datetime import datetime
 from typing import get_args
 
-from edge_app.capture.line_scan import join_strips
-from edge_app.capture.source import POLL_S, Shot, Source
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError, ImageError
-from edge_app.inspection.inspector import Inspector
-from edge_app.inspection.result import Inspection
+from edge_app.pipeline.inspector import Inspector
+from edge_app.pipeline.result import Inspection
 from edge_app.record import Outcome, Position, Record, Status
+from edge_app.results.store.database import Store
+from edge_app.results.store.entry import Setup
+from edge_app.results.store.retention import Retention
+from edge_app.sources.capture.line_scan import join_strips
+from edge_app.sources.capture.source import POLL_S, Shot, Source
 from edge_app.station.shot_queue import ShotQueue
-from edge_app.store.database import Store
-from edge_app.store.entry import Setup
-from edge_app.store.retention import Retention
 
 log = logging.getLogger(__name__)
 

@@ -13,14 +13,14 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from edge_app.capture.sources import check_source
 from edge_app.config.explain import hide_secrets
 from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, apply_push, read_push
 from edge_app.config.schema import Config
 from edge_app.errors import BundleError, ElscanError
-from edge_app.imaging.calibration import Corrections
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.self_test import self_test
+from edge_app.pipeline.imaging.calibration import Corrections
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.self_test import self_test
+from edge_app.sources.capture.sources import check_source
 from edge_app.station.remote_memory import FILE_NAME, RemoteMemory
 from edge_app.station.service import Station
 from edge_app.station.systemd import notify

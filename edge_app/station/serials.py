@@ -14,12 +14,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from edge_app.capture.files import is_image_name, scan_images
-from edge_app.capture.progress import Ledger, file_stamp
-from edge_app.capture.source import Shot
-from edge_app.capture.triggers import Request
 from edge_app.config.schema import Config
 from edge_app.frame import utc_now
+from edge_app.sources.capture.files import is_image_name, scan_images
+from edge_app.sources.capture.progress import Ledger, file_stamp
+from edge_app.sources.capture.source import Shot
+from edge_app.sources.capture.triggers import Request
 
 READOUT_S = 0.25
 UNKNOWN_EXPOSURE_MS = 1000

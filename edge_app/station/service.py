@@ -12,24 +12,24 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from datetime import datetime
 
-from edge_app.capture.pins import VerdictPins
-from edge_app.capture.source import POLL_S
-from edge_app.capture.sources import check_source, open_source
 from edge_app.config.schema import Config
 from edge_app.config.station import is_loopback
 from edge_app.errors import ElscanError
-from edge_app.grading.why import why
-from edge_app.mqtt.broker import EmbeddedBroker
-from edge_app.mqtt.connection import Connection
-from edge_app.mqtt.session import Receipt
+from edge_app.pipeline.grading.why import why
 from edge_app.record import Position, Record
+from edge_app.results.store.database import Store
+from edge_app.results.store.sqlite_file import StoreError
+from edge_app.sources.capture.pins import VerdictPins
+from edge_app.sources.capture.source import POLL_S
+from edge_app.sources.capture.sources import check_source, open_source
 from edge_app.station.desk import Desk
 from edge_app.station.health import Health
+from edge_app.station.mqtt.broker import EmbeddedBroker
+from edge_app.station.mqtt.connection import Connection
+from edge_app.station.mqtt.session import Receipt
 from edge_app.station.outbox import Outbox
 from edge_app.station.pipeline import Pipeline
 from edge_app.station.systemd import notify
-from edge_app.store.database import Store
-from edge_app.store.sqlite_file import StoreError
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +104,7 @@ class Station:
         self.health = Health(config.device.id, pipeline, self.store, connection, self._outbox)
         desk = self.desk = Desk(config, pipeline, self.store, self.health, self._reply, self._nudge)
         if config.page.enabled:
-            from edge_app.web.server import Server
+            from edge_app.station.screen.server import Server
 
             self.page_url = stack.enter_context(Server(config.page, desk)).url
             log.info("The station's page is at %s", self.page_url)
@@ -127,7 +127,7 @@ class Station:
     ) -> Callable[[datetime], Position | None] | None:
         if not self.config.survey.mavlink:
             return None
-        from edge_app.position.mavlink import MavlinkPositions
+        from edge_app.sources.position.mavlink import MavlinkPositions
 
         return stack.enter_context(MavlinkPositions(self.config.survey.mavlink)).at
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 
-from edge_app.capture.source import Shot
+from edge_app.sources.capture.source import Shot
 
 QUEUE_FRAMES = 4
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge_app.encoding.grey import resize
+from edge_app.pipeline.encoding.grey import resize
 
 PATCH_PX = 12
 RIM_SHARE = 0.1

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from edge_app.config.schema import Config
-from edge_app.imaging.calibration import Corrections
-from edge_app.inference.bundle import Bundle
-from edge_app.position.metadata import Metadata
+from edge_app.pipeline.imaging.calibration import Corrections
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.sources.position.metadata import Metadata
 
 RESULT_FORMAT = 3
 """Results of another format are made again."""

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from pydantic import TypeAdapter
 
-from edge_app.position.metadata import Fix, Metadata
 from edge_app.report.folder import ReportFolder
+from edge_app.sources.position.metadata import Fix, Metadata
 from edge_app.survey.jobs import Job, Result
 
 VERSION = 1

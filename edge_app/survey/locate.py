@@ -10,20 +10,20 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from edge_app.history.serials import with_serial
-from edge_app.position.coarseness import step_deg
-from edge_app.position.flight_log import read_flight_log
-from edge_app.position.ground import (
+from edge_app.record import Position, Record, timestamp
+from edge_app.results.changes.serials import with_serial
+from edge_app.sources.position.coarseness import step_deg
+from edge_app.sources.position.flight_log import read_flight_log
+from edge_app.sources.position.ground import (
     MAX_HEIGHT_M,
     MIN_HEIGHT_M,
     LocalPlane,
     ground_homography,
     without_roll,
 )
-from edge_app.position.metadata import SIDEWAYS, Fix, Metadata
-from edge_app.position.subtitles import Subtitles, read_subtitles, subtitles_beside
-from edge_app.position.video_clock import video_created_at
-from edge_app.record import Position, Record, timestamp
+from edge_app.sources.position.metadata import SIDEWAYS, Fix, Metadata
+from edge_app.sources.position.subtitles import Subtitles, read_subtitles, subtitles_beside
+from edge_app.sources.position.video_clock import video_created_at
 from edge_app.survey.fingerprint import Fingerprint
 from edge_app.survey.jobs import Job, Result, Setup, unpack
 from edge_app.survey.shot import FINE_STEP_M, Shot, Sighting

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edge_app.position.ground import project, signed_angle_deg
+from edge_app.sources.position.ground import project, signed_angle_deg
 from edge_app.survey.fingerprint import SAME_EVIDENCE, Likeness
 from edge_app.survey.shot import Shot, Sighting, as_complex, outline_of, sides_of, slope
 from edge_app.survey.surround import have_other_neighbours

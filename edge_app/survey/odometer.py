@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge_app.position.ground import project
+from edge_app.sources.position.ground import project
 from edge_app.survey.motion import TYPICAL_CELL_M, Motion
 from edge_app.survey.shot import Box, Shot, Sighting, as_complex, outline_of, slope
 

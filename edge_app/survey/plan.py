@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from edge_app.capture.files import find_images, is_image_name
-from edge_app.capture.video_file import SEEK_STEP, VideoFile, is_video_name
 from edge_app.errors import ImageError
 from edge_app.report.folder import FILES
+from edge_app.sources.capture.files import find_images, is_image_name
+from edge_app.sources.capture.video_file import SEEK_STEP, VideoFile, is_video_name
 from edge_app.survey.jobs import Job, Setup, digest_of
 from edge_app.survey.pool import Pool
 

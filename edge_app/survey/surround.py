@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.grid import Grid, turn_corners
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.grid import Grid, turn_corners
 from edge_app.survey.fingerprint import CLEAR_PATTERN
 
 # In lengths of a cell's longer side: past two frames, and within even a half cell.

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_app.position.ground import project
+from edge_app.sources.position.ground import project
 from edge_app.survey.fingerprint import OTHER_LIKENESS, Likeness
 from edge_app.survey.motion import UNTRIED_MISS, Motion, Step, find_motion
 from edge_app.survey.odometer import Odometer, Waypoint, has_turned_over

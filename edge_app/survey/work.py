@@ -11,20 +11,20 @@ from datetime import datetime, timedelta, timezone
 import cv2
 import numpy as np
 
-from edge_app.capture.recorded import recorded_frames
 from edge_app.config.load import with_overrides
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.frame import Frame
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.grid import Grid
-from edge_app.imaging.calibration import Corrections
-from edge_app.inspection.inspector import Inspector
-from edge_app.inspection.result import ModulePixels
-from edge_app.position.exif import read_metadata
-from edge_app.position.metadata import Metadata
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.imaging.calibration import Corrections
+from edge_app.pipeline.inspector import Inspector
+from edge_app.pipeline.result import ModulePixels
 from edge_app.record import Module, Record, timestamp
-from edge_app.report.overlay import module_views
 from edge_app.report.pictures import MAX_CELL_PX, MIN_CELL_PX, encode_views
+from edge_app.results.overlay import module_views
+from edge_app.sources.capture.recorded import recorded_frames
+from edge_app.sources.position.exif import read_metadata
+from edge_app.sources.position.metadata import Metadata
 from edge_app.survey.fingerprint import patches_of, sharpness_of
 from edge_app.survey.jobs import Job, Result, Setup, pack, unpack
 from edge_app.survey.surround import surround_of

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from edge_app.config.load import load_config
-from edge_app.imaging.calibration import Corrections
-from edge_app.imaging.decode import frame_from_array
+from edge_app.pipeline.imaging.calibration import Corrections
+from edge_app.sources.decoding.decode import frame_from_array
 from tests.support.chessboard import DISTORTION, chessboard_views
 from tests.support.command import elscan
 

@@ -10,8 +10,8 @@ import yaml
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
-from edge_app.imaging.calibration_file import Dark, load_calibration
-from edge_app.store.database import Store
+from edge_app.pipeline.imaging.calibration_file import Dark, load_calibration
+from edge_app.results.store.database import Store
 from tests.support import libcamera
 from tests.support.command import elscan
 from tests.support.frames import drawn_module

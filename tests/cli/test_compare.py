@@ -6,11 +6,11 @@ import cv2
 import pytest
 
 from edge_app.demo.damage import Damage, damaged
-from edge_app.imaging.decode import frame_from_array
-from edge_app.inspection.inspector import Inspector
-from edge_app.simulation.flight import Flight, compose_flight
-from edge_app.store.database import Store
-from edge_app.store.pictures import module_pictures
+from edge_app.demo.simulation.flight import Flight, compose_flight
+from edge_app.pipeline.inspector import Inspector
+from edge_app.results.store.database import Store
+from edge_app.results.store.pictures import module_pictures
+from edge_app.sources.decoding.decode import frame_from_array
 from tests.support.command import elscan
 from tests.support.history import MONO, POLY, UPSIDE_DOWN, scene
 from tests.support.surveys import quick_config, survey

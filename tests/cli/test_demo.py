@@ -3,7 +3,7 @@ import re
 import pytest
 
 from edge_app.demo import tour
-from edge_app.simulation.elpv import module_split
+from edge_app.demo.simulation.elpv import module_split
 from tests.support.command import elscan
 
 

@@ -8,12 +8,12 @@ from typer.testing import CliRunner
 from edge_app.cli import build_app
 from edge_app.config.pushed import Push
 from edge_app.errors import BackendError
-from edge_app.inference import select
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.cpu import CpuBackend
-from edge_app.inference.self_test import compare_with_processor
+from edge_app.pipeline.inference import select
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.cpu import CpuBackend
+from edge_app.pipeline.inference.self_test import compare_with_processor
+from edge_app.results.store.database import Store
 from edge_app.station.remote_memory import RemoteMemory
-from edge_app.store.database import Store
 from tests.support.gpu import pretend_gpu
 from tests.support.mosquitto import Mosquitto
 from tests.support.station import write_config
@@ -79,7 +79,7 @@ def test_a_camera_in_use_by_the_station_is_left_alone(tmp_path):
 
 
 def test_an_unset_clock_fails_and_an_unkept_one_warns(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge_app.diagnostics.doctor.clock_is_synchronised", lambda: False)
+    monkeypatch.setattr("edge_app.station.diagnostics.doctor.clock_is_synchronised", lambda: False)
     assert check("clock", tmp_path)["result"] == "warning"
     monkeypatch.setattr("time.time", lambda: 60.0)
     assert "1970-01-01" in check("clock", tmp_path)["detail"]

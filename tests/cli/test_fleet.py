@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from edge_app.cli.fleet import app
 from edge_app.errors import ConfigError
-from edge_app.mqtt.connection import BrokerError
+from edge_app.station.mqtt.connection import BrokerError
 from tests.support.fleet import Fleet
 from tests.support.mosquitto import Mosquitto, Subscriber
 

@@ -10,8 +10,8 @@ import pytest
 import tifffile
 
 from edge_app.cli import inspect_files
-from edge_app.inspection.inspector import Inspector
-from edge_app.simulation.scenes import module_frame
+from edge_app.demo.simulation.scenes import module_frame
+from edge_app.pipeline.inspector import Inspector
 from tests.support.command import elscan
 from tests.support.frames import drawn_module
 from tests.support.mosquitto import Mosquitto, Subscriber

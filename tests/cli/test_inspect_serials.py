@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import edge_app
-from edge_app.simulation.scenes import module_frame
+from edge_app.demo.simulation.scenes import module_frame
 from tests.support.command import elscan
 from tests.support.frames import drawn_module
 from tests.support.picture_forms import saved

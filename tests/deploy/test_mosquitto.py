@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edge_app.config.mqtt import MqttConfig
-from edge_app.mqtt.connection import BrokerError, Connection
+from edge_app.station.mqtt.connection import BrokerError, Connection
 from tests.support.fleet import Fleet
 from tests.support.mosquitto import PATIENCE_S, Authority, Mosquitto, wait_until
 

@@ -17,9 +17,9 @@ from edge_app.config.layers import ConfigFile
 from edge_app.config.load import load_config
 from edge_app.config.pushed import apply_push, read_push
 from edge_app.config.yaml_file import read_model
-from edge_app.imaging.calibration import Corrections
-from edge_app.imaging.decode import frame_from_array
+from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.record import Record
+from edge_app.sources.decoding.decode import frame_from_array
 from tests.support.chessboard import DISTORTION
 from tests.support.command import elscan
 from tests.support.fleet import Fleet

@@ -5,12 +5,12 @@ import time
 import pytest
 
 from edge_app.config.mqtt import MqttConfig
-from edge_app.mqtt import connection as connection_module
-from edge_app.mqtt.connection import Connection
-from edge_app.mqtt.session import Session
+from edge_app.results.store.database import Store
 from edge_app.station import outbox
+from edge_app.station.mqtt import connection as connection_module
+from edge_app.station.mqtt.connection import Connection
+from edge_app.station.mqtt.session import Session
 from edge_app.station.service import Station
-from edge_app.store.database import Store
 from tests.support.busy_broker import BusyBroker
 from tests.support.mosquitto import Mosquitto, Subscriber, wait_until
 from tests.support.records import made_record

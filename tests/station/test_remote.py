@@ -6,7 +6,7 @@ import pytest
 
 from edge_app.config.pushed import Push, Verdict
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import SHIPPED, Bundle
+from edge_app.pipeline.inference.bundle import SHIPPED, Bundle
 from edge_app.station import remote
 from edge_app.station.remote_memory import RemoteMemory
 from tests.support.fleet import Fleet

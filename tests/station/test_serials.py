@@ -9,15 +9,15 @@ import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
-from edge_app.capture.progress import Bookmark, file_stamp
-from edge_app.capture.source import Shot
-from edge_app.capture.triggers import Request
 from edge_app.config.schema import Config
 from edge_app.frame import Frame, utc_now
+from edge_app.results.store.database import Store
+from edge_app.sources.capture.progress import Bookmark, file_stamp
+from edge_app.sources.capture.source import Shot
+from edge_app.sources.capture.triggers import Request
 from edge_app.station.serials import REPLACED, UNCLEAR, FolderSerials, WaitingSerials
 from edge_app.station.service import Station
 from edge_app.station.shot_queue import QUEUE_FRAMES, ShotQueue
-from edge_app.store.database import Store
 from tests.support.memory import least_peak_bytes
 from tests.support.mosquitto import PATIENCE_S, wait_until
 from tests.support.records import made_record

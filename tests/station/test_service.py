@@ -11,18 +11,18 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from edge_app.capture.sources import check_source
 from edge_app.cli import build_app
 from edge_app.config.load import load_config
 from edge_app.errors import BackendError, ConfigError
-from edge_app.inspection.inspector import Inspector
+from edge_app.pipeline.inspector import Inspector
 from edge_app.record import Position, Quality
+from edge_app.results.store.database import Store
+from edge_app.results.store.sqlite_file import StoreError
+from edge_app.sources.capture.sources import check_source
 from edge_app.station import pipeline, service
 from edge_app.station.health import temperature_c
 from edge_app.station.service import Station
 from edge_app.station.shot_queue import QUEUE_FRAMES
-from edge_app.store.database import Store
-from edge_app.store.sqlite_file import StoreError
 from tests.support.frames import drawn_cell_box, drawn_module
 from tests.support.mosquitto import (
     PATIENCE_S,
@@ -141,7 +141,7 @@ def test_intake_stops_at_the_reserve_and_goes_on_with_room(tmp_path, monkeypatch
 
 def test_a_failed_module_keeps_its_pictures_and_its_position(tmp_path, monkeypatch):
     here = Position(48.1, 11.5)
-    monkeypatch.setattr("edge_app.position.mavlink.MavlinkPositions.at", lambda *_: here)
+    monkeypatch.setattr("edge_app.sources.position.mavlink.MavlinkPositions.at", lambda *_: here)
     pixels = drawn_module()
     pixels[drawn_cell_box(0, 1)] = 8
     survey = {"mavlink": f"udpin:127.0.0.1:{free_port()}"}

@@ -46,7 +46,7 @@ class Fleet:
     def run(self, command, *options):
         """`elscan fleet COMMAND`: its exit status and its report of each device."""
         arguments = [command, str(self.file), "--json", *map(str, options)]
-        with mock.patch("edge_app.fleet.board.SILENCE_S", self.silence_s):
+        with mock.patch("edge_app.station.fleet.board.SILENCE_S", self.silence_s):
             result = CliRunner().invoke(app, arguments, catch_exceptions=False)
         return result.exit_code, [json.loads(line) for line in result.stdout.splitlines()]
 

@@ -8,16 +8,16 @@ import numpy as np
 from edge_app.config.grading import GradingConfig
 from edge_app.config.schema import Config
 from edge_app.demo.damage import damaged
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.grid import Grid
-from edge_app.grading.brightness import cell_brightness
-from edge_app.grading.module import grade_module, with_power_loss
-from edge_app.history.pictures import rectified
-from edge_app.history.view import ModuleView, PlantPlace
+from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.faces import Design
+from edge_app.demo.simulation.scenes import compose
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.grading.brightness import cell_brightness
+from edge_app.pipeline.grading.module import grade_module, with_power_loss
 from edge_app.record import Cell
-from edge_app.simulation.camera import Camera
-from edge_app.simulation.faces import Design
-from edge_app.simulation.scenes import compose
+from edge_app.results.changes.pictures import rectified
+from edge_app.results.changes.view import ModuleView, PlantPlace
 from tests.support.records import made_record
 
 MONO, POLY = 27, 42

@@ -4,13 +4,13 @@ import cv2
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.grid import Grid
-from edge_app.grading.defects import measure_defects
-from edge_app.grading.module import grade_module
-from edge_app.imaging.decode import frame_from_array
-from edge_app.inspection.result import Inspection, ModulePixels
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.grading.defects import measure_defects
+from edge_app.pipeline.grading.module import grade_module
+from edge_app.pipeline.result import Inspection, ModulePixels
 from edge_app.record import Cell, ModelInfo, Record
+from edge_app.sources.decoding.decode import frame_from_array
 from tests.support.frames import drawn_module
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)

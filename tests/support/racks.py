@@ -5,17 +5,17 @@ import sqlite3
 
 import numpy as np
 
-from edge_app.geometry.grid import quarter_turns_to_upright, turn_corners
-from edge_app.position.ground import LocalPlane, ground_homography, project
+from edge_app.demo.simulation.flight import VIEW_DEG
+from edge_app.pipeline.geometry.grid import quarter_turns_to_upright, turn_corners
 from edge_app.record import Position
-from edge_app.simulation.flight import VIEW_DEG
-from edge_app.simulation.rack_flight import CELLS_M
+from edge_app.sources.position.ground import LocalPlane, ground_homography, project
 from edge_app.survey.census import Census
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
 from edge_app.survey.layout import Layout
 from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import Shot, Sighting
 from edge_app.survey.tracking import Tracker
+from tests.support.simulation.rack_flight import CELLS_M
 
 ROWS, COLS = 12, 6
 LEAST_SHARE = 0.3

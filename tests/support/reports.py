@@ -6,14 +6,14 @@ import numpy as np
 
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
-from edge_app.inference.bundle import Bundle
-from edge_app.position.ground import LocalPlane
+from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.record import Cell, Defects, ModelInfo, Module, Position, PowerLoss, Record
 from edge_app.report.findings import Address, Finding, Place, Retake, Unseen
 from edge_app.report.folder import ReportFolder
 from edge_app.report.method import Heading
 from edge_app.report.pictures import VIEWS, encode_views, save_pictures
 from edge_app.report.writer import ReportWriter
+from edge_app.sources.position.ground import LocalPlane
 
 SQUARE = ((0, 0), (9, 0), (9, 9), (0, 9))
 PLANE = LocalPlane(Position(48, 11))

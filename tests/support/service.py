@@ -20,12 +20,12 @@ exec setpriv --bounding-set=-all --inh-caps=-all --no-new-privs "$@"
 # GenICam's simulator has none of a line camera's features.
 HARDWARE = f"""
 import sys
-import edge_app.capture.genicam, pytest
+import edge_app.sources.capture.genicam, pytest
 sys.path.append({str(ROOT)!r})
 from tests.support import gpu, libcamera
 patch = pytest.MonkeyPatch()
 patch.setenv("GPIOZERO_PIN_FACTORY", "mock")
-patch.setattr(edge_app.capture.genicam, "configure", lambda *_: None)
+patch.setattr(edge_app.sources.capture.genicam, "configure", lambda *_: None)
 gpu.pretend_gpu(patch)
 libcamera.install(patch).plug_in()
 """

@@ -9,8 +9,8 @@ import time
 import uuid
 from collections import defaultdict
 
-from edge_app.store.database import Store
-from edge_app.store.sqlite_file import StoreError
+from edge_app.results.store.database import Store
+from edge_app.results.store.sqlite_file import StoreError
 from tests.support.mosquitto import PATIENCE_S, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.station import ask, png, station_process, write_config
 

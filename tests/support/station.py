@@ -15,7 +15,7 @@ import cv2
 import yaml
 
 from edge_app.config.load import load_config
-from edge_app.store.pictures import module_pictures
+from edge_app.results.store.pictures import module_pictures
 from tests.support.frames import drawn_module
 from tests.support.inspections import made_inspection, square_grid
 from tests.support.mosquitto import PATIENCE_S, wait_until

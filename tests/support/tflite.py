@@ -7,7 +7,7 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 
 SCALE = 1 / 32
 SAME, VALID = schema.Padding.SAME, schema.Padding.VALID

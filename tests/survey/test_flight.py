@@ -1,7 +1,7 @@
 """A composed flight over ELPV modules, from its video and SRT to its report."""
 
 from benchmarks.survey_flight import score
-from edge_app.simulation.flight import Flight, compose_flight
+from edge_app.demo.simulation.flight import Flight, compose_flight
 from tests.support.surveys import rows_in, survey
 
 # The first row holds two look-alikes.

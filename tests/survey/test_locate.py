@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from edge_app.position.ground import LocalPlane
 from edge_app.record import Position
+from edge_app.sources.position.ground import LocalPlane
 from tests.support.surveys import grainy_module, records_in, rows_in, save_still, save_video, survey
 
 SENSOR = np.pad(grainy_module(0), ((0, 0), (256, 0)), constant_values=8)

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from edge_app.simulation.rack_flight import PITCH_M, RackFlight
 from edge_app.survey.plant.plan import Plan
 from edge_app.tables import TableError
+from tests.support.simulation.rack_flight import PITCH_M, RackFlight
 
 PLANT = RackFlight(tables=2, long=3, azimuth_deg=-12)
 MODULES = [(PLANT.label(*at), *at, *PLANT.to_degrees(z)) for at, z in PLANT.modules().items()]

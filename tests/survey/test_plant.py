@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from edge_app.simulation.rack_flight import RackFlight
 from edge_app.survey.abutting import edges_disagree
 from edge_app.survey.surround import have_other_neighbours
 from tests.support.racks import Flown
+from tests.support.simulation.rack_flight import RackFlight
 
 STILLS = RackFlight(tables=2, long=8, is_video=False, step=1.5, seed=1)
 flown = cache(Flown)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.survey_racks import score
-from edge_app.simulation.drawn import Look
-from edge_app.simulation.faces import Design, draw_face
-from edge_app.simulation.rack_card import write_card
-from edge_app.simulation.rack_flight import RackFlight
+from edge_app.demo.simulation.drawn import Look
+from edge_app.demo.simulation.faces import Design, draw_face
+from tests.support.simulation.rack_card import write_card
+from tests.support.simulation.rack_flight import RackFlight
 from tests.support.surveys import survey
 
 FLIGHT = RackFlight(tables=1, long=4, is_video=False, step=1.3, decimals=4, module_px=300)

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import SHIPPED
-from edge_app.position.ground import LocalPlane
+from edge_app.pipeline.inference.bundle import SHIPPED
 from edge_app.record import Position
 from edge_app.report.folder import ReportFolder
+from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.jobs import Job
 from edge_app.survey.ledger import Ledger
 from tests.support.surveys import (

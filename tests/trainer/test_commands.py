@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import edge_app
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from tests.support.browser import open_browser, open_page
 from tests.support.cells import class_folders, drawn_cell, mask_folders
 from trainer.cli import app

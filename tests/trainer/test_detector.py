@@ -8,7 +8,7 @@ import yaml
 from typer.testing import CliRunner
 
 import edge_app
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from tests.support.cells import class_folders, drawn_cell, mask_folders, save
 from tests.support.frames import drawn_module
 from trainer.cli import app

@@ -6,13 +6,14 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from edge_app.encoding.grey import lone_grey, resize
-from trainer.data import drawing
+from edge_app.pipeline.encoding.grey import lone_grey, resize
 from trainer.data.load import mask_target
-from trainer.data.samples import Sample, turn
+from trainer.data.samples import Sample
+from trainer.drawing import strokes
+from trainer.drawing.strokes import turn
 
 SOUND_BELOW = 0.05
-DRAWN_DEFECTS = (*[drawing.draw_crack] * 3, drawing.draw_fragment, *[drawing.draw_cut_strip] * 2)
+DRAWN_DEFECTS = (*[strokes.draw_crack] * 3, strokes.draw_fragment, *[strokes.draw_cut_strip] * 2)
 
 
 def vary_camera(picture: np.ndarray, rng: Generator, least_px: int = 72) -> np.ndarray:
@@ -23,7 +24,7 @@ def vary_camera(picture: np.ndarray, rng: Generator, least_px: int = 72) -> np.n
     tones = glow + (1 - glow) * tones ** np.exp(rng.normal(0, 0.25))
     varied = cv2.LUT(cv2.convertScaleAbs(picture), (255 * tones.clip(0)).astype(np.float32))
     if rng.random() < 0.4:
-        varied *= 1 - rng.uniform(0, 0.3) * drawing.smooth_field(varied.shape, 2, rng)
+        varied *= 1 - rng.uniform(0, 0.3) * strokes.smooth_field(varied.shape, 2, rng)
     if rng.random() < 0.15:
         varied *= rng.uniform(1.0, 1.3)  # burns the brightest parts out
     if rng.random() < 0.3 and size > least_px:
@@ -71,9 +72,9 @@ def _strong(sample: Sample, size: int, rng: Generator) -> tuple[np.ndarray, floa
         draw(picture, np.zeros(picture.shape, np.uint8), size, rng)
         target = 1.0
     if rng.random() < 0.2:
-        drawing.draw_busbars(picture, rng)
+        strokes.draw_busbars(picture, rng)
     if rng.random() < 0.25:
-        drawing.draw_outline(picture, rng)
+        strokes.draw_outline(picture, rng)
     return vary_camera(picture, rng), target
 
 

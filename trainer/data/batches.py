@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from edge_app.encoding.relief import relief
-from edge_app.encoding.slots import Slots
-from trainer.data.marks import CORROSION, FINGER, INACTIVE
+from edge_app.pipeline.encoding.relief import relief
+from edge_app.pipeline.encoding.slots import Slots
 from trainer.data.samples import Sample
 from trainer.data.views import DIM_LEVEL, View, can_be_halved, is_half, varied_view
+from trainer.drawing.marks import CORROSION, FINGER, INACTIVE
 from trainer.recipe import DetectorRecipe
 
 MOST_SLOTS = 8

@@ -8,12 +8,12 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from edge_app.encoding.grey import lone_grey, resize
-from trainer.data import drawing
+from edge_app.pipeline.encoding.grey import lone_grey, resize
 from trainer.data.augment import vary_camera
-from trainer.data.marks import CORROSION, CRACK, FINGER, INACTIVE
 from trainer.data.masks import MaskedPicture
-from trainer.data.samples import turn
+from trainer.drawing import strokes
+from trainer.drawing.marks import CORROSION, CRACK, FINGER, INACTIVE
+from trainer.drawing.strokes import turn
 
 LEAST_RESOLUTION_PX = 110
 PADDING_GREY = 255
@@ -82,17 +82,17 @@ def with_drawings(
 ) -> tuple[np.ndarray, np.ndarray]:
     picture, drawn = grey.astype(np.float32), np.zeros_like(mask)
     if rng.random() < 0.08:
-        drawing.draw_crack(picture, drawn, cell_px, rng)
+        strokes.draw_crack(picture, drawn, cell_px, rng)
     if rng.random() < 0.1:
         for _ in range(rng.integers(1, 3)):
-            drawing.draw_fragment(picture, drawn, cell_px, rng)
+            strokes.draw_fragment(picture, drawn, cell_px, rng)
     if rng.random() < 0.05:
-        drawing.draw_cut_strip(picture, drawn, cell_px, rng)
+        strokes.draw_cut_strip(picture, drawn, cell_px, rng)
     if rng.random() < 0.1:
-        drawing.draw_busbars(picture, rng)
+        strokes.draw_busbars(picture, rng)
     mask = np.where(drawn > 0, drawn, mask)
     if rng.random() < 0.15:
         before = picture + 1
-        drawing.draw_outline(picture, rng)
+        strokes.draw_outline(picture, rng)
         mask[picture + 1 < 0.6 * before] = 0
     return cv2.convertScaleAbs(np.maximum(picture, 0)), mask

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from sklearn.model_selection import train_test_split
 
-from edge_app.inference.manifest import DataCredit
-from edge_app.simulation.elpv import load_cells
+from edge_app.demo.simulation.elpv import load_cells
+from edge_app.pipeline.inference.manifest import DataCredit
 from trainer.data.samples import PARTS, Dataset, Sample
 from trainer.recipe import ElpvData
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.encoding.slots import Slots
-from edge_app.inference.manifest import DataCredit
+from edge_app.pipeline.encoding.slots import Slots
+from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.tables import read_table
 from trainer.data import modules
-from trainer.data.marks import CONTACT, IGNORE, INACTIVE, UNDAMAGED, UNUSUAL
 from trainer.data.samples import Dataset, Sample
+from trainer.drawing.marks import CONTACT, IGNORE, INACTIVE, UNDAMAGED, UNUSUAL
 
 CREDIT = DataCredit(
     name="factory",

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_app.capture.files import find_images
 from edge_app.errors import ConfigError, ImageError
-from edge_app.inference.manifest import DataCredit
+from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.record import SEVERITIES
+from edge_app.sources.capture.files import find_images
 from edge_app.tables import read_table
 from trainer.data.samples import Dataset, Sample, read_cell
 from trainer.recipe import LabelledData

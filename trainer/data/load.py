@@ -12,11 +12,11 @@ from trainer.data.factory import load_factory
 from trainer.data.field import load_field
 from trainer.data.labelled import read_labelled
 from trainer.data.load_test import load_load_test
-from trainer.data.marks import CORROSION, CRACK, INACTIVE
 from trainer.data.masks import MaskedPicture, credit_for, load_masked
 from trainer.data.samples import PARTS, Dataset, Sample
 from trainer.data.sound_frames import load_sound_frames
 from trainer.data.splitting import refuse_copies_across_parts, split
+from trainer.drawing.marks import CORROSION, CRACK, INACTIVE
 from trainer.recipe import Data, ElpvData, LabelledData, MaskData, PublicData
 
 SURE_DEFECT_SHARE = 0.001

@@ -7,11 +7,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.inference.manifest import DataCredit
+from edge_app.pipeline.inference.manifest import DataCredit
 from trainer.data import modules
-from trainer.data.marks import CRACK, IGNORE, INACTIVE, UNDAMAGED
 from trainer.data.modules import LabelledModule
 from trainer.data.samples import Dataset, Sample
+from trainer.drawing.marks import CRACK, IGNORE, INACTIVE, UNDAMAGED
 
 CREDIT = DataCredit(
     name="load test",

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from edge_app.capture.files import find_images
 from edge_app.errors import ConfigError, ImageError
-from edge_app.inference.manifest import DataCredit
+from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.record import MASK_CLASSES
-from trainer.data.marks import IGNORE
+from edge_app.sources.capture.files import find_images
 from trainer.data.samples import PARTS, read_cell
+from trainer.drawing.marks import IGNORE
 from trainer.recipe import MaskData
 
 CLASS_MAPS: dict[str, dict[str, tuple[int, ...]]] = {

@@ -9,10 +9,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.encoding.slots import Slots, lies_flat
 from edge_app.errors import ConfigError
-from edge_app.geometry.cut import cut_cells
-from edge_app.geometry.grid import Grid
+from edge_app.pipeline.encoding.slots import Slots, lies_flat
+from edge_app.pipeline.geometry.cut import cut_cells
+from edge_app.pipeline.geometry.grid import Grid
 
 LABELS = Path(__file__).resolve().parents[1] / "labels"
 CELL_PX = 224

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from edge_app.errors import ConfigError, ImageError
-from edge_app.geometry.grid import whole_frame_grid
-from edge_app.imaging.decode import read_frames
-from edge_app.imaging.levels import from_black
-from edge_app.inference.manifest import DataCredit
+from edge_app.pipeline.geometry.grid import whole_frame_grid
+from edge_app.pipeline.imaging.levels import from_black
+from edge_app.pipeline.inference.manifest import DataCredit
+from edge_app.sources.decoding.decode import read_frames
 
 log = logging.getLogger(__name__)
 
@@ -56,11 +56,6 @@ class Dataset:
                     f"The {part} part needs both sound and defective cells; add more."
                 )
         log.info("Cells: %s.", ", ".join(f"{len(self.part(part))} {part}" for part in PARTS))
-
-
-def turn(picture: np.ndarray, pose: int) -> np.ndarray:
-    """One of the eight quarter turns and flips."""
-    return np.ascontiguousarray(np.rot90(picture.T if pose >= 4 else picture, pose % 4))
 
 
 def read_cell(path: Path) -> np.ndarray:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_app.capture.files import find_images
 from edge_app.errors import ConfigError, ImageError
-from edge_app.geometry.find import find_modules
-from edge_app.imaging.decode import read_frames
-from edge_app.imaging.levels import from_black
-from edge_app.inference.manifest import DataCredit
 from edge_app.layout import parse_layout
+from edge_app.pipeline.geometry.find import find_modules
+from edge_app.pipeline.imaging.levels import from_black
+from edge_app.pipeline.inference.manifest import DataCredit
+from edge_app.sources.capture.files import find_images
+from edge_app.sources.decoding.decode import read_frames
 from trainer.data import modules
 from trainer.data.samples import Dataset, Sample
 from trainer.data.views import add_fault, plain_view

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from edge_app.errors import ConfigError
-from trainer.data.samples import Sample, turn
+from trainer.data.samples import Sample
+from trainer.drawing.strokes import turn
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,13 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from edge_app.encoding.relief import fine_detail, lit_level, spread, without_lines
-from edge_app.encoding.slots import Slots, is_half_cell, lies_flat
-from trainer.data import drawing, drawing_covers, drawing_faults
-from trainer.data.drawing_faults import log_uniform
-from trainer.data.marks import DAMAGE, IGNORE, INACTIVE, UNDAMAGED
-from trainer.data.samples import Sample, turn
+from edge_app.pipeline.encoding.relief import fine_detail, lit_level, spread, without_lines
+from edge_app.pipeline.encoding.slots import Slots, is_half_cell, lies_flat
+from trainer.data.samples import Sample
+from trainer.drawing import covers, faults, strokes
+from trainer.drawing.faults import log_uniform
+from trainer.drawing.marks import DAMAGE, IGNORE, INACTIVE, UNDAMAGED
+from trainer.drawing.strokes import turn
 
 SOUND_BELOW = 0.05
 SURE_DAMAGE_SHARE = 0.001
@@ -74,10 +75,10 @@ def varied_view(
     _reframe(view, half, rng)
     picture = view.picture
     if rng.random() < 0.12 and not is_half(sample):
-        drawing.draw_busbars(picture if half or rng.random() < 0.5 else picture.T, rng)
+        strokes.draw_busbars(picture if half or rng.random() < 0.5 else picture.T, rng)
     if rng.random() < 0.15:
         before = picture + 1
-        drawing.draw_outline(picture, rng)
+        strokes.draw_outline(picture, rng)
         view.mask[picture + 1 < 0.6 * before] = UNDAMAGED
     # A real crack near the noise would not survive a worse camera, but its label would.
     view.picture = _other_camera(picture, sample.defective and is_half(sample), rng)
@@ -93,22 +94,24 @@ def add_fault(view: View, donors: Sequence[Sample], rng: Generator) -> None:
     grain = spread(without_lines(fine_detail(picture / max(lit_level(picture), 1))))
     fault = rng.choice(list(FAULT_CHANCES), p=list(FAULT_CHANCES.values()))
     if fault == "lifted" and donors:
-        drawing_faults.transplant(picture, mask, donors[int(rng.integers(len(donors)))], grain, rng)
+        donor = donors[int(rng.integers(len(donors)))]
+        assert donor.lifted is not None and donor.mask is not None
+        faults.transplant(picture, mask, (donor.lifted, donor.mask), grain, rng)
     elif fault == "piece":
-        draw = drawing.draw_fragment if rng.random() < 0.5 else drawing.draw_cut_strip
+        draw = strokes.draw_fragment if rng.random() < 0.5 else strokes.draw_cut_strip
         drawn = np.zeros_like(mask)
         draw(picture, drawn, len(picture), rng)
         np.copyto(mask, drawn, where=drawn > 0)
     elif fault == "solder":
-        drawing_faults.draw_failed_solder(picture, mask, rng)
+        faults.draw_failed_solder(picture, mask, rng)
     elif fault == "object":
-        drawing_faults.draw_object(picture, mask, rng)
+        faults.draw_object(picture, mask, rng)
     elif fault == "dead":
         noise = rng.uniform(0, 1.5) * rng.standard_normal(picture.shape, np.float32)
         picture[:] = picture / (picture.max() + 1) * rng.uniform(0, 3) + rng.uniform(0, 3) + noise
         mask[:] = INACTIVE
     else:
-        drawing_faults.draw_faint_cracks(picture, mask, grain, rng)
+        faults.draw_faint_cracks(picture, mask, grain, rng)
     view.target, view.severity = _target(mask), None
 
 
@@ -142,7 +145,7 @@ def _other_camera(picture: np.ndarray, gently: bool, rng: Generator) -> np.ndarr
         veil = rng.uniform(-0.3, 0.2 if gently else 0.55)
         picture = np.maximum(veil + (1 - veil) * picture, 0) if level > DIM_LEVEL else picture
     if rng.random() < 0.4:
-        picture *= 1 - rng.uniform(0, 0.2) * drawing.smooth_field(picture.shape, 2, rng)
+        picture *= 1 - rng.uniform(0, 0.2) * strokes.smooth_field(picture.shape, 2, rng)
     scale = rng.uniform(0.6 if gently else 0.33, 1) if rng.random() < 0.3 else 1.0
     picture = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     if rng.random() < 0.3:
@@ -162,13 +165,13 @@ def _other_camera(picture: np.ndarray, gently: bool, rng: Generator) -> np.ndarr
 
 def _add_covers(view: View, rng: Generator) -> None:
     if rng.random() < 0.08:
-        drawing_covers.draw_dirt(view.picture, view.mask, rng)
+        covers.draw_dirt(view.picture, view.mask, rng)
     is_mask_known = view.target < SOUND_BELOW or _target(view.mask) > 0
     chance = rng.random()
     if chance > 0.1 or not is_mask_known or lit_level(view.picture) < DIM_LEVEL:
         return
     if chance < 0.055:
-        drawing_covers.draw_glare(view.picture, view.mask, lit_level(view.picture), rng)
+        covers.draw_glare(view.picture, view.mask, lit_level(view.picture), rng)
     else:
-        drawing_covers.draw_grass(view.picture, view.mask, rng)
+        covers.draw_grass(view.picture, view.mask, rng)
     view.target = min(view.target, _target(view.mask))

@@ -11,8 +11,8 @@ from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
 from edge_app.frame import Frame
-from edge_app.inspection.inspector import Inspector
-from edge_app.inspection.result import Inspection
+from edge_app.pipeline.inspector import Inspector
+from edge_app.pipeline.result import Inspection
 from edge_app.record import Cell
 
 

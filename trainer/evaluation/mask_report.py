@@ -8,9 +8,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from edge_app.encoding.grey import lone_grey, resize
+from edge_app.pipeline.encoding.grey import lone_grey, resize
 from edge_app.record import MASK_CLASSES
-from edge_app.report.overlay import DEFECT_COLOURS, MASK_BGR
+from edge_app.results.overlay import DEFECT_COLOURS, MASK_BGR
 from trainer.data.masks import MaskedPicture
 from trainer.evaluation.device import draw_masks
 from trainer.evaluation.plots import picture_url

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader
 
-from edge_app.encoding.grey import lone_grey, resize
 from edge_app.errors import ConfigError
+from edge_app.pipeline.encoding.grey import lone_grey, resize
 from trainer.evaluation.plots import curves_url, picture_url
 from trainer.evaluation.results import Result
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.record import SEVERITIES
 from trainer.data.samples import Sample
 from trainer.evaluation.device import judge_cells

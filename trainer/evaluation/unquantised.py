@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.classifier import calibrated
-from edge_app.inference.evidence import read_maps
-from edge_app.inference.manifest import DetectorSpec
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.classifier import calibrated
+from edge_app.pipeline.inference.evidence import read_maps
+from edge_app.pipeline.inference.manifest import DetectorSpec
 from trainer.data.samples import Sample
 from trainer.networks.classifier import build_classifier
 from trainer.networks.detector import build_detector

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import (
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import (
     FORMAT_VERSION,
     MANIFEST_NAME,
     DataCredit,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from edge_app.inference.manifest import Manifest
+from edge_app.pipeline.inference.manifest import Manifest
 
 CARD_NAME = "CARD.md"
 HEADLINE_SCORES = ("cells", "accuracy", "recall", "f1", "auc", "mean_iou")

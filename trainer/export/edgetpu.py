@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from trainer.export.tflite_graph import ExportError, Operation, read_graph
 
 COMPILER = "edgetpu_compiler"

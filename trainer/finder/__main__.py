@@ -6,7 +6,7 @@ This makes the shipped file. It needs no data set, and about an hour of one core
 import argparse
 from pathlib import Path
 
-from edge_app.geometry.lines import NETWORK_FILE
+from edge_app.pipeline.geometry.lines import NETWORK_FILE
 from trainer.console import hide_tensorflow_messages
 
 parser = argparse.ArgumentParser(prog="python -m trainer.finder", description=__doc__)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_app.simulation.dice import Dice
-from edge_app.simulation.drawn import Look
-from edge_app.simulation.faces import Design
+from edge_app.demo.simulation.drawn import Look
+from edge_app.demo.simulation.faces import Design
+from trainer.drawing.dice import Dice
 
 # Cells are cut with this much of the gap on each side, in wafers, as the training cells are.
 FULL_BORDER = 0.007

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge_app.geometry.lines import LENGTH, STRIPS, in_strips, marks_at, strip_features
-from edge_app.simulation.dice import Dice
+from edge_app.pipeline.geometry.lines import LENGTH, STRIPS, in_strips, marks_at, strip_features
+from trainer.drawing.dice import Dice
 from trainer.finder.sheets import DrawnSheet, random_sheet
 
 STORED_LENGTH = 576

@@ -5,7 +5,7 @@ from __future__ import annotations
 import keras
 from keras import KerasTensor, layers, ops
 
-from edge_app.geometry.lines import LENGTH, OUTPUTS, STRIPS
+from edge_app.pipeline.geometry.lines import LENGTH, OUTPUTS, STRIPS
 
 WIDTHS = (32, 32, 48, 48, 64, 64, 64)
 """Of the U-Net's levels. The last one sees the whole axis, and so the rhythm of its lines."""

@@ -8,11 +8,11 @@ from itertools import product
 import cv2
 import numpy as np
 
-from edge_app.geometry.straighten import FINE_AREA_PX
-from edge_app.simulation.camera import Camera, expose
-from edge_app.simulation.dice import Dice
-from edge_app.simulation.drawn import LEVEL
-from edge_app.simulation.faces import Design, draw_face
+from edge_app.demo.simulation.camera import Camera, expose
+from edge_app.demo.simulation.drawn import LEVEL
+from edge_app.demo.simulation.faces import Design, draw_face
+from edge_app.pipeline.geometry.straighten import FINE_AREA_PX
+from trainer.drawing.dice import Dice
 from trainer.finder.designs import made_rare, random_design, with_dark_cells
 
 MAX_WAFER_PX, MIN_SIDE_PX = 260, 64

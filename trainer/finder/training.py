@@ -13,7 +13,7 @@ import numpy as np
 import tensorflow as tf
 from tensorflow.python.framework.convert_to_constants import convert_variables_to_constants_v2
 
-from edge_app.simulation.dice import Dice
+from trainer.drawing.dice import Dice
 from trainer.finder.examples import Example, draw_examples, varied
 from trainer.finder.network import build_network, loss
 

@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 from keras import KerasTensor, layers
 
-from edge_app.inference.manifest import DETECTOR_CHANNELS
+from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS
 from trainer.networks import lite
 from trainer.networks.classifier import HEAD_PREFIX
 from trainer.networks.normed_conv import NormedConv

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from trainer.networks.torch_file import read_tensors
 from trainer.recipe import Recipe, StartingWeights
 

@@ -9,8 +9,8 @@ import keras
 import numpy as np
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import NetworkSpec
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import NetworkSpec
 from trainer.networks.backbones import INPUT_SCALING
 from trainer.networks.classifier import HEAD_PREFIX
 

@@ -13,8 +13,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from edge_app.imaging import not_el
-from edge_app.imaging.look import measure_look, view_of
+from edge_app.pipeline.imaging import not_el
+from edge_app.pipeline.imaging.look import measure_look, view_of
 from trainer.not_el.examples import examples
 
 COUNTS = {"train": 300, "val": 70}

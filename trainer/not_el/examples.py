@@ -10,9 +10,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.capture.files import find_images
-from edge_app.simulation.elpv import MODULE_SIZES, module_cells, module_split
-from edge_app.simulation.hardships import mixed_plan
+from edge_app.demo.simulation.elpv import MODULE_SIZES, module_cells, module_split
+from edge_app.sources.capture.files import find_images
+from trainer.drawing.hardships import mixed_plan
 from trainer.not_el import paper, scenery
 from trainer.not_el.scenery import Rng
 from trainer.not_el.variations import badly_taken, cropped, in_the_field, resaved

@@ -10,8 +10,8 @@ import numpy as np
 import tensorflow as tf
 from sklearn.metrics import roc_auc_score
 
-from edge_app.encoding.colour import cut_size_px, encode
-from edge_app.encoding.grey import lone_grey, resize
+from edge_app.pipeline.encoding.colour import cut_size_px, encode
+from edge_app.pipeline.encoding.grey import lone_grey, resize
 from edge_app.record import SEVERITIES
 from trainer.data.augment import augment
 from trainer.data.samples import Dataset, Sample

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import minimize
 
-from edge_app.inference.manifest import Decision
+from edge_app.pipeline.inference.manifest import Decision
 from trainer.recipe import ThresholdRecipe
 
 REVIEW_ODDS = 7 / 3

@@ -10,9 +10,9 @@ import numpy as np
 import tensorflow as tf
 from sklearn.metrics import roc_auc_score
 
-from edge_app.encoding.slots import Slots
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.evidence import EVIDENCE, pooled
+from edge_app.pipeline.encoding.slots import Slots
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.evidence import EVIDENCE, pooled
 from trainer.data.batches import Pool, make_batch, network_input
 from trainer.data.samples import Dataset, Sample
 from trainer.data.views import is_half, plain_view

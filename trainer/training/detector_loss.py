@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
-from edge_app.inference.manifest import DETECTOR_CHANNELS
+from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS
 from edge_app.record import SEVERITIES
-from trainer.data import marks
 from trainer.data.batches import MOST_SLOTS
+from trainer.drawing import marks
 
 MAPS = len(DETECTOR_CHANNELS) - len(SEVERITIES)
 """The channels that are read pixel by pixel."""

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
-from edge_app.encoding import statistics
-from edge_app.encoding.grey import MAX_GAIN_ALONE, resize
-from edge_app.inference.forest import Forest
-from edge_app.inference.judge import FOREST_CUT_PX
-from edge_app.inference.manifest import ForestSpec
+from edge_app.pipeline.encoding import statistics
+from edge_app.pipeline.encoding.grey import MAX_GAIN_ALONE, resize
+from edge_app.pipeline.inference.forest import Forest
+from edge_app.pipeline.inference.judge import FOREST_CUT_PX
+from edge_app.pipeline.inference.manifest import ForestSpec
 from edge_app.record import FOREST_CLASSES
-from trainer.data.marks import CRACK, FINGER, INACTIVE
 from trainer.data.samples import Dataset, Sample
+from trainer.drawing.marks import CRACK, FINGER, INACTIVE
 from trainer.recipe import ForestRecipe, ThresholdRecipe
 from trainer.training.decision import decide
 

@@ -7,13 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge_app.grading.defects import drop_specks
-from edge_app.inference.evidence import EVIDENCE, FAINTEST_LOGIT, draw_mask, pooled, read_maps
-from edge_app.inference.manifest import Calibration, DetectorSpec
+from edge_app.pipeline.grading.defects import drop_specks
+from edge_app.pipeline.inference.evidence import (
+    EVIDENCE,
+    FAINTEST_LOGIT,
+    draw_mask,
+    pooled,
+    read_maps,
+)
+from edge_app.pipeline.inference.manifest import Calibration, DetectorSpec
 from edge_app.record import DEFECT_KINDS
-from trainer.data import marks
 from trainer.data.samples import Sample
 from trainer.data.views import SOUND_BELOW, is_half, plain_view
+from trainer.drawing import marks
 from trainer.training.decision import calibration
 
 LEAST_PRECISION, LEAST_REPORTS = 0.7, 4

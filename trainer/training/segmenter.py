@@ -9,15 +9,15 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from edge_app.capture.files import find_images
-from edge_app.encoding.colour import Encoding, encode
-from edge_app.encoding.grey import lone_grey, resize
+from edge_app.demo.simulation.elpv import load_cells
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import SegmenterSpec
-from edge_app.inference.masks import mask_from_logits
+from edge_app.pipeline.encoding.colour import Encoding, encode
+from edge_app.pipeline.encoding.grey import lone_grey, resize
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import SegmenterSpec
+from edge_app.pipeline.inference.masks import mask_from_logits
 from edge_app.record import MASK_CLASSES
-from edge_app.simulation.elpv import load_cells
+from edge_app.sources.capture.files import find_images
 from trainer.data import crops
 from trainer.data.masks import MaskedPicture
 from trainer.data.samples import read_cell

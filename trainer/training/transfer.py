@@ -8,10 +8,10 @@ import keras
 import numpy as np
 from scipy.special import expit
 
-from edge_app.encoding.colour import encode
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.tflite import load_tflite
+from edge_app.pipeline.encoding.colour import encode
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.tflite import load_tflite
 from trainer.networks import b0
 from trainer.networks.classifier import HEAD_PREFIX, build_classifier
 from trainer.networks.weights import load_weights

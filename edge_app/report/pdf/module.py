@@ -10,11 +10,10 @@ from typing import Any
 from reportlab.lib.units import mm
 from reportlab.platypus import Flowable, KeepTogether, Paragraph, Spacer
 
-from edge_app.grading.findings import cell_name, cell_verdict
-from edge_app.grading.why import why
+from edge_app.pipeline.grading.findings import cell_name, cell_verdict
+from edge_app.pipeline.grading.why import why
 from edge_app.record import Module, Record
 from edge_app.report.module_words import defect_words, loss_words, overruling_words, verdict_words
-from edge_app.report.overlay import DEFECT_COLOURS, VERDICT_COLOURS
 from edge_app.report.pdf.document import (
     OUTCOME_COLOURS,
     WIDTH,
@@ -24,6 +23,7 @@ from edge_app.report.pdf.document import (
     table,
     text,
 )
+from edge_app.results.overlay import DEFECT_COLOURS, VERDICT_COLOURS
 
 PICTURE_HEIGHT = 80 * mm
 MAX_EXTRA_CHARS = 300

@@ -7,11 +7,11 @@ import math
 import numpy as np
 from reportlab.platypus import Flowable
 
-from edge_app.position.ground import LocalPlane
 from edge_app.record import Position
 from edge_app.report.highlights import Highlights
 from edge_app.report.pdf.document import GREY, SHADE, WIDTH
 from edge_app.report.pdf.text import font
+from edge_app.sources.position.ground import LocalPlane
 
 MAX_HEIGHT, MARGIN, LEGEND_HEIGHT = 330, 26, 16
 MAX_POINTS_PER_M = 26

@@ -8,18 +8,18 @@ from typing import Any
 
 from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Spacer, Table
 
-from edge_app.grading.power import loss_words
+from edge_app.pipeline.grading.power import loss_words
 from edge_app.report import words
 from edge_app.report.findings import DEFECT_KINDS
 from edge_app.report.folder import ReportFolder
 from edge_app.report.highlights import Highlights, Line
 from edge_app.report.method import Heading, method_text
-from edge_app.report.overlay import DEFECT_COLOURS
 from edge_app.report.pdf import document as pdf
 from edge_app.report.pdf.plan import PlanDrawing
 from edge_app.report.pdf.rules import rules_table
 from edge_app.report.pictures import has_pictures
 from edge_app.report.totals import Totals
+from edge_app.results.overlay import DEFECT_COLOURS
 
 PICTURED_MODULES, PICTURES_ABREAST = 12, 3
 PICTURE_HEIGHT, LIST_START = 250, 80

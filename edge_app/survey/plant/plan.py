@@ -8,9 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.position.ground import LocalPlane
 from edge_app.record import Position
 from edge_app.report.findings import Address
+from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.plant.lines import Counting, lines_of
 from edge_app.survey.plant.plan_file import Item, read_items

@@ -1,6 +1,6 @@
 from pypdf import PdfReader
 
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from tests.support.reports import clients_report, write_report
 
 

@@ -6,11 +6,11 @@ import pytest
 
 from edge_app.errors import ConfigError
 from tests.support.cells import drawn_cell, mask_folders, save
-from trainer.data import crops, drawing
+from trainer.data import crops
 from trainer.data.elpv import cell_split
 from trainer.data.load import load_dataset
-from trainer.data.marks import IGNORE
 from trainer.data.masks import MaskedPicture, load_masked
+from trainer.drawing.marks import IGNORE
 from trainer.recipe import ElpvData, MaskData
 
 
@@ -71,7 +71,7 @@ def test_masks_follow_their_pixels_through_views_and_drawings(seed):
     cell, mask = drawn_cell(seed, cracked=True, size=128)
     grey, moved, _ = crops.weak_view(MaskedPicture("", cell, mask, "", "", "train"), 96, rng)
     assert np.median(grey[moved > 0]) < 0.4 * np.median(grey[moved == 0])
-    for draw in (drawing.draw_crack, drawing.draw_fragment, drawing.draw_cut_strip):
+    for draw in (strokes.draw_crack, strokes.draw_fragment, strokes.draw_cut_strip):
         picture, drawn = np.full((128, 128), 200, np.float32), np.zeros((128, 128), np.uint8)
         draw(picture, drawn, 128, rng)
         assert picture[drawn > 0].mean() < min(190, picture[drawn == 0].mean())

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 from tests.support.cells import drawn_cell
-from trainer.data import marks, modules
+from trainer.data import modules
 from trainer.data.batches import Pool, make_batch
 from trainer.data.field import field_modules
 from trainer.data.load_test import damage_mask, lift
 from trainer.data.samples import Sample
 from trainer.data.views import varied_view
+from trainer.drawing import marks
 from trainer.recipe import DetectorRecipe
 
 

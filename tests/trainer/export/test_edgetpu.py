@@ -1,6 +1,6 @@
 import pytest
 
-from edge_app.inference.bundle import Bundle
+from edge_app.pipeline.inference.bundle import Bundle
 from tests.support.tflite import RELU6, TinyNetwork, tiny_bundle, tiny_classifier
 from trainer.export.edgetpu import add_coral_files, compile_for_edgetpu, unmapped_operations
 from trainer.export.tflite_graph import ExportError

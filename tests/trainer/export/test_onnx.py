@@ -3,12 +3,12 @@ import onnx
 import onnxruntime
 import pytest
 
-from edge_app.encoding.grey import resize as resize_cell
-from edge_app.encoding.grey import to_grey
-from edge_app.encoding.relief import relief
-from edge_app.inference.bundle import Bundle
-from edge_app.simulation.elpv import load_cells
-from edge_app.tflite import load_tflite
+from edge_app.demo.simulation.elpv import load_cells
+from edge_app.pipeline.encoding.grey import resize as resize_cell
+from edge_app.pipeline.encoding.grey import to_grey
+from edge_app.pipeline.encoding.relief import relief
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.tflite import load_tflite
 from tests.support.tflite import RELU6, SAME, SCALE, VALID, TinyNetwork, tiny_classifier
 from trainer.export.onnx import tflite_to_onnx
 from trainer.export.tflite_graph import ExportError, read_graph

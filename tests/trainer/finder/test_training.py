@@ -1,8 +1,8 @@
 import numpy as np
 
-from edge_app.geometry.lines import LENGTH, OUTPUTS, STRIPS
-from edge_app.simulation.dice import Dice
-from edge_app.tflite import load_tflite
+from edge_app.pipeline.geometry.lines import LENGTH, OUTPUTS, STRIPS
+from edge_app.pipeline.tflite import load_tflite
+from trainer.drawing.dice import Dice
 from trainer.finder.examples import draw_examples, varied
 from trainer.finder.training import Stage, to_tflite, train
 

@@ -7,7 +7,7 @@ import pytest
 import tensorflow as tf
 
 from edge_app.errors import ConfigError
-from edge_app.tflite import load_tflite
+from edge_app.pipeline.tflite import load_tflite
 from trainer.export.tflite import to_int8
 from trainer.networks import backbones, lite
 from trainer.networks.classifier import build_classifier

@@ -3,7 +3,7 @@ import pytest
 import tensorflow as tf
 from scipy.special import expit
 
-from edge_app.inference.forest import Forest
+from edge_app.pipeline.inference.forest import Forest
 from tests.support.cells import class_folders
 from trainer.data.load import load_dataset
 from trainer.metrics.cells import binary_scores, multiclass_scores

@@ -4,9 +4,9 @@ import pytest
 import tensorflow as tf
 
 from edge_app.errors import ConfigError
-from edge_app.inference.bundle import Bundle
-from edge_app.inference.manifest import ClassifierSpec, Manifest
-from edge_app.tflite import load_tflite
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.manifest import ClassifierSpec, Manifest
+from edge_app.pipeline.tflite import load_tflite
 from tests.support.cells import drawn_cell
 from trainer.data.samples import Dataset, Sample
 from trainer.export.bundle import export_network, write_bundle

@@ -1,1 +1,0 @@
-"""Decoding, calibration and quality measures."""

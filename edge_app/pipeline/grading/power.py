@@ -1,0 +1,73 @@
+"""The power that a module has lost, from its cells as the record holds them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from edge_app.pipeline.grading.circuit import SERIES_V, THERMAL_V, CellCircuits, max_power
+from edge_app.record import Module, PowerLoss
+
+SPREAD_PCT = 1.1
+"""Fitted by benchmarks/power_loss.py: half the range's width where nothing is seen."""
+# No measured module was more uneven than the first. From the second on, all may be grain.
+EVEN, UNEVEN = 0.13, 0.3
+# With more than this in doubt, a figure would be a guess.
+MAX_GRAIN_PCT = 10.0
+
+
+def power_loss(module: Module, spread_pct: float = SPREAD_PCT) -> PowerLoss | None:
+    """None where the picture cannot tell. A cell without a reading counts as sound."""
+    if not module.complete or module.unevenness is None:
+        return None
+    cells = _circuits(module)
+    pct = _loss_pct(cells)
+    # Dead substrings are beyond doubt. The rest depends on how brightness is read.
+    sure_pct = 0.0
+    if module.dark_substrings:
+        sure_pct = _loss_pct(replace(CellCircuits.sound(module.rows, module.cols), dark=cells.dark))
+    read_pct = max(pct - sure_pct, 0)
+    grain_pct = read_pct * min(max((module.unevenness - EVEN) / (UNEVEN - EVEN), 0), 1)
+    if grain_pct > max(MAX_GRAIN_PCT, sure_pct):
+        return None
+    half_pct = spread_pct * math.sqrt(1 + read_pct)
+    # A hidden cell may be dead.
+    hidden_pct = 100 * sum(cell.obscured for cell in module.cells) / len(module.cells)
+    rated_w = module.rated_power_w
+    return PowerLoss(
+        pct=round(pct, 1),
+        low_pct=round(max(pct - half_pct - grain_pct, sure_pct - spread_pct, 0.0), 1),
+        high_pct=round(min(pct + half_pct + grain_pct / 2 + hidden_pct, 100.0), 1),
+        watts=round(rated_w * round(pct, 1) / 100, 1) if rated_w else None,
+    )
+
+
+def loss_words(loss: PowerLoss) -> str:
+    """Such as `4.1 % (2.0 to 6.2 %), about 12 W`."""
+    watts = "" if loss.watts is None else f", about {loss.watts:.0f} W"
+    return f"{loss.pct:.1f} % ({loss.low_pct:.1f} to {loss.high_pct:.1f} %){watts}"
+
+
+def _circuits(module: Module) -> CellCircuits:
+    active = np.ones((module.rows, module.cols))
+    added, brightness = np.zeros_like(active), np.ones_like(active)
+    for cell in module.cells:
+        if cell.active_share is not None and not cell.obscured:
+            place = cell.row - 1, cell.col - 1
+            active[place], added[place] = cell.active_share, cell.added_resistance or 0
+            brightness[place] = cell.brightness
+    # A junction's light grows e-fold with each thermal voltage.
+    voltage_loss_v = -THERMAL_V * np.log(np.clip(brightness, 0.01, 1))
+    return CellCircuits(active, added * SERIES_V, voltage_loss_v, dark=active == 0)
+
+
+def _loss_pct(cells: CellCircuits) -> float:
+    return max(100 * (1 - max_power(cells) / _sound_power(*cells.dark.shape)), 0.0)
+
+
+@lru_cache(maxsize=16)
+def _sound_power(rows: int, cols: int) -> float:
+    return max_power(CellCircuits.sound(rows, cols))

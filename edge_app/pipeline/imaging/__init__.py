@@ -1,0 +1,1 @@
+"""Calibration, levels and measures of a picture's quality."""

@@ -1,0 +1,79 @@
+"""Reads the detector's maps of one cell as a verdict, and as a mask that agrees with it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from edge_app.pipeline.inference.cells import Verdict, probability_of
+from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
+from edge_app.record import DEFECT_KINDS, SEVERITIES
+
+# A kind's channel is also its value in a mask.
+EVIDENCE, CRACK, INACTIVE, FINGER, CORROSION, CONTACT, UNUSUAL, COVER = range(8)
+OBSCURED_FROM = 0.2
+"""Of a cell's area."""
+PLAIN_LOGIT, PLAIN_SHARE = 1.0, 0.006
+"""So much damage, drawn so surely, is about a crack across a third of a cell."""
+FAINTEST_LOGIT, NEAR_PEAK = -2.5, 1.5
+
+
+def pooled(logits: np.ndarray) -> float:
+    """The log of the mean odds: the strongest places decide, and extent counts too."""
+    return math.log(cv2.mean(cv2.exp(np.minimum(logits, 30)))[0] + 1e-9)
+
+
+def read_maps(maps: np.ndarray, spec: DetectorSpec) -> Verdict:
+    """`maps` is (DETECTOR_CHANNELS, height, width)."""
+    is_half = maps.shape[1] > maps.shape[2]
+    calibration = spec.half_cells if is_half else spec.whole_cells
+    probability = probability_of(calibration.scale * pooled(maps[EVIDENCE]) + calibration.offset)
+    damage = np.maximum(maps[CRACK], maps[INACTIVE])
+    covered = maps[COVER] > np.maximum(damage, 0)
+    covered_share = int(np.count_nonzero(covered)) / covered.size
+    if np.count_nonzero((damage > PLAIN_LOGIT) & ~covered) >= PLAIN_SHARE * len(damage) ** 2:
+        probability = max(probability, spec.decision.review_from)
+    has_severities = len(spec.classes) == len(DETECTOR_CHANNELS)
+    return replace(
+        Verdict.of(probability, spec.decision),
+        severity_logits=[pooled(each) for each in maps[-len(SEVERITIES) :]] * has_severities,
+        covered_share=covered_share,
+        obscured=covered_share >= OBSCURED_FROM,
+        maps=maps,
+    )
+
+
+def draw_mask(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
+    """An upright cell's square mask. A sound cell shows no damage."""
+    assert verdict.maps is not None
+    offsets = [0.0, *(spec.kind_offsets.get(kind, 0.0) for kind in DEFECT_KINDS), 0.0]
+    maps = verdict.maps[: COVER + 1] + np.array(offsets, np.float32)[:, None, None]
+    maps[CRACK:COVER, maps[COVER] > np.maximum(maps[CRACK:COVER].max(axis=0), 0)] = -20
+    if verdict.defective:
+        _bring_out_crack(maps)
+    mask, best = np.zeros((spec.size_px,) * 2, np.uint8), np.float32(0)
+    for kind in range(CRACK, COVER) if verdict.flagged else (FINGER,):
+        is_reported = DEFECT_KINDS[kind - 1] in spec.reported_kinds
+        if maps[kind].max() > 0 and (is_reported or (verdict.flagged and kind != FINGER)):
+            # Enlarging logits, not the mask, keeps thin cracks smooth.
+            logits = cv2.resize(maps[kind], mask.shape)
+            mask[logits > best] = kind if is_reported else UNUSUAL
+            best = np.maximum(best, logits)
+    return mask
+
+
+def strongest_place(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
+    """A square mask of where the verdict came from, for a flagged cell with nothing else drawn."""
+    assert verdict.maps is not None
+    evidence = cv2.resize(verdict.maps[EVIDENCE], (spec.size_px,) * 2)
+    return np.where(evidence > evidence.max() - NEAR_PEAK, np.uint8(UNUSUAL), np.uint8(0))
+
+
+def _bring_out_crack(maps: np.ndarray) -> None:
+    """A faint crack can be sure as a whole while none of its pixels is."""
+    peak = maps[CRACK].max()
+    if FAINTEST_LOGIT < peak < NEAR_PEAK and peak >= maps[[INACTIVE, CONTACT, UNUSUAL]].max():
+        maps[CRACK] += NEAR_PEAK - peak

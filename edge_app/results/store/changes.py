@@ -1,0 +1,58 @@
+"""What has changed in a stored module since its serial was last seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_app.results.changes.compare import compare_views
+from edge_app.results.changes.drawing import draw_comparison
+from edge_app.results.changes.view import ModuleView
+from edge_app.results.store.database import Store
+from edge_app.results.store.entry import Entry
+
+LOOK_BACK = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    since: str
+    summary: str
+    in_full: str
+    """The same, naming every cell."""
+    is_noteworthy: bool
+    """Cells are new or worse, or it is not the same module."""
+    pictures: dict[str, np.ndarray]
+    """`before`, `after` and `difference`, where they can be drawn."""
+
+
+def view_of(store: Store, entry: Entry, index: int) -> ModuleView:
+    return ModuleView(entry.record, index, store.pictures(entry.id).get(f"module-{index + 1}-grey"))
+
+
+def earlier_view(store: Store, entry: Entry, index: int) -> tuple[Entry, int] | None:
+    """The last time before this that a module of this serial was seen well."""
+    serial = entry.record.module_serial(index)
+    if serial and entry.record.modules[index].complete:
+        for earlier in store.with_serial(serial, LOOK_BACK, entry.seq):
+            place = earlier.index_of(serial)
+            module = None if place is None else earlier.record.modules[place]
+            if place is not None and module and module.complete and module.outcome != "retake":
+                return earlier, place
+    return None
+
+
+def changes_of(store: Store, entry: Entry, index: int) -> Changes | None:
+    earlier = earlier_view(store, entry, index)
+    if earlier is None:
+        return None
+    before, after = view_of(store, *earlier), view_of(store, entry, index)
+    comparison = compare_views(before, after)
+    return Changes(
+        earlier[0].inspected_at,
+        comparison.summary,
+        comparison.in_words(len(comparison.cells)),
+        comparison.count("new", "worse") > 0 or comparison.same_module is False,
+        draw_comparison(comparison),
+    )

@@ -1,0 +1,161 @@
+"""The operator's view of a fleet: what its devices last said, and a way to push to them."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import time
+from collections.abc import Sequence
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Any
+
+from edge_app.config.mqtt import MqttConfig
+from edge_app.config.pushed import DeviceState, Push, read_push
+from edge_app.errors import ConfigError
+from edge_app.station.fleet.plan import Target
+from edge_app.station.mqtt.connection import BrokerError, Connection
+from edge_app.station.mqtt.session import OFFLINE, ONLINE, Message, Receipt
+
+ANSWER_TIMEOUT_S = 30
+SILENCE_S = 5.0
+"""A device that is online says `trying` within this time, if it takes pushes at all."""
+STEP_S = 0.1
+
+
+@dataclass(frozen=True)
+class Report:
+    device: str
+    status: str
+    """online, offline, or unknown for a device that the broker has not heard from."""
+    config: str
+    """applied, differs, waiting, trying, refused, rolled_back or local."""
+    revision: str | None
+    reason: str | None
+    health: dict[str, Any] | None
+
+    @property
+    def is_well(self) -> bool:
+        """Online, without a problem, and running the fleet's file or its own."""
+        is_healthy = (self.health or {}).get("state") == "ok"
+        return self.status == ONLINE and is_healthy and self.config in ("applied", "local")
+
+
+class Board:
+    """A context manager, connected to the broker of each target."""
+
+    def __init__(self, targets: Sequence[Target]) -> None:
+        self._targets = targets
+        self._heard: dict[str, bytes] = {}
+        self._count = 0
+        self._connections: dict[MqttConfig, Connection] = {}
+
+    def __enter__(self) -> Board:
+        with contextlib.ExitStack() as stack:
+            for broker in dict.fromkeys(target.broker for target in self._targets):
+                self._connections[broker] = stack.enter_context(Connection(broker))
+                self._listen(broker)
+            self._opened = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
+
+    def push(self, wait_s: float) -> list[Report]:
+        """Leave each device's push with its broker, and wait for the verdicts."""
+        for target in self._targets:
+            name = target.broker.topic(target.device, "config")
+            payload = target.push.model_dump_json().encode()
+            sent = self._connections[target.broker].publish(name, payload, retain=True)
+            _require(sent, f"The push to {name}")
+            self._heard[name] = payload
+        started = time.monotonic()
+        while (waited_s := time.monotonic() - started) < wait_s:
+            if all(self._is_settled(target, waited_s) for target in self._targets):
+                break
+            time.sleep(STEP_S)
+        return self.reports()
+
+    def reports(self) -> list[Report]:
+        return [self._report(target) for target in self._targets]
+
+    def _listen(self, broker: MqttConfig) -> None:
+        connection = self._connections[broker]
+        connection.require()
+        for name in ("status", "health", "config", "config/state"):
+            _require(connection.subscribe(broker.topic("+", name), self._hear), "The subscription")
+        # MQTT does not mark the last retained message: ask until a round trip brings no more.
+        for _ in range(len(self._targets) + 10):
+            before = self._count
+            _require(
+                connection.subscribe(broker.topic("+", "config/none"), self._hear),
+                "The subscription",
+            )
+            if self._count == before:
+                break
+
+    def _hear(self, message: Message) -> None:
+        self._heard[message.topic] = message.payload
+        self._count += message.retained
+
+    def _is_settled(self, target: Target, waited_s: float) -> bool:
+        report = self._report(target)
+        if report.config == "waiting":
+            takes_pushes = self._heard.get(target.broker.topic(target.device, "config/state"))
+            return waited_s > SILENCE_S and not (takes_pushes and report.status == ONLINE)
+        return report.config != "trying"
+
+    def _report(self, target: Target) -> Report:
+        def heard(name: str) -> bytes:
+            return self._heard.get(target.broker.topic(target.device, name), b"")
+
+        status = heard("status").decode(errors="replace")
+        state = health = sent = None
+        # Whatever a device or another client wrote there must not hide the other devices.
+        with contextlib.suppress(ValueError):
+            state = DeviceState.model_validate_json(heard("config/state"))
+        with contextlib.suppress(ValueError, RecursionError):
+            health = json.loads(heard("health"))
+        with contextlib.suppress(ConfigError):
+            sent = read_push(heard("config"))
+        config, reason = _compare(target.push, sent, state, status == ONLINE)
+        return Report(
+            device=target.device,
+            status=status if status in (ONLINE, OFFLINE) else "unknown",
+            config=config,
+            revision=state.revision if state else None,
+            reason=reason,
+            health=health if isinstance(health, dict) else None,
+        )
+
+
+def _compare(
+    wanted: Push, sent: Push | None, state: DeviceState | None, online: bool
+) -> tuple[str, str | None]:
+    """How a device stands to the fleet's file, and why."""
+    last = state.last_push if state else None
+    if sent and not (last and last.id == sent.id):
+        if not online:
+            return "waiting", "The broker keeps the push until the device connects."
+        return (
+            "waiting",
+            None if state else "It does not answer; is remote.enabled in its own file?",
+        )
+    if last and last.outcome != "applied":
+        return last.outcome, last.reason
+    if state is None or state.revision is None:
+        return "local", None
+    if state.revision == wanted.revision:
+        return "applied", None
+    if not state.settings:
+        return "local", None
+    return "differs", "The file has changed since the last push."
+
+
+def _require(answer: futures.Future[Receipt], what: str) -> None:
+    try:
+        receipt = answer.result(ANSWER_TIMEOUT_S)
+    except futures.TimeoutError:
+        raise BrokerError(f"{what} got no answer from the broker.") from None
+    if not receipt.accepted:
+        raise BrokerError(f"{what} failed: {(receipt.reason or receipt.outcome).rstrip('.')}.")

@@ -1,0 +1,63 @@
+"""What a fleet's file wants of each device."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from edge_app.config.explain import did_you_mean
+from edge_app.config.layers import ConfigFile
+from edge_app.config.mqtt import MqttConfig
+from edge_app.config.pushed import Push, split_settings
+from edge_app.config.schema import Config
+from edge_app.config.yaml_file import validate
+from edge_app.errors import ConfigError
+from edge_app.pipeline.inference.bundle import Bundle
+
+
+@dataclass(frozen=True)
+class Target:
+    device: str
+    broker: MqttConfig
+    push: Push
+    local_keys: tuple[str, ...]
+    """Written in the file, but not for a push to change."""
+
+
+def plan(file: ConfigFile, devices: Sequence[str] = (), groups: Sequence[str] = ()) -> list[Target]:
+    """The named devices and the members of the named groups; all devices if none is named."""
+    configs = {config.device.id: config for config in file.configs()}
+    for kind, names, known in (("device", devices, configs), ("group", groups, file.groups)):
+        for name in names:
+            if name not in known:
+                raise ConfigError(f"{file.name} has no {kind} {name!r}{did_you_mean(name, known)}")
+    if not file.devices and "device" not in file.tree.value:
+        raise ConfigError(f"{file.name} names no device; give it device.id, or devices")
+    chosen = [
+        config
+        for name, config in configs.items()
+        if name in devices
+        or (groups and set(groups) & set(file.groups_of(name)))
+        or not (devices or groups)
+    ]
+    if not chosen:
+        raise ConfigError(f"no device of {file.name} is in {', '.join(groups)}")
+
+    @cache
+    def checksum(path: Path | None) -> str | None:
+        # A bundle that is only on the devices is still held to its own manifest there.
+        return Bundle.load(path).sha256 if path and path.exists() else None
+
+    return [_target(file, config, checksum(config.model.path)) for config in chosen]
+
+
+def _target(file: ConfigFile, config: Config, bundle_sha256: str | None) -> Target:
+    # Read without a folder: on the device, relative paths start at its own file.
+    written = validate(file.settings(config.device.id), Config, file.name)
+    sections = written.model_dump(mode="json", exclude_unset=True, exclude={"version", "device"})
+    settings, local_keys = split_settings(sections)
+    push = Push(id=uuid.uuid4().hex, settings=settings, bundle_sha256=bundle_sha256)
+    return Target(config.device.id, config.mqtt, push, tuple(local_keys))

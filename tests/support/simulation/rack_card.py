@@ -1,0 +1,112 @@
+"""The card that a flight along racks brings home: stills with EXIF, or a video with subtitles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import ExifTags, Image
+
+from edge_app.demo.simulation.camera import Camera, expose
+from edge_app.demo.simulation.faces import Face
+from edge_app.demo.simulation.flight import (
+    FOCAL_LENGTH_35MM,
+    STARTED_AT,
+    subtitle_cue,
+    video_writer,
+)
+from edge_app.pipeline.geometry.grid import Grid
+from edge_app.sources.position.ground import project
+from tests.support.simulation.rack_flight import CELLS_M, Pose, RackFlight
+
+LENS = Camera(vignetting=0.25, blur_px=0.3, noise=0.012)
+LIT_LEVEL, NIGHT_LEVEL = 150.0, 6.0
+MODULE_GAIN_SPREAD = 0.06
+BLURRED_SHARE_OF_VIDEO = 0.1
+JPEG_QUALITY = 90
+UPRIGHT = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (CELLS_M.real / 2, CELLS_M.imag / 2)
+
+
+def write_card(folder: Path, flight: RackFlight, faces: Sequence[Face]) -> None:
+    """Each module is one of the lying `faces`, stood up in one of four ways, so some are twins."""
+    folder.mkdir(parents=True, exist_ok=True)
+    poses = flight.poses()
+    frames = _frames(flight, faces, poses)
+    if not flight.is_video:
+        for number, (pose, pixels) in enumerate(zip(poses, frames, strict=True), 1):
+            _save_still(folder / f"DJI_{number:04}.JPG", pixels, pose)
+        return
+    path, fps = folder / "DJI_0001.MP4", 1 / poses[1].time_s
+    with video_writer(path, fps, flight.size_px) as write:
+        for pixels in frames:
+            write(pixels)
+    cues = (
+        subtitle_cue(
+            n, fps, (each.longitude_deg, each.latitude_deg), each.height_m, each.heading_deg
+        )
+        for n, each in enumerate(poses)
+    )
+    path.with_suffix(".SRT").write_text("\n".join(cues), encoding="ascii")
+
+
+def _stood_up(
+    flight: RackFlight, faces: Sequence[Face]
+) -> list[tuple[np.ndarray, float, np.ndarray]]:
+    """For each lit module: its face's pixels, their gain, and the way from them to the plan."""
+    rng, lit, modules = np.random.default_rng(flight.plant), flight.lit_modules(), []
+    for at, centre in flight.modules().items():
+        face = faces[int(rng.integers(len(faces)))]
+        lying = Grid(face.cell_corners).corners - 0.5
+        upright = np.roll(UPRIGHT, -1, axis=0) * rng.choice([-1, 1], 2)
+        to_plan = cv2.getPerspectiveTransform(lying.astype(np.float32), upright.astype(np.float32))
+        to_plan[:2] += np.outer((centre.real, centre.imag), to_plan[2])
+        gain = (
+            LIT_LEVEL / np.percentile(face.pixels[::4, ::4], 75) * rng.normal(1, MODULE_GAIN_SPREAD)
+        )
+        if at in lit:
+            modules.append((face.pixels, float(gain), to_plan))
+    return modules
+
+
+def _frames(
+    flight: RackFlight, faces: Sequence[Face], poses: Iterable[Pose]
+) -> Iterator[np.ndarray]:
+    rng = np.random.default_rng([flight.seed, 1])
+    modules = _stood_up(flight, faces)
+    centres = np.array([(each.real, each.imag) for each in flight.lit_modules().values()])
+    size = np.array(flight.size_px)
+    for pose in poses:
+        middle = project(np.linalg.inv(pose.to_pixels), size / 2)
+        reach_m = np.linalg.norm(size) / 2 * CELLS_M.real / flight.module_px + abs(CELLS_M)
+        light = np.full(size[::-1], NIGHT_LEVEL, np.float32)
+        for at in np.flatnonzero(np.linalg.norm(centres - middle, axis=1) < reach_m):
+            pixels, gain, to_plan = modules[at]
+            light += gain * cv2.warpPerspective(pixels, pose.to_pixels @ to_plan, flight.size_px)
+        if flight.is_video and rng.random() < BLURRED_SHARE_OF_VIDEO:
+            light = cv2.blur(light, (max(round(flight.module_px * rng.uniform(0.01, 0.04)), 1), 2))
+        yield expose(light, light >= light.max() / 2, LENS, rng)
+
+
+def _save_still(path: Path, pixels: np.ndarray, pose: Pose) -> None:
+    taken = STARTED_AT + timedelta(seconds=pose.time_s)
+    exif = Image.Exif()
+    exif[ExifTags.IFD.Exif] = {
+        ExifTags.Base.DateTimeOriginal: f"{taken:%Y:%m:%d %H:%M:%S}",
+        ExifTags.Base.FocalLengthIn35mmFilm: round(FOCAL_LENGTH_35MM),
+    }
+    Image.fromarray(pixels).save(path, exif=exif.tobytes(), quality=JPEG_QUALITY)
+    values = {
+        "GpsLatitude": pose.latitude_deg,
+        "GpsLongitude": pose.longitude_deg,
+        "RelativeAltitude": pose.height_m,
+        "GimbalYawDegree": pose.heading_deg,
+        "GimbalPitchDegree": -90,
+    }
+    attributes = " ".join(f'drone-dji:{name}="{value:+.7f}"' for name, value in values.items())
+    packet = f"http://ns.adobe.com/xap/1.0/\0<rdf:Description {attributes}/>".encode()
+    content = path.read_bytes()
+    segment = b"\xff\xe1" + (len(packet) + 2).to_bytes(2, "big") + packet
+    path.write_bytes(content[:2] + segment + content[2:])

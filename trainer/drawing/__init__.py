@@ -1,0 +1,1 @@
+"""Painters of cell designs, damage and cameras, for training pictures."""
