@@ -10,6 +10,7 @@ from trainer.data import crops
 from trainer.data.elpv import cell_split
 from trainer.data.load import load_dataset
 from trainer.data.masks import MaskedPicture, load_masked
+from trainer.drawing import strokes
 from trainer.drawing.marks import IGNORE
 from trainer.recipe import ElpvData, MaskData
 
