@@ -58,3 +58,8 @@ def key_paths(value, above=""):
         return set()
     inner = (key_paths(item, f"{above}{key}.") for key, item in value.items())
     return {above + key for key in value}.union(*inner)
+
+
+def metric_names(text):
+    """Each series of a Prometheus page, with its labels."""
+    return {line.rsplit(" ", 1)[0] for line in text.splitlines() if line and line[0] != "#"}

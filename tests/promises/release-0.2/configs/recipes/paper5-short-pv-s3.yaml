@@ -1,0 +1,14 @@
+# DeepLabv3+ on 20 % of the labels, with the unlabelled pictures. For elscan-train segment.
+name: paper5-short-pv-s3
+data:
+  - {type: escdd, path: ../../data/escdd}
+network: {form: deeplabv3plus, resnet: resnet-50-v1.5, size_px: 128}
+training:
+  batch: 4
+  steps_per_epoch: 300
+  label_share: 0.2
+  mean_teacher: {weight: 1.5, positive_threshold: 0.6, negative_threshold: 0}
+  drawn_defects: false
+  bfloat16: true
+  phases:
+    - {epochs: 1, learning_rate: 1.0e-3, trains: head}
