@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 
@@ -27,8 +28,15 @@ class Frame:
     position: Position | None = None
     current_off: np.ndarray | None = None
     """The same view with the module's current off, on the scale of `pixels`."""
+    file_sha256: str | None = None
+    """Of its file, if that holds no other frame."""
 
     def __post_init__(self) -> None:
         view = self.pixels.view()
         view.flags.writeable = False
         object.__setattr__(self, "pixels", view)
+
+    def sha256(self) -> str:
+        return (
+            self.file_sha256 or hashlib.sha256(np.ascontiguousarray(self.pixels).data).hexdigest()
+        )

@@ -15,10 +15,14 @@ Status = Literal["ok", "no_module", "rejected", "error"]
 Grade = Literal["A", "B", "C", "D"]
 Outcome = Literal["pass", "fail", "review", "retake"]
 Ruling = Literal["sound", "defective", "pass", "fail", "retake"]
+Shows = Literal["cracks", "wide_cracks", "areas"]
+Flaw = Literal["pixels", "blur", "noise", "compression", "clipping"]
+Pattern = Literal["rim", "one_end", "checkerboard", "all_cells"]
 Corners = tuple[tuple[int, int], ...]
 """Four (x, y) pixels of the input as it is displayed: top left first, clockwise."""
 
 WORST_FIRST: tuple[Outcome, ...] = ("fail", "retake", "review", "pass")
+FINEST_FIRST: tuple[Shows, ...] = ("cracks", "wide_cracks", "areas")
 MASK_CLASSES = ("sound", "crack", "inactive", "finger", "corrosion")
 DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
 """Counted from 1 in masks; a written mask holds only the MASK_CLASSES."""
@@ -44,6 +48,34 @@ class Quality:
     saturation: float
     signal_to_noise: float
     pixels_per_cell: float | None = None
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How the picture was taken, as the settings under `test` state it."""
+
+    current_a: float | None = None
+    isc_a: float | None = None
+    temperature_c: float | None = None
+    camera: str | None = None
+    operator: str | None = None
+    client: str | None = None
+
+
+@dataclass(frozen=True)
+class RulesInfo:
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class ToneCurve:
+    """How the picture's values were taken to follow its light."""
+
+    name: Literal["linear", "camera"]
+    known: bool
+    """False for a guess."""
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -81,6 +113,8 @@ class Cell:
     """Of its area, what still delivers current; 0 for a shorted cell, None where not read."""
     added_resistance: float | None = None
     """In multiples of a sound cell's series resistance."""
+    dim: bool = False
+    """Evenly darker than the module's sound cells, but not dark."""
 
 
 @dataclass(frozen=True)
@@ -140,6 +174,22 @@ class Module:
     rated_power_w: float | None = None
     unevenness: float | None = None
     """Of the light within a typical cell; None where the cells' circuits could not be read."""
+    shows: Shows | None = None
+    """The finest damage that its picture can show; None in records from before it was measured."""
+    limited_by: Flaw | None = None
+    """What keeps the picture from showing more."""
+    pattern: Pattern | None = None
+    """How its dim cells lie."""
+    pattern_doubt: Literal["lens", "seams"] | None = None
+    """What else may have made the pattern: vignetting, or the seams between cameras."""
+    drawn_kinds: tuple[str, ...] | None = None
+    """The DEFECT_KINDS that the model could draw; None in records that do not say."""
+    unchecked: tuple[str, ...] = ()
+    """The limits of the rules that could not be measured on it."""
+    current_share: float | None = None
+    """The test current over the short-circuit current, where both were given."""
+    curve_known: bool = True
+    """False where the tone curve was a guess, which widens the range of `power_loss`."""
 
     def __post_init__(self) -> None:
         # A module that is built or changed without naming its outcome must not contradict itself.
@@ -186,6 +236,12 @@ class Record:
     """When elscan judged it; None in records of release 0.1."""
     extra: dict[str, Any] | None = field(default=None, hash=False)
     """A capture command's own fields, such as an order number."""
+    test: Conditions | None = None
+    """None where no condition was stated."""
+    picture_sha256: str | None = None
+    """Of the file; of the pixels for a camera's frame, an array, or one of a file's several."""
+    rules: RulesInfo | None = None
+    tone_curve: ToneCurve | None = None
 
     @property
     def outcome(self) -> Outcome:

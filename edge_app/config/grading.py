@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from edge_app.config.base import Section
+from edge_app.record import RulesInfo, Shows
 
 Count = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -64,10 +67,16 @@ def _default_limits(grade: str, description: str) -> Any:
 class GradingConfig(Section):
     """A module gets the best grade whose limits it keeps, with those of all lower grades."""
 
+    name: str | None = Field(
+        None, min_length=1, max_length=80, description="What records and reports call these rules."
+    )
     a: GradeLimits = _default_limits("a", "The limits of grade A.")
     b: GradeLimits = _default_limits("b", "The limits of grade B.")
     c: GradeLimits = _default_limits("c", "The limits of grade C; past them a module is D.")
     lowest_pass: Literal["A", "B", "C"] = Field("B", description="The worst grade that passes.")
+    must_show: Literal["auto", "cracks", "wide_cracks", "areas"] = Field(
+        "auto", description="What a pass needs to show; auto is wide_cracks, and areas in a survey."
+    )
     dark_below: float = Field(
         0.3, gt=0, lt=1, description="A cell is dark under this share of the lit cells' brightness."
     )
@@ -77,6 +86,27 @@ class GradingConfig(Section):
     tone_curve: Literal["auto", "linear", "camera"] = Field(
         "auto", description="How pixels follow light; auto is camera for 8 bits, else linear."
     )
+
+    @property
+    def pass_needs(self) -> Shows:
+        return "wide_cracks" if self.must_show == "auto" else self.must_show
+
+    def info(self) -> RulesInfo:
+        """Equal rules have one checksum, however they are named or spelt."""
+        rules = self._spelt_out()
+        is_default = rules | {"must_show": None} == GradingConfig()._spelt_out() | {
+            "must_show": None
+        }
+        name = self.name or ("default" if is_default and self.must_show != "cracks" else "custom")
+        return RulesInfo(
+            name, hashlib.sha256(json.dumps(rules, sort_keys=True).encode()).hexdigest()
+        )
+
+    def _spelt_out(self) -> dict[str, Any]:
+        rules = self.model_dump(exclude={"name"}, exclude_none=True) | {
+            "must_show": self.pass_needs
+        }
+        return json.loads(json.dumps(rules), parse_int=float)
 
     def is_linear(self, full_scale: int) -> bool:
         """Whether a frame that came with this full scale is in proportion to its light."""

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from edge_app.config.base import FilePath, Section
 from edge_app.layout import parse_layout
+from edge_app.record import Conditions
 
 BackendName = Literal["auto", "cpu", "coral", "jetson", "forest"]
 
@@ -26,6 +27,25 @@ class ModuleConfig(Section):
     @classmethod
     def _spell_layout(cls, text: str) -> str:
         return str(parse_layout(text) or "auto")
+
+
+class ConditionsConfig(Section):
+    current_a: float | None = Field(None, gt=0, le=1000, description="Fed through the module.")
+    isc_a: float | None = Field(
+        None, gt=0, le=1000, description="The nameplate's short-circuit current."
+    )
+    temperature_c: float | None = Field(None, ge=-60, le=150, description="The module's.")
+    camera: str | None = Field(None, max_length=200, description="With its lens and filter.")
+    operator: str | None = Field(None, max_length=200, description="Who takes the pictures.")
+    client: str | None = Field(None, max_length=200, description="Whom the test is for.")
+
+    @property
+    def current_share(self) -> float | None:
+        return self.current_a / self.isc_a if self.current_a and self.isc_a else None
+
+    def stated(self) -> Conditions | None:
+        conditions = Conditions(**dict(self))
+        return None if conditions == Conditions() else conditions
 
 
 class ModelConfig(Section):

@@ -37,6 +37,21 @@ def settings_from(path: str | Path | None, **sections: Mapping[str, Any]) -> Con
     return with_overrides(config, given) if any(given.values()) else config
 
 
+def for_survey(config: Config) -> Config:
+    """With a survey's default for `grading.must_show`, and what `survey` says of the test."""
+    survey = config.survey
+    said = {
+        "current_a": survey.test_current_a,
+        "operator": survey.operator,
+        "client": survey.client,
+    }
+    test = config.test.model_copy(update={k: v for k, v in said.items() if v is not None})
+    grading = config.grading
+    if grading.must_show == "auto":
+        grading = grading.model_copy(update={"must_show": "areas"})
+    return config.model_copy(update={"test": test, "grading": grading})
+
+
 def this_device(file: ConfigFile) -> str | None:
     """Which of a fleet's devices this machine is; None for a single device's file."""
     if not file.devices:

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from edge_app.config.base import Section
 from edge_app.config.grading import GradingConfig
 from edge_app.config.imaging import CalibrationConfig, QualityConfig
-from edge_app.config.inspection import ModuleConfig
+from edge_app.config.inspection import ConditionsConfig, ModuleConfig
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.config.yaml_file import validate
@@ -35,6 +35,7 @@ PUSHABLE: dict[str, tuple[str, ...]] = {
     "trigger": ("type", "interval_s", "edge", "debounce_ms", "delay_ms", "max_wait_s"),
     "output": ("pulse_ms", "current_settle_ms"),
     "module": tuple(ModuleConfig.model_fields),
+    "test": tuple(ConditionsConfig.model_fields),
     "serial": ("pattern", "max_wait_s"),
     "model": ("path", "profile", "backend", "threads", "segment"),
     "calibration": tuple(CalibrationConfig.model_fields),

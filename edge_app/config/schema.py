@@ -10,7 +10,7 @@ from edge_app.config.base import Section
 from edge_app.config.device import DeviceConfig, RemoteConfig
 from edge_app.config.grading import GradingConfig
 from edge_app.config.imaging import CalibrationConfig, QualityConfig
-from edge_app.config.inspection import ModelConfig, ModuleConfig
+from edge_app.config.inspection import ConditionsConfig, ModelConfig, ModuleConfig
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.serial import SerialConfig
 from edge_app.config.source import SourceConfig
@@ -32,6 +32,7 @@ class Config(Section):
     trigger: TriggerConfig = _section("When a camera exposes.")
     output: OutputConfig = _section("GPIO outputs.")
     module: ModuleConfig = _section("What is inspected.")
+    test: ConditionsConfig = _section("The conditions under which pictures are taken.")
     serial: SerialConfig = _section("Where serial numbers come from.")
     model: ModelConfig = _section("The bundle and what runs it.")
     calibration: CalibrationConfig = _section("How frames are corrected.")

@@ -33,6 +33,7 @@ class Inspector:
         self.backend_note = judge.backend_note
         self.licence = judge.bundle.manifest.licence
         self.has_segmenter = judge.networks is not None and judge.networks.draws_masks
+        self._rules = config.grading.info()
         self._judge = judge
         self._corrections = corrections
         self._layout = parse_layout(config.module.layout)
@@ -58,6 +59,7 @@ class Inspector:
         """Several threads may call this at once. With `grids`, no module is searched for."""
         watch = Stopwatch()
         full_scale = frame.full_scale  # the corrections widen 8 bits to 16
+        sha256 = frame.sha256()
         frame = self._corrections.apply(frame)
         watch.lap("correct")
         single_cell = self.config.module.single_cell
@@ -72,7 +74,9 @@ class Inspector:
         watch.lap("quality")
         if unfit or not grids:
             status = "rejected" if unfit else "no_module"
-            record = self._record(frame, status=status, reason=unfit or NO_MODULE, quality=quality)
+            record = self._record(
+                frame, sha256, status=status, reason=unfit or NO_MODULE, quality=quality
+            )
             return Inspection(record, frame, (), watch.stages_ms)
         modules, pixels = zip(*(self._module(frame, grid, watch) for grid in grids), strict=True)
         modules = tuple(
@@ -80,7 +84,7 @@ class Inspector:
             for module, found in zip(modules, pixels, strict=True)
         )
         watch.lap("grade")
-        record = self._record(frame, status="ok", modules=modules, quality=quality)
+        record = self._record(frame, sha256, status="ok", modules=modules, quality=quality)
         return Inspection(record, frame, pixels, watch.stages_ms)
 
     def error_record(self, source: str, reason: str) -> Record:
@@ -95,7 +99,7 @@ class Inspector:
             model=self.model,
         )
 
-    def _record(self, frame: Frame, **outcome: Any) -> Record:
+    def _record(self, frame: Frame, sha256: str, **outcome: Any) -> Record:
         return Record(
             device=self.config.device.id,
             source=frame.source,
@@ -104,6 +108,9 @@ class Inspector:
             model=self.model,
             serial=frame.serial,
             position=frame.position,
+            test=self.config.test.stated(),
+            picture_sha256=sha256,
+            rules=self._rules,
             **outcome,
         )
 

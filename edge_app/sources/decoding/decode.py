@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import stat
 from collections.abc import Callable, Iterator
 from datetime import datetime, timezone
@@ -17,6 +18,7 @@ from edge_app.sources.sensor import as_sensor_frame
 __all__ = ["frame_from_array", "read_frames"]
 
 HEAD_BYTES = 16
+BLOCK_BYTES = 1 << 20
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -31,7 +33,10 @@ def read_frames(path: Path | str) -> Iterator[Frame]:
         read_pages = _reader_for(path, _head(path, status.st_mode))
         modified_at = datetime.fromtimestamp(status.st_mtime, timezone.utc)
         for number, page in read_pages(path):
-            yield _frame(page, f"{path}#{number}" if number else str(path), modified_at)
+            if number:
+                yield _frame(page, f"{path}#{number}", modified_at, None)
+            else:
+                yield _frame(page, str(path), modified_at, _sha256(path))
     except ImageError:
         raise
     except FileNotFoundError as error:
@@ -56,6 +61,14 @@ def _head(path: Path, mode: int) -> bytes:
     if not head:
         raise ImageError("The file is empty.")
     return head
+
+
+def _sha256(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(BLOCK_BYTES):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def _reader_for(path: Path, head: bytes) -> Callable[[Path], Iterator[tuple[int | None, Page]]]:
@@ -83,12 +96,13 @@ def _reader_for(path: Path, head: bytes) -> Callable[[Path], Iterator[tuple[int 
     )
 
 
-def _frame(page: Page, source: str, modified_at: datetime) -> Frame:
+def _frame(page: Page, source: str, modified_at: datetime, sha256: str | None) -> Frame:
     frame = frame_from_array(
         as_displayed(page.values, page.orientation),
         source,
         captured_at=page.captured_at or modified_at,
         full_scale=page.full_scale,
+        file_sha256=sha256,
     )
     maps = {"clipped": page.clipped, "colours": page.colours}
     shown = {
