@@ -17,7 +17,9 @@ Outcome = Literal["pass", "fail", "review", "retake"]
 Ruling = Literal["sound", "defective", "pass", "fail", "retake"]
 Shows = Literal["cracks", "wide_cracks", "areas"]
 Flaw = Literal["pixels", "blur", "noise", "compression", "clipping"]
+Curve = Literal["linear", "camera"]
 Pattern = Literal["rim", "one_end", "checkerboard", "all_cells"]
+PatternDoubt = Literal["lens", "seams", "design"]
 Corners = tuple[tuple[int, int], ...]
 """Four (x, y) pixels of the input as it is displayed: top left first, clockwise."""
 
@@ -72,7 +74,7 @@ class RulesInfo:
 class ToneCurve:
     """How the picture's values were taken to follow its light."""
 
-    name: Literal["linear", "camera"]
+    name: Curve
     known: bool
     """False for a guess."""
     reason: str
@@ -180,16 +182,16 @@ class Module:
     """What keeps the picture from showing more."""
     pattern: Pattern | None = None
     """How its dim cells lie."""
-    pattern_doubt: Literal["lens", "seams"] | None = None
-    """What else may have made the pattern: vignetting, or the seams between cameras."""
+    pattern_doubt: PatternDoubt | None = None
+    """What else may have made the pattern: vignetting, seams between cameras, the cells' design."""
     drawn_kinds: tuple[str, ...] | None = None
     """The DEFECT_KINDS that the model could draw; None in records that do not say."""
     unchecked: tuple[str, ...] = ()
     """The limits of the rules that could not be measured on it."""
     current_share: float | None = None
     """The test current over the short-circuit current, where both were given."""
-    curve_known: bool = True
-    """False where the tone curve was a guess, which widens the range of `power_loss`."""
+    guessed_curve: Curve | None = None
+    """The tone curve that was taken, where that was a guess; it widens `power_loss`."""
 
     def __post_init__(self) -> None:
         # A module that is built or changed without naming its outcome must not contradict itself.
