@@ -17,14 +17,13 @@ from edge_app.report.folder import ReportFolder
 from edge_app.report.origins import Origin, Origins
 from edge_app.report.pictures import has_pictures
 from edge_app.report.writer import ReportWriter
-from edge_app.survey.census import Census
+from edge_app.survey.association import Association
 from edge_app.survey.jobs import Job, Result, Setup, digest_of, unpack
 from edge_app.survey.layout import Layout
 from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
 from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import Shot
-from edge_app.survey.tracking import Tracker
 from edge_app.survey.work import PictureJob
 
 FRAMES_HELD = 4
@@ -65,7 +64,7 @@ class Assembly:
         self, setup: Setup, ledger: Ledger, locator: Locator, scratch: sqlite3.Connection
     ) -> None:
         self._setup, self._ledger, self._locator, self._scratch = setup, ledger, locator, scratch
-        self._census = Census(scratch)
+        self._association = Association(scratch, setup.config.survey.position_error_m)
         self._frame = lru_cache(FRAMES_HELD)(self._read_frame)
         self._copies, self._first_copy = 0, ""
         scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, record)")
@@ -73,18 +72,17 @@ class Assembly:
 
     def follow_modules(self, writer: ReportWriter) -> Iterator[None]:
         """Write the records and track their modules; yields once for each frame."""
-        tracker, gaps = Tracker(self._census.add, self._census.add_waypoint), Gaps(writer)
+        gaps = Gaps(writer)
         self._locator.study_stills(self._ledger.still_fixes())
         for number, (job, result) in enumerate(self._ledger.results()):
             record, shot = self._locator.locate(number, job, result)
             line = writer.add_record(record)
-            gaps.add(job, record, shot is not None and self._follow(tracker, record, result, shot))
+            gaps.add(job, record, shot is not None and self._follow(record, result, shot))
             if shot:
                 row = (number, job.key, os.fsencode(job.name), result.index, line)
                 self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
             yield
         gaps.close()
-        tracker.finish()
 
     def notes(self) -> list[str]:
         if not self._copies:
@@ -95,8 +93,7 @@ class Assembly:
         ]
 
     def lay_out(self, plan: Plan | None) -> Layout:
-        error_m = self._setup.config.survey.position_error_m
-        return Layout(self._census.settle(), self._locator.plane, plan, error_m)
+        return self._association.lay_out(self._locator, plan)
 
     def picture_jobs(
         self, layout: Layout, folder: ReportFolder, origins: Origins
@@ -123,7 +120,7 @@ class Assembly:
             place = layout.place(entry) or Place.of_camera(record.position)
             yield Finding(record, entry.view.index, place, entry.views, layout.address(entry))
 
-    def _follow(self, tracker: Tracker, record: Record, result: Result, shot: Shot) -> bool:
+    def _follow(self, record: Record, result: Result, shot: Shot) -> bool:
         """Track a frame, unless it is a copy; returns whether it overlaps the last one."""
         marks = hashlib.sha256(result.marks).hexdigest()
         digest = digest_of(marks, record.position, record.serial, shot.clock_s, result.video_time_s)
@@ -132,7 +129,7 @@ class Assembly:
             self._copies += 1
             self._first_copy = self._first_copy or record.source
             return bool(original[0])
-        overlaps_last = tracker.add(shot)
+        overlaps_last = self._association.add(shot)
         self._scratch.execute("INSERT INTO seen VALUES (?, ?)", (digest, overlaps_last))
         return overlaps_last
 

@@ -57,6 +57,8 @@ class Entry:
     """Quarters anticlockwise, from its view to its block."""
     block: Block | None = None
     joined_to: Entry | None = None
+    failures: tuple[tuple[int, int], ...] = ()
+    """(frame, index) of each whole view that failed."""
 
     @property
     def current(self) -> Entry:
@@ -84,6 +86,7 @@ class Entry:
         self.views += other.views
         self.first_seen = min(self.first_seen, other.first_seen)
         self.passes += other.passes
+        self.failures += other.failures
         other.joined_to = self
 
 

@@ -85,6 +85,7 @@ class Census:
         entry = Entry(
             View(*seen, track.surround(), waypoint, ground_m), box, track.views, first_seen, (span,)
         )
+        entry.failures = tuple(track.failures)
         self._strips.setdefault(track.strip, []).append((sum(span) / 2, entry))
         patches = best.fingerprint.patches.astype("<f2").tobytes()
         self._db.execute("INSERT INTO patches VALUES (?, ?, ?)", (best.frame, best.index, patches))

@@ -24,13 +24,23 @@ AMBIGUOUS = (
     "{} of the {} whole modules have no {}, since the fixes and the overlap of the pictures allow "
     "more than one answer. They are listed by their frame and coordinates."
 )
+DISPUTED = (
+    "{} of the modules failed in another picture than the sharpest, which they are judged from. "
+    "Look at {}."
+)
 NO_POSITIONS = "The frames have no positions, so the plan cannot be used."
 
 
 class Layout:
     def __init__(
-        self, blocks: list[Block], plane: LocalPlane | None, plan: Plan | None, error_m: float
+        self,
+        blocks: list[Block],
+        plane: LocalPlane | None,
+        plan: Plan | None,
+        error_m: float,
+        sources: dict[int, str] | None = None,
     ) -> None:
+        self._sources = sources or {}
         self._plane, self._plan, self._error_m = plane, plan, error_m
         self._anchors = anchor_blocks(blocks)
         drift = measure_drift(self._anchors, error_m)
@@ -44,13 +54,24 @@ class Layout:
             self._match.contested.update(range(len(plan.places)))
         else:
             self._numbering = number_rows(blocks, self._anchors, drift)
-        entries = (e for block in blocks for e in block.entries if e not in self._match.needless)
+        entries = (
+            e
+            for block in blocks
+            for e in block.entries
+            if e.failures or e not in self._match.needless
+        )
         self._model = next((entry for entry in self._match.slots if entry.view.complete), None)
         self.entries = sorted(entries, key=self._order)
         """Row by row, then those without a number as they were met."""
 
     def address(self, entry: Entry) -> Address | None:
         return self._numbering.addresses.get(entry)
+
+    def failed_in(self, entry: Entry) -> tuple[str, ...]:
+        """The frames in which a module failed whole, unless its judged view fails too."""
+        if (entry.view.frame, entry.view.index) in entry.failures:
+            return ()
+        return tuple(dict.fromkeys(self._sources[frame] for frame, _ in sorted(entry.failures)))
 
     def place(self, entry: Entry) -> Place | None:
         """None where only the camera's is known."""
@@ -82,7 +103,13 @@ class Layout:
         if unnumbered and self._plane and (self._plan or len(wholes) > 1):
             missing = "label" if self._plan else "position in a row"
             notes.append(AMBIGUOUS.format(unnumbered, len(wholes), missing))
-        return notes + self._numbering.notes
+        notes += self._numbering.notes
+        disputed = [
+            f"{self.address(entry) or 'the module'} in {sources[0]}"
+            for entry in self.entries
+            if (sources := self.failed_in(entry))
+        ]
+        return notes + [DISPUTED.format(len(disputed), "; ".join(disputed))] * bool(disputed)
 
     def _in_plan(self, plan: Plan, slot: int, like: Entry | None) -> Place:
         centre = complex(plan.places[slot])

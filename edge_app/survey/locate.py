@@ -89,6 +89,7 @@ class Locator:
             size_px=tuple(marks["size_px"].tolist()),
             sightings=_sightings(number, record, marks, noted.orientation in MIRRORED),
             serial=record.serial,
+            source=record.source,
             video_time_s=seconds or 0.0,
             clock_s=taken_at.timestamp() if noted.taken_at else None,
         )
@@ -224,6 +225,6 @@ def _sightings(
             corners = corners[:, ::-1][:, :, [1, 0, 3, 2]] * (-1, 1) + (marks["size_px"][0], 0)
             patches, surround = patches[:, ::-1, :, ::-1], surround[:, ::-1]
         sharpness = float(marks[f"sharpness-{index}"])
-        seen = (corners, Fingerprint(patches), surround)
+        seen = (corners, Fingerprint(patches), surround, module.outcome == "fail")
         sightings.append(Sighting(frame, index, module.complete, sharpness, *seen))
     return tuple(sightings)

@@ -62,6 +62,7 @@ class Sighting:
     cell_corners: np.ndarray
     fingerprint: Fingerprint
     surround: np.ndarray | None = None
+    has_failed: bool = False
     box: Box = Box(0, 0, 0)  # noqa: RUF009
     """Where it lies in its strip; the tracker fills it in."""
 
@@ -83,6 +84,7 @@ class Shot:
     serial: str | None = None
     step_m: complex = 0
     """What the fix is rounded to, as east + i north."""
+    source: str = ""
 
     @property
     def has_fine_fix(self) -> bool:

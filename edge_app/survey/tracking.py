@@ -37,6 +37,7 @@ class Track:
         self.first_frame, self.first_index = shot.frame, sighting.index
         self.last_frame = -1
         self.views = 0
+        self.failures: list[tuple[int, int]] = []
         self.frames_unseen = 0
         self.was_recognised = False
         self.lay_on_another = False
@@ -51,6 +52,8 @@ class Track:
     def add(self, shot: Shot, sighting: Sighting) -> None:
         self.views += shot.frame != self.last_frame
         self.last_frame, self.frames_unseen = shot.frame, 0
+        if sighting.complete and sighting.has_failed:
+            self.failures.append((shot.frame, sighting.index))
         kind = _kind(sighting)
         self._votes[kind] += 1
         if kind not in self._sharpest or sighting.sharpness > self._sharpest[kind][1].sharpness:
@@ -120,6 +123,8 @@ class Track:
         least_overlap = GLIMPSE_OVERLAP if is_glitch else PIECE_OVERLAP
         if not is_lesser or other.overlap(self.reference) < least_overlap:
             return False
+        if self.kind == other.kind and complete and other.likeness(self.reference).is_other:
+            return False
         is_within = other.first_frame <= self.first_frame and self.last_frame <= other.last_frame
         if is_within or (not complete and self.views == 1):
             return True
@@ -180,7 +185,9 @@ class Tracker:
         for track in sorted(tracks, key=lambda track: track.kind):  # pieces before their wholes
             self._tracks.remove(track)
             is_misreading = track.is_glimpse and track.lay_on_another
-            if not (is_misreading or any(map(track.is_piece_of, self._tracks))):
+            if whole := next(filter(track.is_piece_of, self._tracks), None):
+                whole.failures += track.failures
+            elif track.failures or not is_misreading:
                 self._on_finished(track)
 
     def _mark_misreadings(self) -> None:
