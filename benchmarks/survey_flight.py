@@ -15,7 +15,7 @@ import numpy as np
 
 from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
-from edge_app.demo.simulation.flight import SITE, Flight, Truth, compose_flight
+from edge_app.demo.simulation.flight import SITE, Flight, FlightTruth, compose_flight
 from edge_app.record import Position
 from edge_app.survey.pool import LocalPool
 from edge_app.survey.run import run_survey
@@ -39,7 +39,7 @@ class Score:
     judged_blurred: int
 
 
-def score(out: Path, truth: Truth) -> Score:
+def score(out: Path, truth: FlightTruth) -> Score:
     features = json.loads((out / "modules.geojson").read_text())["features"]
     whole = [each["properties"] for each in features if each["properties"]["complete"]]
     places_m = [SITE.to_metres(Position(each["latitude"], each["longitude"])) for each in whole]

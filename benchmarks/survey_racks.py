@@ -33,7 +33,7 @@ FLIGHTS = {
 
 
 def varied(flight: RackFlight, seed: int) -> RackFlight:
-    """In another direction and order, with one string of modules dark."""
+    """In another direction and order, from other angles, and with one string of modules dark."""
     rng = np.random.default_rng(seed)
     count = int(rng.integers(1, flight.long // 2 + 1))
     row = int(rng.integers(flight.tables * flight.high)) + 1
@@ -42,6 +42,8 @@ def varied(flight: RackFlight, seed: int) -> RackFlight:
         dark=((row, int(rng.integers(flight.long - count + 1)) + 1, count),),
         azimuth_deg=rng.uniform(-20, 20),
         table_pitch_m=rng.uniform(7, 11),
+        shake=rng.uniform(1, 2),
+        keystone=rng.uniform(0.02, 0.1),
         turns_round=bool(rng.integers(2)),
         backwards=bool(rng.integers(2)),
         plant=seed,
@@ -62,7 +64,7 @@ def score(out: Path, flight: RackFlight) -> Counter[str]:
     for feature in json.loads((out / "modules.geojson").read_text())["features"]:
         module = feature["properties"]
         pose, corners = frames[module["record_id"]]
-        truth = pose.module_at(np.mean(corners[module["record_module"] - 1], axis=0), flight)
+        truth = flight.module_at(pose, np.mean(corners[module["record_module"] - 1], axis=0))
         given = module["plant_row"], module["plant_position"], module["label"]
         pairs = zip(given, (*truth, flight.label(*truth)), strict=True)
         is_wrong = any(value not in (None, right) for value, right in pairs)
@@ -102,7 +104,7 @@ def main() -> None:
         for number, name in enumerate(options.names * options.flights):
             flight = varied(FLIGHTS[name], options.first_seed + number)
             folder = (options.keep or Path(scratch)) / f"{name}-{flight.seed}"
-            write_card(folder / "card", flight, faces)
+            write_card(folder / "card", flight, faces, do_views_differ=True)
             (folder / "plan.geojson").write_text(json.dumps(flight.plan()))
             for way, plan in zip(totals, (folder / "plan.geojson", None), strict=True):
                 started = time.monotonic()

@@ -5,7 +5,7 @@ import sqlite3
 
 import numpy as np
 
-from edge_app.demo.simulation.flight import VIEW_DEG
+from edge_app.demo.simulation.drone import VIEW_DEG
 from edge_app.pipeline.geometry.grid import quarter_turns_to_upright, turn_corners
 from edge_app.record import Position
 from edge_app.sources.position.ground import LocalPlane, ground_homography, project
@@ -42,11 +42,11 @@ def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
     plane = LocalPlane(Position(poses[0].latitude_deg, poses[0].longitude_deg))
     shots = []
     for number, pose in enumerate(poses):
-        middle = project(np.linalg.inv(pose.to_pixels), np.array(flight.size_px) / 2)
+        middle = project(np.linalg.inv(pose.to_pixels), np.array(flight.drone.size_px) / 2)
         sightings = []
         for at in np.flatnonzero(np.linalg.norm(centres - middle, axis=1) < 4):
             corners = project(pose.to_pixels, CELL_CORNERS + centres[at])
-            if seen := _visible(corners, surrounds[at], flight.size_px):
+            if seen := _visible(corners, surrounds[at], flight.drone.size_px):
                 corners, surround = seen
                 flicker = 0.002 if surround[1:-1, 1:-1].std() == 0 else 0.025
                 surround = surround + rng.normal(0, flicker, surround.shape)
@@ -61,10 +61,10 @@ def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
             step_m = 10.0**-flight.decimals * plane.metres_per_degree()
             noted = {"camera_m": camera_m, "step_m": complex(*step_m)}
         if has_fixes and has_heading:
-            lens = (flight.size_px, VIEW_DEG, camera_m, pose.height_m, pose.heading_deg, -90)
+            lens = (flight.drone.size_px, VIEW_DEG, camera_m, pose.height_m, pose.heading_deg, -90)
             noted |= {"heading_deg": pose.heading_deg, "to_ground": ground_homography(*lens)}
         video = "a.mp4" if flight.is_video else None
-        frame = (number, "", video, flight.size_px, tuple(sightings))
+        frame = (number, "", video, flight.drone.size_px, tuple(sightings))
         shots.append(Shot(*frame, pose.time_s, 1e9 + pose.time_s, **noted))
     return shots, plane if has_fixes else None
 
@@ -125,6 +125,6 @@ class Flown:
         for entry in layout.entries:
             if entry.view.complete:
                 corners = self.shots[entry.view.frame].sightings[entry.view.index].cell_corners
-                truth = poses[entry.view.frame].module_at(corners.mean(axis=(0, 1, 2)), self.flight)
+                truth = self.flight.module_at(poses[entry.view.frame], corners.mean(axis=(0, 1, 2)))
                 pairs.append((truth, layout.address(entry)))
         return pairs

@@ -2,12 +2,15 @@ import json
 
 import pytest
 
+from edge_app.demo.simulation.drone import to_degrees, to_ground
 from edge_app.survey.plant.plan import Plan
 from edge_app.tables import TableError
 from tests.support.simulation.rack_flight import PITCH_M, RackFlight
 
 PLANT = RackFlight(tables=2, long=3, azimuth_deg=-12)
-MODULES = [(PLANT.label(*at), *at, *PLANT.to_degrees(z)) for at, z in PLANT.modules().items()]
+MODULES = [
+    (PLANT.label(*at), *at, *to_degrees(z, PLANT.azimuth_deg)) for at, z in PLANT.modules().items()
+]
 TABLES = PLANT.plan()["features"]
 
 
@@ -21,7 +24,9 @@ def middle_lines():
     yield "table,rows,columns,start_latitude,start_longitude,end_latitude,end_longitude,width_m"
     for table in range(2):
         middle = 1j * (table * PLANT.table_pitch_m + PITCH_M.imag / 2)
-        ends = [PLANT.to_degrees(middle + along * PITCH_M.real) for along in (2.5, -0.5)]
+        ends = [
+            to_degrees(middle + along * PITCH_M.real, PLANT.azimuth_deg) for along in (2.5, -0.5)
+        ]
         yield f"T{table + 1},2,3," + ",".join(f"{lat},{lon}" for lon, lat in ends) + ",4.6"
 
 
@@ -56,7 +61,7 @@ def test_each_form_gives_the_same_plant(tmp_path, content):
     for at, centre in PLANT.modules().items():
         address, place = given[PLANT.label(*at)]
         assert (address.row, address.position) == at
-        assert place - first == pytest.approx(PLANT.to_ground(centre), abs=0.01)
+        assert place - first == pytest.approx(to_ground(centre, PLANT.azimuth_deg), abs=0.01)
 
 
 def test_the_plants_own_numbers_are_kept(tmp_path):

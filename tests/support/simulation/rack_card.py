@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,17 +12,13 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from edge_app.demo.simulation.camera import Camera, expose
+from edge_app.demo.simulation.drone import FOCAL_LENGTH_35MM, STARTED_AT, Pose
 from edge_app.demo.simulation.faces import Face
-from edge_app.demo.simulation.flight import (
-    FOCAL_LENGTH_35MM,
-    STARTED_AT,
-    subtitle_cue,
-    video_writer,
-)
 from edge_app.pipeline.geometry.grid import Grid
-from edge_app.sources.position.ground import project
-from tests.support.simulation.rack_flight import CELLS_M, Pose, RackFlight
+from tests.support.simulation.rack_flight import CELLS_M, RackFlight
 
+# Where views differ, each frame draws from these ranges.
+EXPOSURES, BLURS_PX, NOISES = (0.6, 1.25), (0.3, 1.2), (0.008, 0.04)
 LENS = Camera(vignetting=0.25, blur_px=0.3, noise=0.012)
 LIT_LEVEL, NIGHT_LEVEL = 150.0, 6.0
 MODULE_GAIN_SPREAD = 0.06
@@ -30,32 +27,22 @@ JPEG_QUALITY = 90
 UPRIGHT = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (CELLS_M.real / 2, CELLS_M.imag / 2)
 
 
-def write_card(folder: Path, flight: RackFlight, faces: Sequence[Face]) -> None:
+def write_card(
+    folder: Path, flight: RackFlight, faces: Sequence[Face], do_views_differ: bool = False
+) -> None:
     """Each module is one of the lying `faces`, stood up in one of four ways, so some are twins."""
     folder.mkdir(parents=True, exist_ok=True)
     poses = flight.poses()
-    frames = _frames(flight, faces, poses)
-    if not flight.is_video:
-        for number, (pose, pixels) in enumerate(zip(poses, frames, strict=True), 1):
-            _save_still(folder / f"DJI_{number:04}.JPG", pixels, pose)
+    frames = _frames(flight, faces, poses, do_views_differ)
+    if flight.is_video:
+        flight.drone.save_video(folder / "DJI_0001.MP4", poses, frames)
         return
-    path, fps = folder / "DJI_0001.MP4", 1 / poses[1].time_s
-    with video_writer(path, fps, flight.size_px) as write:
-        for pixels in frames:
-            write(pixels)
-    cues = (
-        subtitle_cue(
-            n, fps, (each.longitude_deg, each.latitude_deg), each.height_m, each.heading_deg
-        )
-        for n, each in enumerate(poses)
-    )
-    path.with_suffix(".SRT").write_text("\n".join(cues), encoding="ascii")
+    for number, (pose, pixels) in enumerate(zip(poses, frames, strict=True), 1):
+        _save_still(folder / f"DJI_{number:04}.JPG", pixels, pose)
 
 
-def _stood_up(
-    flight: RackFlight, faces: Sequence[Face]
-) -> list[tuple[np.ndarray, float, np.ndarray]]:
-    """For each lit module: its face's pixels, their gain, and the way from them to the plan."""
+def _stood_up(flight: RackFlight, faces: Sequence[Face]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each lit module: its face's pixels, and the 3x3 from them to the plant."""
     rng, lit, modules = np.random.default_rng(flight.plant), flight.lit_modules(), []
     for at, centre in flight.modules().items():
         face = faces[int(rng.integers(len(faces)))]
@@ -67,27 +54,23 @@ def _stood_up(
             LIT_LEVEL / np.percentile(face.pixels[::4, ::4], 75) * rng.normal(1, MODULE_GAIN_SPREAD)
         )
         if at in lit:
-            modules.append((face.pixels, float(gain), to_plan))
+            modules.append((face.pixels * np.float32(gain), to_plan))
     return modules
 
 
 def _frames(
-    flight: RackFlight, faces: Sequence[Face], poses: Iterable[Pose]
+    flight: RackFlight, faces: Sequence[Face], poses: Iterable[Pose], do_views_differ: bool
 ) -> Iterator[np.ndarray]:
     rng = np.random.default_rng([flight.seed, 1])
     modules = _stood_up(flight, faces)
-    centres = np.array([(each.real, each.imag) for each in flight.lit_modules().values()])
-    size = np.array(flight.size_px)
     for pose in poses:
-        middle = project(np.linalg.inv(pose.to_pixels), size / 2)
-        reach_m = np.linalg.norm(size) / 2 * CELLS_M.real / flight.module_px + abs(CELLS_M)
-        light = np.full(size[::-1], NIGHT_LEVEL, np.float32)
-        for at in np.flatnonzero(np.linalg.norm(centres - middle, axis=1) < reach_m):
-            pixels, gain, to_plan = modules[at]
-            light += gain * cv2.warpPerspective(pixels, pose.to_pixels @ to_plan, flight.size_px)
+        light, lens = NIGHT_LEVEL + flight.drone.light(pose, modules), LENS
         if flight.is_video and rng.random() < BLURRED_SHARE_OF_VIDEO:
             light = cv2.blur(light, (max(round(flight.module_px * rng.uniform(0.01, 0.04)), 1), 2))
-        yield expose(light, light >= light.max() / 2, LENS, rng)
+        if do_views_differ:
+            light *= rng.uniform(*EXPOSURES)
+            lens = replace(lens, blur_px=rng.uniform(*BLURS_PX), noise=rng.uniform(*NOISES))
+        yield expose(light, light >= light.max() / 2, lens, rng)
 
 
 def _save_still(path: Path, pixels: np.ndarray, pose: Pose) -> None:
