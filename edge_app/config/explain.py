@@ -34,7 +34,10 @@ def hide_secrets(text: str) -> str:
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A clause to append to a message, or nothing if no choice is close."""
+    """A clause to append to a message, or nothing if no choice is close.
+
+    Close means a difflib similarity of 0.7, set by judgement, or being one word of a longer name.
+    """
     from difflib import get_close_matches
 
     word, choices = word.lower().replace("-", "_"), list(choices)
@@ -44,11 +47,12 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 
 def choices_in(message: str) -> list[str]:
+    """The allowed values that pydantic's message quotes."""
     return re.findall(r"'([^']+)'", message)
 
 
 def locate(tree: Node, location: Sequence[Any]) -> tuple[list[Any], Node]:
-    """The keys and node at a pydantic location, which also holds the names of union members."""
+    """The keys and the node at a pydantic location, without the union members that it names."""
     keys, node = [], tree
     for step in location:
         in_section = isinstance(node.value, dict) and step in node.value
@@ -59,6 +63,7 @@ def locate(tree: Node, location: Sequence[Any]) -> tuple[list[Any], Node]:
 
 
 def explain(problems: Sequence[Any], tree: Node, model: type[BaseModel], name: str) -> str:
+    """One line for each faulty key, in the file's order. `name` is what the lines call the file."""
     found: dict[str, tuple[int, str]] = {}
     for problem in problems:
         keys, node = locate(tree, problem["loc"])
@@ -86,6 +91,7 @@ def known_keys(model: type[BaseModel], above: tuple[str, ...] = ()) -> Iterator[
 
 
 def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Every model within a type annotation, such as the members of a union."""
     for argument in get_args(annotation):
         yield from sections_in(argument)
     is_class = isinstance(annotation, type) and not get_args(annotation)
@@ -94,6 +100,7 @@ def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _short(text: str) -> str:
+    """A key as it may be quoted in a message: cut short, and without a value stuck to it."""
     # Without a space after the colon, `{password:abc}` is one key.
     text = re.sub(r"[:=].+", ":...", text)
     return text if len(text) <= MAX_QUOTED_CHARS else text[:MAX_QUOTED_CHARS] + "..."

@@ -81,7 +81,7 @@ class ConfigFile:
         return config
 
     def configs(self) -> list[Config]:
-        """Every device's. A fault that many devices share is told once."""
+        """Every device's configuration. A fault that many devices share is told once."""
         configs, faults = [], []
         for device in self.devices or [""]:
             try:

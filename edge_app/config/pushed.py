@@ -22,11 +22,12 @@ from edge_app.errors import ConfigError
 
 FORMAT = 1
 MAX_PUSH_BYTES = 65_536
+# Bounds the nesting before the JSON parser, which recurses, sees the payload.
 MAX_BRACKETS = 100
 NAME = "the push"
 
-# Sections that only judge pictures are pushable whole. In the others a new key stays local until
-# it is named here: never addresses, credentials, pipelines, drivers, wiring or files to delete.
+# Sections that only judge pictures are pushable whole. In the others a key is pushable only if it
+# is listed. Never list addresses, credentials, pipelines, drivers, wiring or files to delete.
 PUSHABLE: dict[str, tuple[str, ...]] = {
     "source": (
         *("settle_s", "exposure_ms", "gain", "width_px", "height_px", "pixel_format"),
@@ -52,18 +53,18 @@ Outcome = Literal["trying", "applied", "refused", "rolled_back"]
 class Push(Section):
     version: int = Field(default=FORMAT, ge=1)
     id: str = Field(min_length=1, max_length=64)
-    """New for each push: a device does not try one id again once it has failed."""
+    """New for each push. A device does not try a push again whose id has failed."""
     settings: Settings
     bundle_sha256: str | None = None
 
     @property
     def revision(self) -> str:
-        """The same for all pushes of the same settings and bundle."""
+        """A short checksum: the same for all pushes of the same settings and bundle."""
         content = json.dumps([self.settings, self.bundle_sha256], sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:12]
 
 
-class Verdict(BaseModel):
+class PushResult(BaseModel):
     """What became of a push."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
@@ -72,6 +73,9 @@ class Verdict(BaseModel):
     revision: str | None
     outcome: Outcome
     reason: str | None = None
+
+
+Verdict = PushResult  # until the station uses the new name
 
 
 class DeviceState(BaseModel):
@@ -83,7 +87,7 @@ class DeviceState(BaseModel):
     revision: str | None = None
     """Of the pushed settings in force; None while the local file alone counts."""
     settings: Settings = {}
-    last_push: Verdict | None = None
+    last_push: PushResult | None = None
 
 
 def read_push(payload: bytes) -> Push:

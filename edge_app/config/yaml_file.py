@@ -39,7 +39,11 @@ def read_tree(path: str | Path) -> Node:
 
 
 def validate(tree: Node, model: type[Model], name: str, folder: Path | None = None) -> Model:
-    """`name` is what errors call the tree, and relative paths start at `folder`."""
+    """The tree as a checked model, or a ConfigError that gives the line of each fault.
+
+    Values that only had the wrong YAML type are respelt, and checked again until nothing changes.
+    `name` is what errors call the tree, and relative paths start at `folder`.
+    """
     data = tree.plain()
     while True:
         try:
@@ -58,7 +62,7 @@ def validate(tree: Node, model: type[Model], name: str, folder: Path | None = No
 
 
 def _misread(node: Node, checked: Any, location: tuple[str, ...] = ()) -> Iterator[Any]:
-    """What pydantic lets through but nobody meant: `true` as 1, and "" as the current folder."""
+    """Faults that pydantic lets through: `true` read as 1, and "" as the current folder."""
     if isinstance(node.value, dict) and isinstance(checked, BaseModel):
         for key, child in node.value.items():
             yield from _misread(child, getattr(checked, key, None), (*location, key))
@@ -69,7 +73,10 @@ def _misread(node: Node, checked: Any, location: tuple[str, ...] = ()) -> Iterat
 
 
 def _respell(tree: Node, data: Any, problem: Any) -> bool:
-    """Read `id: 1.10` as the text it was, `CPU` as cpu, and a bare `mqtt:` as an empty section."""
+    """Mends one problem in `data` where the meaning is plain, and says whether it did.
+
+    `id: 1.10` is read as the text it was, `CPU` as cpu, and a bare `mqtt:` as an empty section.
+    """
     keys, node = locate(tree, problem["loc"])
     if not keys or node.spelling is None:
         return False

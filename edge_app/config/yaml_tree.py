@@ -14,6 +14,7 @@ from typing import Any
 
 from edge_app.errors import ConfigError
 
+# Far above any real file. They bound the time and memory that a wrong one can take.
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000  # counted with every alias spelt out
@@ -38,8 +39,11 @@ class Node:
     """A dict or list of nodes, or a scalar."""
     line: int | None = None
     spelling: str | None = None
+    """A scalar's text as it was written."""
     size: int = 1
+    """The values in it, itself included, with every alias spelt out."""
     depth: int = 0
+    """The levels of nesting below it."""
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -82,7 +86,9 @@ def parse_yaml(data: bytes, name: str) -> Node:
         raise ConfigError(f"{name}: larger than the limit of {MAX_BYTES:,} bytes")
     text = _even_indents(_decode(data, name), name)
     try:
-        return _Builder(name, yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))).run()
+        return _TreeBuilder(
+            name, yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        ).run()
     except yaml.MarkedYAMLError as error:
         # The library's own message quotes the line, which may hold a password.
         line = error.problem_mark.line + 1 if error.problem_mark else None
@@ -119,7 +125,7 @@ def _trim(text: str) -> str:
 
 
 def _even_indents(text: str, name: str) -> str:
-    """Tabs alone are as clear as spaces alone; a mixture depends on the editor."""
+    """Turns tab indents into spaces. A mixture is refused: its meaning depends on the editor."""
     indents = list(_INDENT.finditer(text))
     tabbed = next((indent for indent in indents if "\t" in indent[0]), None)
     if tabbed and any(indent[0].strip("\t") for indent in indents):
@@ -130,7 +136,7 @@ def _even_indents(text: str, name: str) -> str:
     return _INDENT.sub(lambda indent: indent[0].replace("\t", "    ").replace("\xa0", " "), text)
 
 
-class _Builder:
+class _TreeBuilder:
     """Builds the tree from parser events, so that limits hold before anything is expanded."""
 
     def __init__(self, name: str, events: Iterator[Any]) -> None:

@@ -1,4 +1,8 @@
-"""Modules of every make, drawn at random: far more kinds than have ever been sold."""
+"""Random designs of modules, in far more kinds than are sold.
+
+Lengths are in wafers, and depths are shares of a cell's light. The ranges are set by judgement,
+wide enough to take in real modules; they are not fitted.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +44,7 @@ def random_design(dice: Dice) -> Design:
 
 
 def with_dark_cells(design: Design, dice: Dice) -> Design:
+    """The design with, by chance, scattered dark cells, a dark substring or a dark column."""
     dark = np.zeros((design.rows, design.cols), bool)
     if dice.chance(0.25):
         dark |= dice.rng.random(dark.shape) < dice.scale(0.02, 0.35)
@@ -101,6 +106,7 @@ def made_rare(design: Design, dice: Dice) -> Design:
 
 
 def _of_small_pieces(design: Design, look: Look, dice: Dice) -> tuple[Design, Look]:
+    """Wafers that are cut both along and across their strings."""
     cut = dice.pick([1, 2, 2, 3])
     look = replace(
         look,
@@ -120,6 +126,7 @@ def _of_small_pieces(design: Design, look: Look, dice: Dice) -> tuple[Design, Lo
 
 
 def _with_black_wires(design: Design, look: Look, dice: Dice) -> tuple[Design, Look]:
+    """Two or three busbars that are as dark as gaps."""
     look = replace(
         look,
         pieces=1,
@@ -136,6 +143,7 @@ def _with_black_wires(design: Design, look: Look, dice: Dice) -> tuple[Design, L
 
 
 def _of_like_pieces(design: Design, look: Look, dice: Dice) -> tuple[Design, Look]:
+    """Cut cells whose wafers stand out more than the pieces do."""
     cut = dice.pick([2, 3, 3])
     look = replace(
         look,
@@ -153,6 +161,7 @@ def _of_like_pieces(design: Design, look: Look, dice: Dice) -> tuple[Design, Loo
 
 
 def _with_few_cells(design: Design, look: Look, dice: Dice) -> tuple[Design, Look]:
+    """A mini-module, often with wide gaps."""
     gap = dice.between(0, 0.03) + dice.maybe(0.6, 0.03, 0.2)
     look = replace(
         look,

@@ -1,4 +1,8 @@
-"""One axis of a drawn sheet as the network sees it, with what it should answer."""
+"""One axis of a drawn sheet as the network sees it, with what it should answer.
+
+Targets follow from where the cells were drawn. The augmentation's ranges and the limits are set by
+judgement.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from edge_app.pipeline.geometry.lines import LENGTH, STRIPS, in_strips, marks_at
 from trainer.drawing.dice import Dice
 from trainer.finder.sheets import DrawnSheet, random_sheet
 
+# In samples. More than the network's LENGTH, since `varied` crops and resamples it.
 STORED_LENGTH = 576
 # A module that shows less of its breadth than this share of the broadest one's is a sliver.
 MIN_BREADTH = 0.15
@@ -24,7 +29,7 @@ END_SLACK = 2.0
 class Example:
     light: np.ndarray
     seen: np.ndarray
-    """uint8. Both are (STRIPS, STORED_LENGTH)."""
+    """uint8: 255 inside the frame. It and `light` are (STRIPS, STORED_LENGTH)."""
     cells: list[np.ndarray]
     """Each module's (count, 2) starts and stops, as shares of the length."""
     strips: list[slice]
@@ -37,7 +42,11 @@ def draw_examples(seed: int, index: int, rare_share: float) -> list[Example]:
 
 
 def varied(example: Example, dice: Dice) -> tuple[np.ndarray, np.ndarray]:
-    """Features, and (LENGTH, 5) targets with each sample's weight last. New at every call."""
+    """An augmented copy: randomly cropped, mirrored, slanted and changed in gamma.
+
+    Gives the network's features, and (LENGTH, 5) targets: its four outputs and each sample's
+    weight.
+    """
     start, stop = dice.between(-0.02, 0.04), 1 - dice.between(-0.02, 0.04)
     if dice.chance(0.5):
         start, stop = stop, start
@@ -74,6 +83,11 @@ def _along(sheet: DrawnSheet, axis: int) -> Example:
 
 
 def _targets(modules: list[np.ndarray], breadths: list[np.ndarray], seen: np.ndarray) -> np.ndarray:
+    """(LENGTH, 5): module, cell, gap, end, and whether the sample is in the frame.
+
+    Modules that lie side by side across the axis are averaged, weighted by how many strips show
+    each.
+    """
     extents = [_covered(cells[[0, -1], [0, 1]]) for cells in modules]
     shown = [extent * breadth for extent, breadth in zip(extents, breadths, strict=True)]
     broadest = max((each.max() for each in shown), default=0.0)

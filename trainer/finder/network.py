@@ -1,4 +1,7 @@
-"""The finder's network: a few layers on the strips, then a U-Net along the axis."""
+"""The finder's network: strided convolutions over the strips, then a 1-D U-Net along the axis.
+
+Its widths and the weights of its loss are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,11 @@ from keras import KerasTensor, layers, ops
 from edge_app.pipeline.geometry.lines import LENGTH, OUTPUTS, STRIPS
 
 WIDTHS = (32, 32, 48, 48, 64, 64, 64)
-"""Of the U-Net's levels. The last one sees the whole axis, and so the rhythm of its lines."""
+"""Channels at each level of the U-Net. The last sees the whole axis, and so its lines' spacing."""
 OUTPUT_WEIGHTS = (1.0, 1.0, 4.0, 6.0)
+"""In the loss, in the order of OUTPUTS. Gaps and ends take up few samples, so they count more."""
 PRIOR_LOGITS = (1.0, 1.0, -3.0, -4.0)
+"""The outputs' first biases: most samples lie in a cell, and few on a mark."""
 
 
 def build_network() -> keras.Model:
@@ -37,6 +42,7 @@ def build_network() -> keras.Model:
 
 
 def loss(targets: KerasTensor, logits: KerasTensor) -> KerasTensor:
+    """Weighted binary cross-entropy. The targets' last channel masks what is outside the frame."""
     errors = ops.binary_crossentropy(targets[..., :-1], logits, from_logits=True)
     return ops.mean(ops.sum(errors * OUTPUT_WEIGHTS, axis=-1) * targets[..., -1], axis=-1)
 

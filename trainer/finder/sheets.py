@@ -1,4 +1,7 @@
-"""Straightened views of drawn racks, as the finder meets them, with where their cells lie."""
+"""Rectified views of drawn racks, as the finder meets them, with where their cells lie.
+
+Lengths are in wafers unless they are named in pixels. The ranges and chances are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +33,7 @@ class DrawnSheet:
 
 
 def random_sheet(dice: Dice, rare_share: float) -> DrawnSheet:
+    """A random rack, framed and exposed. `rare_share` is the chance of a `made_rare` design."""
     design = random_design(dice)
     if rare_share and dice.chance(rare_share):
         design = made_rare(design, dice)
@@ -96,6 +100,7 @@ def _lay(
     wafer_px: int,
     dice: Dice,
 ) -> list[Spans]:
+    """Draws a module into `flat` and `occupied` at each origin, in pixels; gives their spans."""
     designs = [with_dark_cells(design, dice) for _ in origins[:FACES_PER_RACK]]
     faces = [draw_face(each, wafer_px, dice.rng) for each in designs]
     spread, modules = dice.maybe(0.6, 0, 0.3), []
@@ -114,7 +119,7 @@ def _lay(
 
 
 def _lit_part(design: Design, cell_corners: np.ndarray) -> np.ndarray:
-    """Outer rows and columns that emit nothing cannot be seen."""
+    """The cells without the outer rows and columns that emit nothing, which no picture shows."""
     lit = np.ones(cell_corners.shape[:2], bool)
     for place in design.dark_cells:
         lit[place] = design.dark_level > 0
@@ -170,6 +175,7 @@ def _cropped(
 
 
 def _photograph(flat: np.ndarray, occupied: np.ndarray, wafer_px: int, dice: Dice) -> np.ndarray:
+    """The light as a random camera records it, from 0 at black to 1 at its 95th percentile."""
     flat = flat * np.exp(dice.maybe(0.7, 0, 0.3) * _clouds(flat.shape, dice.count(2, 4), dice))
     if dice.chance(0.08):
         flat *= _lens_circle(flat.shape, dice)

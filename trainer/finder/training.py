@@ -1,4 +1,8 @@
-"""Draws the sheets, trains on them, and exports."""
+"""Draws the sheets, trains on them, and exports.
+
+Each stage runs AdamW with a warm-up and a cosine decay; the second adds rare designs. The schedule
+is set by judgement. The validation loss is only printed, and chooses nothing.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +39,7 @@ STAGES = (Stage(1, 12_000, 7, 3e-3, rare_share=0), Stage(3, 9_000, 5, 1.8e-3, ra
 
 
 class Batches(keras.utils.PyDataset):
-    """The same for the same seed, epoch and index."""
+    """Augmented examples. A batch is the same for the same seed, epoch and index."""
 
     def __init__(self, seed: int, sheets: int, rare_share: float) -> None:
         super().__init__()
@@ -92,7 +96,7 @@ def _fit(model: keras.Model, stage: Stage, backup: Path) -> None:
 
 
 def to_tflite(model: keras.Model) -> bytes:
-    """Float arithmetic, since lines are placed to a fraction of a pixel; half-size weights."""
+    """Weights in float16 and arithmetic in float32: lines are placed to a fraction of a pixel."""
     shape = tf.TensorSpec((1, *model.input_shape[1:]), tf.float32, "strips")
     function = tf.function(lambda strips: model(strips, training=False), autograph=False)
     frozen = convert_variables_to_constants_v2(function.get_concrete_function(shape))

@@ -1,4 +1,8 @@
-"""The numbers of equally wide cells that a run may hold, by how well their gaps fall on marks."""
+"""Counts the cells along one axis of a module, by matching a comb to the network's gap marks.
+
+Each count lays equally spaced gaps between two anchors, and scores the sum of the log odds that a
+gap is marked at each. Positions are in samples. The shares and costs are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -11,31 +15,37 @@ import numpy as np
 
 from edge_app.layout import MAX_CELLS_PER_SIDE
 from edge_app.pipeline.geometry.lines import LENGTH, Lines
-from edge_app.pipeline.geometry.runs import Run
+from edge_app.pipeline.geometry.runs import ModuleRun
 
 # A gap's mark is looked for within this share of a cell, and at least this many samples.
 REACH_CELLS, MIN_REACH = 0.08, 3.0
+# In samples.
 MIN_PITCH = 6.0
+# A gap's probability is clipped to this and its complement, so that no single gap decides.
 MAX_CHANCE = 0.98
+# A gap of this probability may be an anchor.
 SURE_MARK = 0.6
 # A cell at an unseen end counts as whole if the frame shows this share of it.
 WHOLE = 0.92
 COUNTS_KEPT = 3
-# In cells. Glow or a dark rim can put a module's end this far off; that costs so many log odds.
+# Glow or a dark rim can shift a module's end, so each anchor is also tried this far off, in cells.
+# A moved anchor costs MOVE_COST, in log odds.
 ANCHOR_MOVES, MOVE_COST = np.array([0, -0.14, 0.14]), 2.0
 SAMPLE_EDGES = np.arange(LENGTH + 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Count:
+class CellCount:
+    """One candidate for the number of cells in a run, with their bounds."""
+
     bounds: np.ndarray
     """In samples: where the first cell starts, each gap's middle, and where the last one stops."""
     leftover: tuple[float, float]
-    """In cells: what the run holds before and after them."""
+    """In cells: what is left of the run before the first whole cell, and after the last."""
     cost: float
-    """Log odds against it beside the likeliest count, per gap on which the two differ."""
+    """Its loss in log odds against the likeliest count, per gap that only one of the two has."""
     sureness: float
-    """The mean chance of its gaps."""
+    """The mean probability of its gaps."""
 
     @property
     def cells(self) -> int:
@@ -47,18 +57,20 @@ class Count:
 
 
 def reach_of(pitch: float) -> float:
+    """How far from its expected place a gap's mark is looked for; both in samples."""
     return max(MIN_REACH, REACH_CELLS * pitch)
 
 
 def sum_between(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The integral of per-sample values from each start to its stop, which may be fractional."""
     total = np.r_[0, np.cumsum(values)]
     return np.interp(stops, SAMPLE_EDGES, total) - np.interp(starts, SAMPLE_EDGES, total)
 
 
-def likely_counts(lines: Lines, run: Run) -> list[Count]:
-    """The likeliest first."""
+def likely_counts(lines: Lines, run: ModuleRun) -> list[CellCount]:
+    """The COUNTS_KEPT counts of the lowest cost, the likeliest first."""
     first, last = _anchors(lines, run)
-    # Counted in cell alone, a wide gap or a centre seam does not shift the cells after it.
+    # Distance is measured over cells only, so a wide gap or a seam does not shift the comb.
     in_cells = np.r_[0, np.cumsum(np.where(lines.module > 0.5, lines.cell, 1) + 1e-3)]
     low, high = np.interp([first, last], SAMPLE_EDGES, in_cells)
     most = max(1, min(MAX_CELLS_PER_SIDE, int((last - first) / MIN_PITCH)))
@@ -88,18 +100,18 @@ def likely_counts(lines: Lines, run: Run) -> list[Count]:
             [[first], np.interp(places[chosen], in_cells, SAMPLE_EDGES), [last]]
         )
         sureness = float(chances[chosen].mean()) if index else 1.0
-        found.append(Count(*_to_the_ends(bounds, run), float(costs[index]), sureness))
+        found.append(CellCount(*_to_the_ends(bounds, run), float(costs[index]), sureness))
     return found
 
 
 @cache
 def _all_gaps(most: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each count up to the most: the numbers from 0 to one below it, and the count."""
+    """Every pair of (gap number, count) up to `most` cells. Gap 0 is the first anchor."""
     counts, gaps = np.tril_indices(most)
     return gaps, counts + 1
 
 
-def _anchors(lines: Lines, run: Run) -> tuple[float, float]:
+def _anchors(lines: Lines, run: ModuleRun) -> tuple[float, float]:
     """Two sure bounds of cells, far apart: the module's ends, or else its outermost gaps."""
     if run.start.seen and run.stop.seen:
         return run.start.at, run.stop.at
@@ -113,7 +125,7 @@ def _anchors(lines: Lines, run: Run) -> tuple[float, float]:
     return (first, last) if last - first >= MIN_PITCH else (run.start.at, run.stop.at)
 
 
-def _to_the_ends(bounds: np.ndarray, run: Run) -> tuple[np.ndarray, tuple[float, float]]:
+def _to_the_ends(bounds: np.ndarray, run: ModuleRun) -> tuple[np.ndarray, tuple[float, float]]:
     """Add the whole cells that lie between the anchors and the run's ends."""
     pitch = median(np.diff(bounds).tolist())
     room = np.array([bounds[0] - run.start.at, run.stop.at - bounds[-1]]) / pitch

@@ -16,8 +16,11 @@ CROP_MARGIN_PX = 2
 def cut_cells(pixels: np.ndarray, grid: Grid, size: int | tuple[int, int]) -> np.ndarray:
     """Each cell as a picture, row by row: (rows * cols, height, width), in the frame's type.
 
-    `size` is a width and height, or a square's side. Corners count from the outer corner of the
-    first pixel, so (0, 0) to the frame's (width, height) is the whole frame.
+    Each is warped by the homography of its four corners. A cell that shrinks much is supersampled
+    and then averaged, against aliasing.
+
+    `size` is a width and height in pixels, or a square's side. Corners count from the outer corner
+    of the first pixel, so (0, 0) to the frame's (width, height) is the whole frame.
     """
     size = size if isinstance(size, tuple) else (size, size)
     quads = np.asarray(grid.cell_corners, np.float32).reshape(-1, 4, 2)

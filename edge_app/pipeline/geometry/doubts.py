@@ -1,4 +1,7 @@
-"""The reasons not to call a module complete."""
+"""The reasons not to call a module complete: rules, tried in order, of which the first is told.
+
+An `end` is 0 for the first row along an axis and -1 for the last. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -10,19 +13,24 @@ from edge_app.layout import Layout
 from edge_app.pipeline.geometry.counting import reach_of, sum_between
 from edge_app.pipeline.geometry.reading import Axis, Reading
 
+# Of `measure_fit`, from 0 to 1.
 MIN_FIT = 0.4
+# The mean probability of the gaps along an axis.
 MIN_SURENESS = 0.5
+# In log odds, over the next best reading.
 MIN_LEAD = 0.9
 # Where an outer row has less than this share of the usual light, more may lie beyond it.
 DIM_ROW = 0.3
 # In cells. Less than this beyond the last whole cell is its own border, and no further cell.
 MAX_LEFTOVER = 0.12
+# Three widths of the margin between the outer cells and the frame's edge.
 FLUSH_CELLS, NO_MARGIN_CELLS, AMPLE_MARGIN_CELLS = 0.05, 0.1, 0.3
 # In wafers. A gap this much wider than the usual one belongs in the middle of a module.
 SEAM_WAFERS = 0.06
-# Fewer strings this long, in wafers, are far more often six with a dark substring.
+# In wafers. Modules this long nearly always have six strings, so fewer suggest a dark substring.
 LENGTHS_OF_SIX_STRINGS = (10, 11, 12, 13)
-# From afar, a rack looks like this few cells: oblong, or parted by a seam fainter than the frames.
+# From afar, a rack's modules pass for cells. A grid of up to MAX_RACK_SIDE a side is suspect if its
+# cells are oblong, or the gaps of one axis have under MIN_GAP_LIKENESS of the other's contrast.
 MAX_RACK_SIDE, MIN_GAP_LIKENESS = 4, 0.6
 
 CUT_BY_FRAME = "The frame's edge cuts through cells."
@@ -38,6 +46,7 @@ MAY_BE_HALF = "This may be one half of a half-cut module; give the layout."
 MAY_LACK_SUBSTRING = (
     "Too few rows are lit, and a dark substring may lie beside them; give the layout."
 )
+# With these the count of cells itself is in doubt, and not only the module's extent.
 NOT_UNDERSTOOD = (POOR_FIT, AMBIGUOUS, TOO_FEW, TOO_MANY)
 
 
@@ -71,6 +80,7 @@ def first_doubt(reading: Reading, fit: float, layout: Layout | None, guessed: bo
 
 
 def _doubt_of_end(reading: Reading, axis: int, end: int, as_given: bool) -> str | None:
+    """Why the module may go on beyond this end. `as_given`: it has the layout that was given."""
     this = reading.axes[axis]
     stop = this.run.stop if end else this.run.start
     if stop.seen and reading.room_at_corners(axis, end, FLUSH_CELLS).any():
@@ -88,6 +98,7 @@ def _doubt_of_end(reading: Reading, axis: int, end: int, as_given: bool) -> str 
 
 
 def _doubt_of_layout(reading: Reading) -> str | None:
+    """Why the counts may not be those of a whole module, when no layout was given."""
     shape = reading.shape
     counts, cuts, (short, long) = shape.counts, shape.cuts, shape.wafers
     if min(counts) < 2:
@@ -101,7 +112,7 @@ def _doubt_of_layout(reading: Reading) -> str | None:
     if any(map(_has_uneven_halves, reading.axes, cuts)):
         return UNEVEN_HALVES
     like_half = shape.is_cut and shape.strings == 6 and 4.5 <= short <= long <= 6.5
-    # A frame that is cropped to the module and squeezed shows such cells too.
+    # A whole module, cropped and squeezed to a square, looks the same, but has no margin.
     if like_half and _has_room(reading, 1 - cuts.index(1), AMPLE_MARGIN_CELLS):
         return MAY_BE_HALF
     missing = 6 - shape.strings
@@ -120,7 +131,7 @@ def _may_be_rack(reading: Reading) -> bool:
 
 
 def _gap_light(axis: Axis) -> float:
-    """In the clearest gap, as a share of the cells' light."""
+    """The light in the darkest gap, as a share of the cells' median."""
     bounds, light = axis.count.bounds.astype(int), axis.lines.light
     reach = int(reach_of(axis.count.pitch))
     darkest = min(light[max(gap - reach, 0) : gap + reach].min() for gap in bounds[1:-1])
@@ -128,6 +139,7 @@ def _gap_light(axis: Axis) -> float:
 
 
 def _has_uneven_halves(axis: Axis, cut: int) -> bool:
+    """Whether a long row of cut cells has an odd count, or a lone seam lies off the middle."""
     cells = len(axis.boxes)
     if cut > 1 and cells > 13 and cells % 2:
         return True

@@ -1,4 +1,8 @@
-"""Finds the modules in a frame. docs/geometry.md explains the steps."""
+"""Finds the modules in a frame. The package's docstring has the steps and the terms.
+
+Each lit region is searched, at two thresholds of brightness, and overlapping grids are thinned by
+non-maximum suppression. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,7 @@ MAX_OVERLAP = 0.2
 # In cells' long sides: two grids nearer than this have no room for their rims. The gaps within
 # a mini-module, which has few cells, are wider.
 MIN_CLEARANCE, MIN_CLEARANCE_IF_FEW, FEW_CELLS = 0.08, 0.3, 12
+# A long grid of no more strings than this is probably a piece of a module.
 NARROW_CELLS = 3
 
 
@@ -55,11 +60,12 @@ def _candidates(pixels: np.ndarray, layout: Layout | None) -> list[Grid]:
 
 
 def _settled(grids: list[Grid]) -> bool:
-    """Whether the cells were understood, even if the frame cuts some off."""
+    """Whether every count of cells is trusted, even if the frame cuts some off."""
     return bool(grids) and not any(grid.doubt in NOT_UNDERSTOOD for grid in grids)
 
 
 def _without_repeats(grids: list[Grid]) -> list[Grid]:
+    """Of grids that overlap, keeps the complete one, and else the largest."""
     kept: list[Grid] = []
     for grid in sorted(grids, key=lambda grid: (not grid.complete, -_area(grid))):
         if not any(_overlap(grid, other) > MAX_OVERLAP for other in kept):
@@ -101,7 +107,7 @@ def _overlap(first: Grid, second: Grid) -> float:
 
 
 def _in_reading_order(grids: list[Grid]) -> list[Grid]:
-    """Row by row; a row is the modules whose middles lie beside the topmost one left."""
+    """Row by row, from the left. A row is the topmost module and those centred beside it."""
     left = sorted(grids, key=lambda grid: grid.corners[:, 1].mean())
     ordered: list[Grid] = []
     while left:

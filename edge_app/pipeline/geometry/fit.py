@@ -1,10 +1,15 @@
-"""Measures how well the picture bears a grid out, gap by gap."""
+"""Measures how well a grid fits the picture, by a sign test on the brightness of its gaps.
+
+Each gap is probed in bands across the module: is it darker than the mean of its two sides? The fit
+is twice the share of darker probes, less one. Lengths are in the sheet's pixels, and light is 1 for
+a bright cell. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from edge_app.pipeline.geometry.sheet import Sheet
+from edge_app.pipeline.geometry.sheet import RectifiedSheet
 
 BANDS_PER_SIDE = 24
 MIN_BAND_PX = 4
@@ -12,10 +17,11 @@ MIN_BAND_PX = 4
 SIDE_PX = 4.0
 # Gaps between cells darker than this say nothing.
 MIN_LIGHT = 0.12
+# A part of the module with fewer probes than this is not judged.
 MIN_SAMPLES = 8
 
 
-def measure_fit(sheet: Sheet, boxes: list[np.ndarray]) -> float:
+def measure_fit(sheet: RectifiedSheet, boxes: list[np.ndarray]) -> float:
     """0 when the gaps are darker than their sides by chance only, 1 when they are everywhere.
 
     The module's halves are judged apart and the worst counts, so a grid that drifts off at one
@@ -36,7 +42,7 @@ def measure_fit(sheet: Sheet, boxes: list[np.ndarray]) -> float:
 def _probe_gaps(
     light: np.ndarray, columns: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each band and gap: whether the gap is darker than its sides, and whether that tells."""
+    """For each band and gap: whether it is darker than its sides, and whether both are lit."""
     top, bottom = np.clip(np.rint([rows[0, 0], rows[-1, 1]]).astype(int), 0, len(light))
     band_px = max(MIN_BAND_PX, (bottom - top) // BANDS_PER_SIDE)
     count = (bottom - top) // band_px

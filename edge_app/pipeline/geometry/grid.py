@@ -9,10 +9,12 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A module's cells, in the frame's pixels."""
+
     cell_corners: np.ndarray
     """(rows, cols, 4, 2): each cell's corners as (x, y), top left first, clockwise."""
     fit: float = 1.0
-    """How well the picture bears the grid out, from 0 to 1."""
+    """From 0 to 1: how consistently its gaps are darker than the cells beside them."""
     doubt: str | None = None
     """Why the module is not complete, in a sentence; None when it is."""
 

@@ -1,4 +1,8 @@
-"""Which layouts are sold, and which could be."""
+"""Which layouts of cells are sold, and which could be: the prior over a module's counts.
+
+The lists hold the usual sizes on the market, such as 6 x 10 and 6 x 12 wafers. They and the upper
+limits are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -14,14 +18,18 @@ COMMON_LAYOUTS = frozenset(
     [(6, length) for length in range(8, 14)] + [(4, 8), (4, 9), (8, 12), (8, 16), (2, 2)]
 )
 COMMON_CUT_LAYOUTS = frozenset((5, length) for length in range(8, 13))
+# MAX_SQUEEZED is in half-cut cells that were taken for whole ones.
 MAX_STRINGS, MAX_WAFERS_PER_STRING, MAX_SQUEEZED = 8, 14, 24
+# In wafers: the longest side of a mini-module.
 MAX_MINI_SIDE = 4
 # Long side over short side: whole, half-cut and third-cut cells.
 CUTS = np.array([1, 2, 3])
 
 
 @dataclass(frozen=True)
-class Shape:
+class GridShape:
+    """A grid's counts and its cells' aspect, from which follows how the wafers were cut."""
+
     counts: tuple[int, int]
     """Cells along each axis of the sheet."""
     aspect: float
@@ -35,12 +43,12 @@ class Shape:
 
     @property
     def aspect_miss(self) -> float:
-        """In the logarithm, from the nearest shape that cells have."""
+        """The absolute log ratio of the cells' aspect to the nearest of 1, 2 and 3."""
         return float(self._aspect_misses.min())
 
     @property
     def wafers(self) -> tuple[float, float]:
-        """The shorter and the longer side."""
+        """The module's shorter and longer side, in wafers."""
         short, long = sorted(n / cut for n, cut in zip(self.counts, self.cuts, strict=True))
         return short, long
 
@@ -62,17 +70,17 @@ class Shape:
 
     @property
     def strings(self) -> int:
-        """Cells are cut along their strings, which run the module's long way."""
+        """How many there are. A wafer is cut across its string, so the uncut axis counts them."""
         return self.counts[self.cuts.index(1)] if self.is_cut else min(self.counts)
 
     @property
     def has_short_strings(self) -> bool:
-        """Whether they run the short way, as in a piece of a module."""
+        """Whether the strings run the grid's short way, as in a piece of a module."""
         return self.strings > self.wafers[0]
 
     @property
     def may_be_whole_cells(self) -> bool:
-        """An unusual layout of cut cells that missed gaps, or even busbars, would explain."""
+        """Whether missed gaps, or busbars taken for gaps, could explain these odd cut cells."""
         if self.is_common or not self.is_cut:
             return False
         cut = max(self.cuts)

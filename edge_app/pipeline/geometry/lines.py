@@ -2,7 +2,8 @@
 
 In a straightened region all lines are upright or level, so it reads one axis at a time: the
 region is averaged into strips, and the answer is one row of values along the axis.
-`python -m trainer.finder` makes it, from drawn modules alone.
+`python -m trainer.finder` makes it, from drawn modules alone; see models/finder/CARD.md. The
+constants and `strip_features` define its input and output, so changing them means training again.
 """
 
 from __future__ import annotations
@@ -16,15 +17,16 @@ import cv2
 import numpy as np
 
 from edge_app.pipeline.geometry.pyramid import order_statistic
-from edge_app.pipeline.geometry.sheet import CEILING, DARK_FLOOR, Sheet
+from edge_app.pipeline.geometry.sheet import CEILING, DARK_FLOOR, RectifiedSheet
 
-NETWORK_FILE = Path(__file__).with_name("lines.tflite")
+NETWORK_FILE = Path(__file__).resolve().parents[2] / "models/finder/lines.tflite"
 STRIPS, LENGTH = 48, 512
 OUTPUTS = ("module", "cell", "gap", "end")
-# The network marks a gap's middle and a module's end with a bell of this spread, in samples.
+# The network marks a gap's middle and a module's end with a Gaussian of this sigma, in samples.
 MARK_SPREAD = 1.5
 MARK_AREA = MARK_SPREAD * (2 * np.pi) ** 0.5
-# Detail is taken against blurs of these widths; it grows like a logarithm beyond this contrast.
+# Each is (a Gaussian's sigma in samples, a contrast in log brightness). Detail is the difference
+# from that blur, compressed logarithmically beyond that contrast.
 DETAIL_BLURS = ((3, 0.01), (12, 0.02))
 
 
@@ -33,7 +35,7 @@ class Lines:
     """LENGTH values along one axis of a sheet; position p lies in sample floor(p)."""
 
     module: np.ndarray
-    """The chance of lying between a module's first and last cell."""
+    """The probability of lying between a module's first and last cell."""
     cell: np.ndarray
     """The share that lies in a cell, lit or dark."""
     gap: np.ndarray
@@ -48,13 +50,15 @@ class Lines:
     """The sheet's pixels per sample."""
 
 
-def read_lines(sheet: Sheet, axis: int) -> Lines:
+def read_lines(sheet: RectifiedSheet, axis: int) -> Lines:
+    """The network's answer along one axis (0 for u, 1 for v) of a sheet."""
     light, seen = sheet.along(axis)
     step_px = light.shape[1] / LENGTH
     light, seen = in_strips(light), in_strips(seen)
     features, network = strip_features(light, seen), _network()
     # Read from both ends, so that a mirrored or turned picture gets the same answer.
     logits = network(features) + network(np.ascontiguousarray(features[::-1, ::-1]))[::-1]
+    # The sigmoid of the two readings' mean logit, in a form that cannot overflow.
     module, cell, gap, end = 0.5 + 0.5 * np.tanh(logits.T / 4)
     known = seen.mean(axis=0)
     shown = known > 0.02
@@ -64,12 +68,13 @@ def read_lines(sheet: Sheet, axis: int) -> Lines:
 
 
 def marks_at(places: np.ndarray) -> np.ndarray:
-    """A bell of height 1 at each place."""
+    """LENGTH values with a Gaussian of height 1 at each place, given in samples."""
     apart = np.abs(np.arange(LENGTH)[:, None] + 0.5 - places).min(axis=1, initial=20.0)
     return np.exp(-0.5 * (apart / MARK_SPREAD) ** 2)
 
 
 def in_strips(values: np.ndarray, length: int = LENGTH) -> np.ndarray:
+    """A picture averaged to (STRIPS, length)."""
     strips = cv2.resize(values, (values.shape[1], STRIPS), interpolation=cv2.INTER_AREA)
     how = cv2.INTER_AREA if values.shape[1] > length else cv2.INTER_LINEAR
     return cv2.resize(strips, (length, STRIPS), interpolation=how)

@@ -1,4 +1,7 @@
-"""Makes the grid of a reading that holds one module."""
+"""Turns a reading of one module into its grid in the frame, with its fit and its doubt.
+
+The limits are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +21,14 @@ from edge_app.pipeline.geometry.reading import Reading
 # Below this fit, what was found is no module at all.
 MIN_MODULE_FIT = 0.2
 MIN_CELLS = 2
+# The strings of one dark substring, or of two.
 SUBSTRING_ROWS = (2, 4)
 # A cell counts as inside the frame if it sticks out by less than this share of its size.
 OVERHANG = 0.07
 
 
 def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid | None:
+    """The upright grid of the cells that are inside the frame; None if this is no module."""
     boxes = [axis.boxes for axis in reading.axes]
     fit = measure_fit(reading.sheet, boxes)
     if fit < MIN_MODULE_FIT:

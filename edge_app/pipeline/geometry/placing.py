@@ -1,23 +1,29 @@
-"""Puts counted cells where the marks say, to a fraction of a pixel."""
+"""Places counted cells to a fraction of a pixel.
+
+Each gap is measured as the centroid of its mark, and then drawn towards a smooth spacing, which
+also places the gaps that do not show. The weights and limits are set by judgement.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from edge_app.pipeline.geometry.counting import Count, reach_of, sum_between
+from edge_app.pipeline.geometry.counting import CellCount, reach_of, sum_between
 from edge_app.pipeline.geometry.lines import LENGTH, Lines
 
 # In cells: a gap that is this much wider than the usual one is a seam, and keeps its own width.
 MIN_SEAM = 0.04
+# In cells: a gap's width is measured within this distance of its middle.
 GAP_REACH = 0.3
 # In cells: a mark that misses the even spacing by this much counts half.
 MISS_SCALE = 0.03
 # An outline is sharp or glowing, so it is measured less surely than a gap.
 END_WEIGHT = 0.3
+# The spacing's polynomial gains a degree for every so many cell bounds, up to a cubic.
 BOUNDS_PER_DEGREE, MAX_DEGREE = 3, 3
 
 
-def place_cells(lines: Lines, count: Count) -> np.ndarray:
+def place_cells(lines: Lines, count: CellCount) -> np.ndarray:
     """(cells, 2): where each cell starts and stops, in the sheet's pixels."""
     bounds, pitch = count.bounds, count.pitch
     if count.cells == 1:
@@ -40,7 +46,11 @@ def place_cells(lines: Lines, count: Count) -> np.ndarray:
 
 
 def _evened(places: np.ndarray, weights: np.ndarray, pitch: float) -> np.ndarray:
-    """Between what was measured and a smooth spacing, which follows what is left of the lens."""
+    """Measured places, in samples, shrunk towards a polynomial through them.
+
+    The polynomial follows what straightening left of the lens's distortion. It is fitted by
+    iteratively reweighted least squares with Cauchy weights, and an outlier ends up on it.
+    """
     index = np.linspace(-1, 1, len(places))
     powers = np.vander(index, 1 + int(np.clip(len(places) // BOUNDS_PER_DEGREE, 1, MAX_DEGREE)))
     trust = weights

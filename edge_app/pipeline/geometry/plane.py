@@ -1,4 +1,8 @@
-"""The mapping between a frame and the flat plane of its modules: perspective and lens."""
+"""The mapping between a frame and the flat plane of its modules: perspective and lens.
+
+The lens follows the one-parameter division model; perspective is a homography without scale or
+shift. The priors, limits and the typical focal length are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 # The parameters, in order: the directions of the plane's two axes (radians), perspective along
-# x and y, the lens's radial term (division model) and the shift of its centre in x and y.
+# x and y (per region radius), the lens's radial term, and the shift of its centre in x and y (both
+# in half diagonals of the frame). Their Gaussian prior has these standard deviations.
 PRIOR_SPREAD = np.array([10, 10, 0.5, 0.5, 0.15, 0.15, 0.15])
 LIMITS = np.array([np.inf, np.inf, 0.7, 0.7, 0.6, 0.7, 0.7])
 DERIVATIVE_STEP = 1e-5
@@ -31,7 +36,7 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """Plane points (u, v) are about as large as the frame's pixels at `origin`, their zero."""
+    """Plane points (u, v) count from the frame point `origin`, in about the frame's pixels."""
 
     frame_size: np.ndarray
     origin: np.ndarray
@@ -72,7 +77,12 @@ class Plane:
         return float(u_length / v_length)
 
     def fitted_to(self, segments: Segments, noise_px: float) -> Plane:
-        """One robust Gauss-Newton step towards the plane in which the segments are straight."""
+        """One Gauss-Newton step towards the plane in which the segments run along the axes.
+
+        It minimises the segments' slant by iteratively reweighted least squares, with Cauchy
+        weights, numerical derivatives and the prior. `noise_px` is the least scale of those
+        weights.
+        """
         count = len(self.parameters)
         trials = self.parameters + np.r_[np.zeros((1, count)), np.eye(count) * DERIVATIVE_STEP]
         x, y = np.moveaxis(segments.ends, -1, 0)

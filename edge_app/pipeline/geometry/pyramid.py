@@ -1,4 +1,7 @@
-"""A frame at halving sizes, and the range of its light."""
+"""An image pyramid of a frame, and its black level.
+
+The overview's size and the black level's quantile are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,7 @@ import cv2
 import numpy as np
 
 OVERVIEW_MAX_PX = 400
+# The quantile of the overview that is taken for black.
 BLACK_SHARE = 0.005
 
 
@@ -22,7 +26,7 @@ class Pyramid:
             self.levels.append(pixels)
         overview = pixels.astype(np.float32)
         self.black = order_statistic(overview[::2, ::2], BLACK_SHARE)
-        # Without hot pixels, text and cables.
+        # A median and an opening remove hot pixels, text and cables.
         smooth = cv2.medianBlur(overview, 3) - self.black
         self.overview = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
         self.overview_step_px = 2 ** (len(self.levels) - 1)

@@ -1,4 +1,8 @@
-"""Reads the one module of a sheet: the likeliest pair of counts, and its lead over the next."""
+"""Chooses the rows and columns of a sheet's one module.
+
+Every pair of the two axes' likely counts gets a cost in log odds: that of its marks, plus a prior
+on the layout and the cells' aspect. The cheapest wins. The priors are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -9,17 +13,18 @@ from itertools import product
 import numpy as np
 
 from edge_app.layout import Layout
-from edge_app.pipeline.geometry.counting import Count, likely_counts
-from edge_app.pipeline.geometry.layouts import Shape
+from edge_app.pipeline.geometry.counting import CellCount, likely_counts
+from edge_app.pipeline.geometry.layouts import GridShape
 from edge_app.pipeline.geometry.lines import Lines
 from edge_app.pipeline.geometry.placing import place_cells
-from edge_app.pipeline.geometry.runs import Run
-from edge_app.pipeline.geometry.sheet import Sheet
+from edge_app.pipeline.geometry.runs import ModuleRun
+from edge_app.pipeline.geometry.sheet import RectifiedSheet
 
-# In log odds, like a count's cost. They settle what the marks leave open, and no more.
+# In log odds. They are small, so that clear marks outweigh them.
 UNCOMMON_COST, ODD_CELLS_COST, IMPOSSIBLE_COST, NOT_AS_GIVEN_COST = 1.0, 1.0, 3.0, 2.5
+# The scale of the Cauchy prior on the logarithm of the cells' aspect.
 ASPECT_SPREAD = 0.15
-# The stretch assumes a typical lens, so this share of it is unknown.
+# `Plane.stretch` assumes a typical lens, so this share of its logarithm widens that prior.
 STRETCH_DOUBT = 0.6
 # In wafers: no gap between whole cells is this much wider than the others of its module.
 RIMS = 0.15
@@ -27,9 +32,11 @@ RIMS = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """A module's columns, or its rows."""
+
     lines: Lines
-    run: Run
-    count: Count
+    run: ModuleRun
+    count: CellCount
     boxes: np.ndarray
     """(cells, 2): where each starts and stops, in the sheet's pixels."""
 
@@ -46,16 +53,18 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    sheet: Sheet
+    """A module's cells along both axes of its sheet."""
+
+    sheet: RectifiedSheet
     axes: tuple[Axis, Axis]
-    shape: Shape
+    shape: GridShape
     lead: float
-    """Log odds over the best reading that says something else."""
+    """Log odds over the best reading with other counts."""
     aspect_spread: float
-    """In the logarithm: how far the cells' aspect may be off, given the tilt."""
+    """As a log ratio: how far the cells' aspect may be off, given the tilt."""
 
     def parts(self) -> list[np.ndarray]:
-        """Where two modules of whole cells were read as one: each one's (2, 2) span."""
+        """If a wide seam shows two modules read as one: each one's (axis, end) sheet pixels."""
         for index, axis in enumerate(self.axes):
             if self.shape.cuts[index] == 1 and len(axis.boxes) > 3 and axis.seams.max() > RIMS:
                 spans = np.array([[each.boxes[[0, -1], [0, 1]] for each in self.axes]] * 2)
@@ -70,7 +79,7 @@ class Reading:
         return bool(self.room_at_corners(axis, end, cells).all())
 
     def room_at_corners(self, axis: int, end: int, cells: float) -> np.ndarray:
-        """The same for that row's first cell, and for its last."""
+        """`has_room`, apart for that row's first cell and its last."""
         this, other = self.axes[axis], self.axes[1 - axis]
         points = np.empty((2, 2))
         points[:, axis] = this.boxes[end, end] + (1 if end else -1) * cells * this.pitch_px
@@ -80,14 +89,14 @@ class Reading:
 
 
 def read_module(
-    sheet: Sheet, lines: Sequence[Lines], runs: Sequence[Run], layout: Layout | None
+    sheet: RectifiedSheet, lines: Sequence[Lines], runs: Sequence[ModuleRun], layout: Layout | None
 ) -> Reading:
     stretch = sheet.plane.stretch()
     spread = ASPECT_SPREAD + STRETCH_DOUBT * abs(np.log(stretch))
     ranked = []
     for across, down in product(*map(likely_counts, lines, runs)):
         aspect = stretch * across.pitch * lines[0].step_px / (down.pitch * lines[1].step_px)
-        shape = Shape((across.cells, down.cells), aspect)
+        shape = GridShape((across.cells, down.cells), aspect)
         cost = across.cost + down.cost + _shape_cost(shape, spread, layout)
         ranked.append((cost, shape, (across, down)))
     ranked.sort(key=lambda entry: entry[0])
@@ -102,7 +111,7 @@ def read_module(
     return Reading(sheet, (first, second), shape, float(lead), spread)
 
 
-def _shape_cost(shape: Shape, spread: float, layout: Layout | None) -> float:
+def _shape_cost(shape: GridShape, spread: float, layout: Layout | None) -> float:
     cost = float(np.log1p((shape.aspect_miss / spread) ** 2))
     if shape.is_as(layout):
         return cost

@@ -1,4 +1,8 @@
-"""Lit parts of a frame that may hold modules. They only say where to look."""
+"""Lit parts of a frame that may hold modules. They only say where to look.
+
+The pyramid's overview is thresholded, and its connected patches are grouped where their grown
+bounding boxes touch. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ REACH = 0.2
 # A long strip may be one side of a dark substring, so it reaches further sideways.
 STRIP_ASPECT, STRIP_REACH = 2.7, 1.2
 MIN_SIDE_PX = 20
-# Noise and glow barely rise above the threshold that picks them out.
+# A region must be this many times as bright as the threshold; noise and glow barely pass it.
 MIN_EXCESS = 1.5
 MAX_PATCHES = 400
 SEARCH_MARGIN = 0.08
@@ -27,7 +31,7 @@ class Region:
     outline: np.ndarray
     """(n, 2) points of the frame."""
     level: float
-    """How far its bright parts lie above black."""
+    """Its 80th percentile above black, in the frame's grey levels."""
     margin: float = SEARCH_MARGIN
     """How far to look beyond the outline, as a share of its size."""
     parts: tuple[Region, ...] = ()

@@ -1,4 +1,9 @@
-"""Closes in on the modules of a region, until each one fills a sheet of its own."""
+"""Splits a region recursively, until each module fills a sheet of its own.
+
+Each look straightens a region and reads its runs. One run on each axis, where it was expected, is a
+module; otherwise every pair of runs becomes a region for a closer look. The limits are set by
+judgement.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +22,8 @@ from edge_app.pipeline.geometry.plane import Plane
 from edge_app.pipeline.geometry.pyramid import Pyramid
 from edge_app.pipeline.geometry.reading import Reading, read_module
 from edge_app.pipeline.geometry.regions import Region
-from edge_app.pipeline.geometry.runs import Run, find_runs
-from edge_app.pipeline.geometry.sheet import Sheet, box_outline
+from edge_app.pipeline.geometry.runs import ModuleRun, find_runs
+from edge_app.pipeline.geometry.sheet import RectifiedSheet, box_outline
 from edge_app.pipeline.geometry.straighten import straighten
 
 MAX_DEPTH = 4
@@ -26,7 +31,8 @@ MAX_DEPTH = 4
 MAX_LOOKS = 150
 # A module is read where its ends lie within this share of its length from where they were sought.
 FRAMING = 0.06
-# As a share of a run: enough for a dim substring beside two lit ones.
+# The next look reaches further where a module runs off the sheet. As a share of the run: enough
+# for a dim substring beside two lit ones.
 WIDENING = 0.55
 # As a share of four lit strings: enough to see a dim substring beside them.
 SUBSTRING_MARGIN = 0.45
@@ -34,6 +40,8 @@ SUBSTRING_MARGIN = 0.45
 
 @dataclass
 class Search:
+    """One frame's search, with the looks that it may still take."""
+
     pyramid: Pyramid
     layout: Layout | None
     guessed: bool
@@ -70,9 +78,11 @@ class Search:
             grids += self._as_one_module(sheet, lines, runs)
         return grids
 
-    def _as_one_module(self, sheet: Sheet, lines: list[Lines], runs: list[list[Run]]) -> list[Grid]:
-        """Parts that are no modules may be the cells of one with wide gaps."""
-        whole = [Run(each[0].start, each[-1].stop) for each in runs]
+    def _as_one_module(
+        self, sheet: RectifiedSheet, lines: list[Lines], runs: list[list[ModuleRun]]
+    ) -> list[Grid]:
+        """Reads all runs as one module: those that are no modules may be cells with wide gaps."""
+        whole = [ModuleRun(each[0].start, each[-1].stop) for each in runs]
         reading = read_module(sheet, list(map(_all_bridged, lines, runs)), whole, self.layout)
         return [grid for grid in self._grids(reading) if grid.complete and not reading.parts()]
 
@@ -82,6 +92,7 @@ class Search:
 
 
 def _is_framed(spans: np.ndarray, sought: np.ndarray) -> bool:
+    """Whether the module's ends lie about where the region's outline put them."""
     return bool((np.abs(spans - sought) < FRAMING * np.diff(sought)).all())
 
 
@@ -89,13 +100,13 @@ def _may_lack_substring(grids: list[Grid]) -> bool:
     return [grid.doubt for grid in grids] == [MAY_LACK_SUBSTRING]
 
 
-def _all_bridged(lines: Lines, runs: list[Run]) -> Lines:
+def _all_bridged(lines: Lines, runs: list[ModuleRun]) -> Lines:
     for first, second in pairwise(runs):
         lines = bridged(lines, first, second)
     return lines
 
 
-def _runs_within(lines: Lines, sought: np.ndarray) -> list[Run]:
+def _runs_within(lines: Lines, sought: np.ndarray) -> list[ModuleRun]:
     """Leaves out the neighbours that show in the sheet's margin."""
     low, high = sought / lines.step_px
     return [
@@ -105,7 +116,7 @@ def _runs_within(lines: Lines, sought: np.ndarray) -> list[Run]:
     ]
 
 
-def _span_px(lines: Lines, run: Run) -> np.ndarray:
+def _span_px(lines: Lines, run: ModuleRun) -> np.ndarray:
     """Where to look next: further out where the module runs off the sheet."""
     beyond = WIDENING * run.length * np.array([-1 * run.start.runs_off, run.stop.runs_off])
     return (np.array([run.start.at, run.stop.at]) + beyond) * lines.step_px

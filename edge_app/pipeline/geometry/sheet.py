@@ -1,4 +1,8 @@
-"""A region of the frame as it looks in a plane: reduced, square on and normalised."""
+"""A region of the frame, rectified: resampled square on, reduced, and scaled in brightness.
+
+The sizes and the limits of brightness are set by judgement. The line network was trained with
+CEILING and DARK_FLOOR as they are.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,7 @@ DARK_FLOOR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class RectifiedSheet:
     light: np.ndarray
     """float32: 0 is black, 1 a bright cell; 0 outside the frame."""
     seen: np.ndarray
@@ -50,8 +54,8 @@ class Sheet:
         return cv2.transpose(self.light), cv2.transpose(self.seen)
 
 
-def rectify(pyramid: Pyramid, region: Region, plane: Plane, area_px: int) -> Sheet:
-    """Draw a region in a plane, with about `area_px` pixels."""
+def rectify(pyramid: Pyramid, region: Region, plane: Plane, area_px: int) -> RectifiedSheet:
+    """Resamples a region to about `area_px` pixels, bilinearly from the nearest pyramid level."""
     outline = plane.from_frame(_with_midpoints(region.outline))
     low, high = outline.min(axis=0), outline.max(axis=0)
     margin = region.margin * np.sqrt(np.prod(high - low)) + 2
@@ -79,10 +83,10 @@ def rectify(pyramid: Pyramid, region: Region, plane: Plane, area_px: int) -> She
     light *= 1 / region.level
     np.clip(light, 0, CEILING, out=light)
     light *= seen
-    return Sheet(light, seen, plane, low, step)
+    return RectifiedSheet(light, seen, plane, low, step)
 
 
-def box_outline(sheet: Sheet, across: np.ndarray, down: np.ndarray) -> np.ndarray:
+def box_outline(sheet: RectifiedSheet, across: np.ndarray, down: np.ndarray) -> np.ndarray:
     """Frame points around a box of the sheet."""
     box = np.array([np.take(across, [0, 1, 1, 0]), np.take(down, [0, 0, 1, 1])], float).T
     return sheet.to_frame(_with_midpoints(_with_midpoints(box)))

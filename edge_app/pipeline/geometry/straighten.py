@@ -2,6 +2,11 @@
 
 In that plane equal cells are equally large, whatever the tilt and the lens. Nothing here needs
 the module's outline, so dark cells and the frame's edge do no harm.
+
+The first guess is the two peaks of a histogram of gradient directions. Then, from coarse to fine,
+the region is rectified and cut into strips; normalised cross-correlation measures how its lines
+shift from strip to strip, and the plane is fitted to undo those shifts. Lengths are in the
+sheet's pixels. The stages and limits are set by judgement.
 """
 
 from __future__ import annotations
@@ -12,18 +17,19 @@ import numpy as np
 from edge_app.pipeline.geometry.plane import Plane, Segments
 from edge_app.pipeline.geometry.pyramid import Pyramid
 from edge_app.pipeline.geometry.regions import Region
-from edge_app.pipeline.geometry.sheet import DARK_FLOOR, Sheet, rectify
+from edge_app.pipeline.geometry.sheet import DARK_FLOOR, RectifiedSheet, rectify
 
 COARSE_AREA_PX = 50_000
 FINE_AREA_PX = 280_000
-# Each stage is (the sheet's area, the height of its strips, the most rounds). Low strips follow
-# steep lines; high ones measure precisely.
+# Each stage is (the sheet's area, the height of its strips, the most rounds). Thin strips can
+# follow strongly slanted lines; thick ones measure precisely.
 STAGES = ((COARSE_AREA_PX, 5, 5), (COARSE_AREA_PX, 14, 3), (FINE_AREA_PX, 36, 3))
 # A stage ends when a round moves no point by more than this share of a pixel per strip.
 SETTLED_PX_PER_STRIP = 0.12
-# A fine sheet that it would move by less than this is not drawn again.
+# A fine sheet that the new plane would move by less than this is kept as it is.
 STRAIGHT_PX_PER_STRIP = 0.05
 MIN_STRIPS = 6
+# Each strip is matched with the next in this many windows.
 WINDOWS = 10
 MAX_SHIFT_PX = 3
 MIN_CORRELATION = 0.3
@@ -34,7 +40,9 @@ FULL_SLOPE = 0.08
 MIN_AXES_ANGLE_DEG = 50
 
 
-def straighten(pyramid: Pyramid, region: Region, start: Plane | None = None) -> Sheet | None:
+def straighten(
+    pyramid: Pyramid, region: Region, start: Plane | None = None
+) -> RectifiedSheet | None:
     """The region drawn square on, or None when it has no lines in two directions."""
     plane = start or _plane_of_main_directions(pyramid, region)
     for area_px, strip_px, rounds in STAGES[-1:] if start else STAGES:
@@ -55,6 +63,7 @@ def straighten(pyramid: Pyramid, region: Region, start: Plane | None = None) -> 
 
 
 def _plane_of_main_directions(pyramid: Pyramid, region: Region) -> Plane:
+    """The plane whose axes are the strongest gradient direction and the strongest across it."""
     plane = Plane.facing(np.array([pyramid.width, pyramid.height]), region.outline)
     sheet = rectify(pyramid, region, plane, COARSE_AREA_PX)
     smooth = cv2.GaussianBlur(cv2.sqrt(sheet.light + DARK_FLOOR), (5, 5), 0.8)
@@ -74,8 +83,8 @@ def _plane_of_main_directions(pyramid: Pyramid, region: Region) -> Plane:
     return plane.with_axes(np.radians(first), np.radians(first + (second - first) % 180))
 
 
-def _change_px(sheet: Sheet, plane: Plane, segments: Segments) -> float:
-    """How much a new plane slants the segments, leaving out the worst few."""
+def _change_px(sheet: RectifiedSheet, plane: Plane, segments: Segments) -> float:
+    """The 90th percentile of how far a new plane moves a segment's end sideways."""
     ends = segments.ends[:, :: 1 + len(segments.weight) // 100]
     before, after = (np.diff(each.from_frame(ends), axis=0)[0] for each in (sheet.plane, plane))
     cross = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])
@@ -83,7 +92,7 @@ def _change_px(sheet: Sheet, plane: Plane, segments: Segments) -> float:
     return float(slants[int(0.9 * len(slants))]) / sheet.step
 
 
-def _line_segments(sheet: Sheet, strip_px: int) -> Segments | None:
+def _line_segments(sheet: RectifiedSheet, strip_px: int) -> Segments | None:
     ends, axes, weights = [], [], []
     for axis in (0, 1):
         points, weight = _follow_lines(*sheet.along(axis), strip_px)
@@ -97,7 +106,11 @@ def _line_segments(sheet: Sheet, strip_px: int) -> Segments | None:
 
 
 def _follow_lines(light: np.ndarray, seen: np.ndarray, strip_px: int) -> tuple[np.ndarray, ...]:
-    """How far the upright lines shift from each strip to the next, window by window."""
+    """How the upright lines shift from each strip to the next, window by window.
+
+    Gives (2, n, 2) ends of segments, and their weights. A parabola through the correlation's peak
+    gives the fraction of a pixel.
+    """
     strip_px = min(strip_px, max(2, light.shape[0] // MIN_STRIPS))
     count, width = light.shape[0] // strip_px, light.shape[1]
     top = (light.shape[0] - count * strip_px) // 2
