@@ -4,7 +4,7 @@ import socket
 import sys
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 from edge_app.errors import ConfigError
 from edge_app.survey import cluster
@@ -14,16 +14,25 @@ from tests.support.surveys import grainy_module, published, save_card, save_vide
 
 
 class PoolThatLosesAWorker(ClusterPool):
-    """Kills a worker as the first result comes in, while both have jobs in hand."""
+    """The first worker to take `3.png` is killed with it in hand. Each taker notes its process."""
 
-    victim = None
+    def __init__(self, address, log):
+        super().__init__(address)
+        self.log = log
 
     def run(self, work, jobs):
-        for job, result in super().run(work, jobs):
-            if isinstance(job, Job) and self.victim:
-                os.kill(self.victim, signal.SIGKILL)
-                self.victim = None
-            yield job, result
+        log = self.log
+
+        def work_or_die(job):
+            if isinstance(job, Job) and job.name == "3.png":
+                is_first = not log.exists()
+                with log.open("a") as file:
+                    print(os.getpid(), file=file)
+                if is_first:
+                    os.kill(os.getpid(), signal.SIGKILL)
+            return work(job)
+
+        return super().run(work_or_die, jobs)
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
@@ -34,12 +43,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
     options = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
     with (
         LocalCluster(n_workers=2, processes=True, scheduler_port=0, **options) as workers,
-        Client(workers, set_as_default=False) as observer,
-        PoolThatLosesAWorker(workers.scheduler_address) as pool,
+        PoolThatLosesAWorker(workers.scheduler_address, tmp_path / "takers") as pool,
     ):
-        pool.victim = min(observer.run(os.getpid).values())
+        processes = {nanny.pid: nanny.process.process for nanny in workers.workers.values()}
         survey(card, tmp_path / "cluster", pool)
-        assert pool.victim is None
+        victim, successor, *_ = map(int, pool.log.read_text().split())
+        assert processes[victim].exitcode == -signal.SIGKILL
+        assert successor != victim
     assert published(tmp_path / "cluster") == published(tmp_path / "local")
 
 
