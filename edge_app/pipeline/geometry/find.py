@@ -25,7 +25,7 @@ MAX_PARTS_RETRIED = 8
 # Two grids that share more than this of the smaller one are the same module.
 MAX_OVERLAP = 0.2
 # In cells' long sides: two grids nearer than this have no room for their rims. The gaps within
-# a mini-module, which has few cells, are wider.
+# a mini-module, which has few cells or few strings, are wider.
 MIN_CLEARANCE, MIN_CLEARANCE_IF_FEW, FEW_CELLS = 0.08, 0.3, 12
 # A long grid of no more strings than this is probably a piece of a module.
 NARROW_CELLS = 3
@@ -76,7 +76,8 @@ def _without_repeats(grids: list[Grid]) -> list[Grid]:
 def _doubted_if_touching(grid: Grid, grids: list[Grid]) -> Grid:
     """A grid that touches an incomplete or a narrow one may be a piece of the same module."""
     whole_cells = grid.rows * grid.cols * min(grid.cell_size_px) / max(grid.cell_size_px)
-    clearance = MIN_CLEARANCE_IF_FEW if whole_cells <= FEW_CELLS else MIN_CLEARANCE
+    is_small = whole_cells <= FEW_CELLS or _is_narrow(grid)
+    clearance = MIN_CLEARANCE_IF_FEW if is_small else MIN_CLEARANCE
     touches = grid.complete and any(
         _distance_px(grid, other) < clearance * max(grid.cell_size_px)
         for other in grids

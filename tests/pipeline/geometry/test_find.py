@@ -10,6 +10,13 @@ from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
 from edge_app.layout import Layout, parse_layout
+from edge_app.pipeline.geometry.doubts import (
+    AMBIGUOUS,
+    ENDS_AT_FRAME,
+    MAY_BE_RACK,
+    TOO_FEW,
+    UNEVEN_HALVES,
+)
 from edge_app.pipeline.geometry.find import find_modules
 from edge_app.sources.decoding.decode import read_frames
 from tests.support.simulation.copies import copies_of
@@ -95,28 +102,54 @@ def test_an_offset_and_more_bits_change_nothing():
     np.testing.assert_allclose(raised.cell_corners, plain.cell_corners, atol=CROPPED.wafer_px / 16)
 
 
+def assert_right_or_doubted(scene, *doubts):
+    """A hard scene may be declined, but only with a grid that gives one of these reasons."""
+    grids = find_modules(scene.pixels)
+    judged = judge(grids, scene.truth, scene.pixels.shape).outcome
+    if judged != "right":
+        assert judged == "declined"
+        given = {grid.doubt for grid in grids if not grid.complete}
+        assert given and given <= set(doubts)
+
+
+def eased(plan):
+    """The same modules with usual busbars, apart, and through a good camera."""
+    rack = [[replace(design, even_wires=False) for design in row] for row in plan.rack]
+    return replace(plan, rack=rack, camera=Camera(wafer_px=100), spacing=1.0).scene()
+
+
 @pytest.mark.parametrize("col", [0, 23])
-@pytest.mark.parametrize("level", [0.0, 0.1, 0.5])
-def test_a_dim_end_column_never_gives_a_complete_module_without_it(col, level):
-    design = replace(IN_PLANT, dark_cells=tuple((row, col) for row in range(6)), dark_level=level)
-    assert outcome(compose([[design]], NEAR)) != "wrong"
+def test_a_dim_end_column_never_gives_a_complete_module_without_it(col):
+    def scene(level):
+        cells = tuple((row, col) for row in range(6))
+        return compose([[replace(IN_PLANT, dark_cells=cells, dark_level=level)]], NEAR)
+
+    assert outcome(scene(0.5)) == "right"
+    for level in (0.0, 0.1):
+        assert_right_or_doubted(scene(level), UNEVEN_HALVES, AMBIGUOUS)
 
 
-@pytest.mark.parametrize("blur_px", [2, 5])
-def test_modules_whose_cells_do_not_show_are_not_taken_for_cells(blur_px):
+def test_modules_whose_cells_do_not_show_are_not_taken_for_cells():
+    assert outcome(compose([[IN_PLANT]] * 3, Camera(wafer_px=30), spacing=0)) == "right"
     design = replace(IN_PLANT, look=Look(scatter=1, mismatch=0, chamfer=0, edge_depth=(0, 0)))
-    scene = compose([[design]] * 3, Camera(wafer_px=30, blur_px=blur_px), spacing=0)
-    assert outcome(scene) != "wrong"
+    for blur_px in (2, 5):
+        scene = compose([[design]] * 3, Camera(wafer_px=30, blur_px=blur_px), spacing=0)
+        assert_right_or_doubted(scene, MAY_BE_RACK)
 
 
-@pytest.mark.parametrize("seed", [700_189, 800_100])
-def test_a_piece_of_a_module_is_not_complete_beside_the_rest(seed):
-    assert outcome(mixed_plan(seed).scene()) != "wrong"
+def test_a_piece_of_a_module_is_not_complete_beside_the_rest():
+    flush_pair, four_strings = mixed_plan(700_189), mixed_plan(800_100)
+    assert outcome(eased(flush_pair)) == "right"
+    assert_right_or_doubted(flush_pair.scene(), ENDS_AT_FRAME, AMBIGUOUS)
+    # The finder splits this module between its strings, even through a good camera.
+    for scene in (four_strings.scene(), eased(four_strings)):
+        assert_right_or_doubted(scene, AMBIGUOUS, TOO_FEW)
 
 
 @pytest.mark.parametrize("seed", [700_159, 800_002, 800_131])
 def test_whole_cells_are_not_taken_for_cut_ones(seed):
-    assert outcome(mixed_plan(seed).scene()) != "wrong"
+    assert outcome(eased(mixed_plan(seed))) == "right"
+    assert_right_or_doubted(mixed_plan(seed).scene(), MAY_BE_RACK, AMBIGUOUS)
 
 
 def test_strings_that_run_the_short_way_to_the_frames_edge_may_be_a_piece_of_a_module():
