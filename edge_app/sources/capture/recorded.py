@@ -8,6 +8,8 @@ from pathlib import Path
 from edge_app.frame import Frame
 from edge_app.sources.capture.video_file import VideoFile, is_video_name
 from edge_app.sources.decoding.decode import frame_from_array, read_frames
+from edge_app.sources.position.exif import read_metadata
+from edge_app.sources.position.metadata import Metadata
 
 
 def recorded_frames(
@@ -23,3 +25,11 @@ def recorded_frames(
     for index, frame in enumerate(read_frames(path)):
         if indices is None or index in indices:
             yield index, None, frame
+
+
+def recorded_metadata(path: Path, aspect: float) -> Metadata:
+    """What the file itself notes: a still's EXIF and XMP, or a video's rotation flag."""
+    if not is_video_name(path):
+        return read_metadata(path, aspect)
+    with VideoFile(path) as video:
+        return Metadata(orientation=video.orientation)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from edge_app.sources.capture.source import Shot, Shots, Source
 from edge_app.sources.capture.video_file import VideoFile
 from edge_app.sources.decoding.decode import frame_from_array
 
-LENGTH_TOLERANCE_S = 1.0
-"""Some containers only estimate their number of frames."""
+STAMP_ROUNDING_S = 0.001
+"""Matroska keeps whole milliseconds."""
 
 
 class VideoSource(Source):
@@ -23,13 +24,12 @@ class VideoSource(Source):
         self, path: Path, interval_s: float | None, ledger: Ledger, stop: threading.Event
     ) -> None:
         super().__init__(stop)
-        self._path, self._ledger = path, ledger
+        self._path, self._interval_s, self._ledger = path, interval_s, ledger
         try:
-            with VideoFile(path) as video:
-                self._count, self._fps = video.frame_count, video.fps
+            with VideoFile(path):
+                pass
         except ImageError as error:
             raise ConfigError(f"{path}: {error}") from None
-        self._step = max(1, round((interval_s or 0) * self._fps))
 
     def shots(self) -> Shots:
         name = self._path.name
@@ -37,16 +37,17 @@ class VideoSource(Source):
         self.opened.set()
         if mark.finished:
             return
-        expected = -(-mark.page // self._step) * self._step
-        first_line = mark.line
         with VideoFile(self._path) as video:
-            for index, _, pixels in video.read(range(expected, self._count, self._step)):
+            chosen = _one_per_interval(video.times_s, self._interval_s)
+            wanted = [index for index in chosen if index >= mark.page]
+            done = 0
+            for index, _, pixels in video.read(wanted):
                 if self.stop.is_set():
                     return
-                missing = (index - expected) // self._step
+                missing = wanted.index(index, done) - done
+                done += missing + 1
                 self.dropped += missing
-                expected = index + self._step
-                mark = replace(mark, page=index + 1, line=0)
+                first_line, mark = mark.line, replace(mark, page=index + 1, line=0)
                 frame = frame_from_array(pixels, source=f"{name}#{index + 1}", bgr=True)
                 yield Shot(
                     frame.source,
@@ -55,8 +56,17 @@ class VideoSource(Source):
                     after_gap=missing > 0,
                     first_line=first_line,
                 )
-                first_line = 0
         error = None
-        if self._count - expected > LENGTH_TOLERANCE_S * self._fps:
-            error = f"The video cannot be decoded after frame {mark.page} of {self._count}."
+        if done < len(wanted) or video.frame_count > len(video.times_s):
+            error = f"The video cannot be decoded after frame {mark.page} of {video.frame_count}."
         yield Shot(name, error=error, bookmarks=(replace(mark, finished=True),))
+
+
+def _one_per_interval(times_s: list[float], interval_s: float | None) -> Iterator[int]:
+    """The first frame in each interval of the video's own time; without an interval, all."""
+    last_slot = None
+    for index, time_s in enumerate(times_s):
+        slot = (time_s - times_s[0] + STAMP_ROUNDING_S) // interval_s if interval_s else index
+        if slot != last_slot:
+            last_slot = slot
+            yield index

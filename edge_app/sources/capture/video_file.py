@@ -1,8 +1,7 @@
-"""Reads chosen frames of a video file."""
+"""Reads chosen frames of a video file, each by its own time stamp."""
 
 from __future__ import annotations
 
-import os
 import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,12 +10,15 @@ import cv2
 import numpy as np
 
 from edge_app.errors import ImageError
+from edge_app.sources.capture.video_index import grab, open_capture, video_index
 
-VIDEO_SUFFIXES = frozenset({".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts", ".mpg"})
-# Seeking is approximate where the frame rate varies. Landing only on multiples of this and
-# counting on from there gives an index the same picture, whichever others are read with it.
+VIDEO_SUFFIXES = frozenset(
+    {".3gp", ".avi", ".flv", ".h264", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg"}
+    | {".mts", ".mxf", ".ts", ".webm", ".wmv"}
+)
 SEEK_STEP = 16
-FALLBACK_FPS = 30.0
+"""OpenCV decodes at least this many frames for a seek, so fewer are not worth one."""
+_ORIENTATION_BY_CLOCKWISE_DEG = {90: 6, 180: 3, 270: 8}
 
 
 def is_video_name(path: Path) -> bool:
@@ -24,24 +26,29 @@ def is_video_name(path: Path) -> bool:
 
 
 class VideoFile:
+    """Frames are numbered from 0 in the order shown, and come turned as a player shows them."""
+
     def __init__(self, path: Path) -> None:
         try:
             if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
                 raise ImageError("This is not an ordinary file.")
             path.open("rb").close()
+            self._index = index = video_index(path)
         except OSError as error:
             raise ImageError(f"The video cannot be opened: {error.strerror}.") from None
-        # FFmpeg's own complaints would tear through the progress bar.
-        os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-        name = str(path.absolute())
-        if name.encode(errors="replace").decode() != name:  # OpenCV crashes on such a name
-            raise ImageError("The video's name is not valid Unicode; rename it.")
-        self._capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG)
-        if not self._capture.isOpened():
-            raise ImageError("The video is damaged, unfinished or in an unknown format.")
-        fps = self._capture.get(cv2.CAP_PROP_FPS)
-        self.fps: float = fps if fps > 0 else FALLBACK_FPS
-        self._next_index = 0
+        self._path, self._capture = path, open_capture(path)
+        self._at = -1
+        """The number of the frame that the decoder holds."""
+        self.times_s = index.times_s
+        """Of each frame in the file, from the video's start."""
+        self.frame_count = len(self.times_s) + index.cut_off_frames
+        """With the frames that a file which is cut short has lost."""
+        duration_s = self.times_s[-1] + (1 + index.cut_off_frames) / index.nominal_fps
+        self.fps = self.frame_count / duration_s
+        """The average, pauses included."""
+        turn_deg = round(self._capture.get(cv2.CAP_PROP_ORIENTATION_META)) % 360
+        self.orientation = _ORIENTATION_BY_CLOCKWISE_DEG.get(turn_deg, 1)
+        """The file's rotation flag, as EXIF's code."""
 
     def __enter__(self) -> VideoFile:
         return self
@@ -49,27 +56,39 @@ class VideoFile:
     def __exit__(self, *_: object) -> None:
         self._capture.release()
 
-    @property
-    def frame_count(self) -> int:
-        """What the file declares; where it declares nothing, the frames are counted."""
-        declared = int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
-        if declared > 0:
-            return declared
-        while self._capture.grab():
-            self._next_index += 1
-        return self._next_index
-
     def read(self, indices: Iterable[int]) -> Iterator[tuple[int, float, np.ndarray]]:
         """(index, seconds from the start, BGR pixels) of those frames that can be decoded."""
+        previous = self._at
         for index in indices:
-            landing = index - index % SEEK_STEP
-            is_at_start = landing == self._next_index == 0
-            if not (is_at_start or landing < self._next_index <= index):
-                self._capture.set(cv2.CAP_PROP_POS_FRAMES, landing)
-                self._next_index = landing
-            grabbed = [self._capture.grab() for _ in range(self._next_index, index + 1)]
-            self._next_index = index + 1
-            decoded, pixels = self._capture.retrieve() if grabbed[-1] else (False, None)
+            if index >= len(self.times_s):
+                continue
+            # After a damaged frame the decoder is ahead already, and seeking would not help.
+            if index <= previous or self._index.start_for(index) - self._at > 4 * SEEK_STEP:
+                self._seek(self._index.start_for(index))
+            previous = index
+            while self._at < index:
+                self._step()
+            decoded, pixels = self._capture.retrieve() if self._at == index else (False, None)
             if decoded and pixels is not None:
-                seconds = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-                yield index, seconds if seconds > 0 else index / self.fps, pixels
+                yield index, self.times_s[index], pixels
+
+    def _step(self) -> None:
+        stamp = grab(self._capture)
+        if stamp is None:
+            self._at = len(self.times_s)
+        else:
+            self._at = self._index.number_by_stamp.get(stamp, self._at + 1)
+
+    def _seek(self, number: int) -> None:
+        """Land on this frame or an earlier one. OpenCV may overshoot: then aim further back."""
+        aim, back = number, SEEK_STEP
+        while aim > 0:
+            self._capture.set(cv2.CAP_PROP_POS_MSEC, self._index.stamps_us[aim] / 1000)
+            stamp = grab(self._capture)
+            landed = None if stamp is None else self._index.number_by_stamp.get(stamp)
+            if landed is not None and landed <= number:
+                self._at = landed
+                return
+            aim, back = aim - back, 2 * back
+        self._capture.release()
+        self._capture, self._at = open_capture(self._path), -1

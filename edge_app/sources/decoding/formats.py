@@ -17,8 +17,15 @@ READ_SUFFIXES = RAW_SUFFIXES | frozenset(
     | {".png", ".pnm", ".ppm", ".stk", ".tf8", ".tif", ".tiff", ".webp"}
 )
 UNREAD_SUFFIXES = frozenset(
-    {".avif", ".dcm", ".exr", ".fits", ".fts", ".gpr", ".hdr", ".heic", ".heif", ".hif", ".j2k"}
-    | {".jp2", ".jxl", ".jxr", ".pbm", ".pcx", ".pfm", ".psd", ".tga", ".x3f"}
+    {".avif", ".heic", ".heif", ".hif", ".j2c", ".j2k", ".jp2", ".jpf", ".jpx", ".jxl", ".jxr"}
+    | {".dds", ".dpx", ".exr", ".hdr", ".pam", ".pbm", ".pcx", ".pfm", ".qoi", ".ras", ".sgi"}
+    | {".psb", ".psd", ".tga", ".wdp", ".xcf"}
+    # Scientific and industrial cameras' own forms.
+    | {".b16", ".cine", ".czi", ".dcimg", ".dcm", ".fit", ".fits", ".fts", ".fz", ".his", ".nd2"}
+    | {".ser", ".sif", ".spe", ".xisf", ".yuv"}
+    # Raw files, bare or of makers that are not read.
+    | {".ari", ".bay", ".dcr", ".fff", ".gpr", ".k25", ".kdc", ".mef", ".mos", ".raw", ".srf"}
+    | {".x3f"}
 )
 """Pictures all the same: each gets an error record, so that none goes missing unseen."""
 IMAGE_SUFFIXES = READ_SUFFIXES | UNREAD_SUFFIXES
@@ -28,6 +35,8 @@ def unread_format(path: Path, head: bytes) -> str | None:
     """The name of a picture's format, for a file that no reader took."""
     if head[4:8] == b"ftyp" and head[8:11] in (b"hei", b"hev", b"mif", b"avi"):
         return "AVIF" if head[8:11] == b"avi" else "HEIC"
+    if head.startswith(b"SIMPLE  ="):
+        return "FITS"
     return path.suffix[1:].upper() if path.suffix.lower() in UNREAD_SUFFIXES else None
 
 

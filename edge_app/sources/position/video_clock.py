@@ -1,4 +1,4 @@
-"""When a video began, from the header of an MP4 or MOV file."""
+"""When a video began and how long it plays, from the movie header of an MP4 or MOV file."""
 
 from __future__ import annotations
 
@@ -11,6 +11,21 @@ MAX_BOXES = 64
 
 
 def video_created_at(path: Path) -> datetime | None:
+    created_s = _movie_header(path)[0]
+    try:
+        return EPOCH + timedelta(seconds=created_s) if created_s else None
+    except OverflowError:
+        return None
+
+
+def video_length_s(path: Path) -> float | None:
+    """Without what an editor has trimmed, though the file may still hold that."""
+    _, _, ticks_per_s, ticks = _movie_header(path)
+    return ticks / ticks_per_s if ticks and ticks_per_s else None
+
+
+def _movie_header(path: Path) -> tuple[int, ...]:
+    """The `mvhd` box's creation, modification, time scale and duration; zeros if there is none."""
     try:
         with path.open("rb") as file:
             for _ in range(MAX_BOXES):
@@ -19,11 +34,10 @@ def video_created_at(path: Path) -> datetime | None:
                 if size == 1:
                     (size,) = struct.unpack(">Q", file.read(8))
                 if kind == b"mvhd":
-                    is_wide = file.read(4)[:1] == b"\x01"
-                    seconds = int.from_bytes(file.read(8 if is_wide else 4), "big")
-                    return EPOCH + timedelta(seconds=seconds) if seconds else None
+                    form = ">QQIQ" if file.read(4)[:1] == b"\x01" else ">IIII"
+                    return struct.unpack(form, file.read(struct.calcsize(form)))
                 if kind != b"moov":  # which holds the mvhd, and is entered
                     file.seek(start + size)
     except (OSError, struct.error, OverflowError, ValueError):
-        return None
-    return None
+        pass
+    return 0, 0, 0, 0

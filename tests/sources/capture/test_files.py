@@ -31,3 +31,8 @@ def test_named_files_are_passed_on_whatever_they_are(tmp_path):
 def test_other_kinds_can_be_asked_for(tmp_path):
     names = found(tmp_path, ["a.png", "b/a.mp4"], wanted=lambda path: path.suffix == ".mp4")
     assert names == ["b/a.mp4"]
+
+
+def test_pictures_that_cannot_be_read_are_still_found_so_that_they_get_an_error(tmp_path):
+    names = ["a.fit", "b.FITS", "c.raw", "d.ser", "e.spe"]
+    assert found(tmp_path, names) == names
