@@ -15,6 +15,8 @@ from edge_app.config.secret import read_secret
 PASSWORD_VARIABLE = "ELSCAN_MQTT_PASSWORD"
 EMBEDDED_URL = "mqtt://127.0.0.1:1883"
 _PORT_BY_SCHEME = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+MAX_PACKET_BYTES = 268_435_455
+"""MQTT's own limit."""
 DEFAULT_PREFIX = "elscan"
 DEFAULT_WEBSOCKET_PATH = "/mqtt"
 
@@ -78,6 +80,12 @@ class MqttConfig(Section):
     )
     payload: Literal["full", "summary"] = Field(
         "full", description="summary leaves the cells out, for thin links."
+    )
+    max_packet_bytes: int | None = Field(
+        None,
+        ge=2048,
+        le=MAX_PACKET_BYTES,
+        description="The broker's size limit, if it announces none. Larger records go in parts.",
     )
     keepalive_s: int = Field(30, ge=5, le=3600)
     health_interval_s: float = Field(30, ge=0.1, le=86_400)

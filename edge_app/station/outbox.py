@@ -10,7 +10,8 @@ from edge_app.config.mqtt import MqttConfig
 from edge_app.results.store.database import Store
 from edge_app.results.store.sqlite_file import StoreError
 from edge_app.station.mqtt.connection import Connection
-from edge_app.station.mqtt.delivery import DEFERRED_PAUSE_S, WINDOW, Delivery, record_payload
+from edge_app.station.mqtt.delivery import DEFERRED_PAUSE_S, WINDOW, Delivery
+from edge_app.station.mqtt.parts import record_payload
 
 log = logging.getLogger(__name__)
 

@@ -100,8 +100,16 @@ def test_a_nights_drone_survey(tmp_path):
     assert (out / "modules.geojson").is_file()
 
 
+def line_broker(walk):
+    """With the page's settings, which need root to install."""
+    walk.save("keep-results.conf")
+    settings = (walk.folder / "keep-results.conf").read_text()
+    assert "max_queued_messages 0" in settings
+    return Mosquitto(walk.folder, extra=settings)
+
+
 def test_a_line_feeding_a_factory_system(tmp_path):
-    with Mosquitto(tmp_path) as broker, following("line.md", tmp_path) as walk:
+    with following("line.md", tmp_path) as walk, line_broker(walk) as broker:
         walk.swaps = {"1883": broker.port, "localhost": "127.0.0.1"}
         walk.save("station.yaml")
         url = walk.start("elscan run").wait_for(PAGE_URL)[0]

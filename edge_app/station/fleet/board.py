@@ -21,6 +21,10 @@ ANSWER_TIMEOUT_S = 30
 SILENCE_S = 5.0
 """A device that is online says `trying` within this time, if it takes pushes at all."""
 STEP_S = 0.1
+RETAINED = ("status", "health", "config", "config/state")
+# AWS IoT allows a connection 50 subscriptions, and sends retained messages after it confirms them.
+TOPICS_AT_ONCE = 40
+RETAINED_WAIT_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,8 @@ class Board:
     def _listen(self, broker: MqttConfig) -> None:
         connection = self._connections[broker]
         connection.require()
-        for name in ("status", "health", "config", "config/state"):
+        at_start = self._count
+        for name in RETAINED:
             _require(connection.subscribe(broker.topic("+", name), self._hear), "The subscription")
         # MQTT does not mark the last retained message: ask until a round trip brings no more.
         for _ in range(len(self._targets) + 10):
@@ -93,6 +98,11 @@ class Board:
             )
             if self._count == before:
                 break
+        if self._count == at_start:  # AWS IoT sends no retained messages to wildcards.
+            devices = [target.device for target in self._targets if target.broker == broker]
+            topics = [broker.topic(device, name) for device in devices for name in RETAINED]
+            for start in range(0, len(topics), TOPICS_AT_ONCE):
+                connection.ask_for_retained(topics[start : start + TOPICS_AT_ONCE], RETAINED_WAIT_S)
 
     def _hear(self, message: Message) -> None:
         self._heard[message.topic] = message.payload

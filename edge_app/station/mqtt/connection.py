@@ -8,24 +8,25 @@ import random
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from concurrent.futures import Future
 
 from paho.mqtt.client import topic_matches_sub
 
-from edge_app.config.mqtt import DEFAULT_PREFIX, MqttConfig
+from edge_app.config.mqtt import DEFAULT_PREFIX, MAX_PACKET_BYTES, MqttConfig
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.station.mqtt.session import (
     CLOSE_TIMEOUT_S,
+    CONNECT_TIMEOUT_S,
     OFFLINE,
     ONLINE,
     Message,
     Receipt,
     Session,
     settled,
-    tls_context,
 )
+from edge_app.station.mqtt.transport import tls_context
 
 log = logging.getLogger(__name__)
 
@@ -99,6 +100,13 @@ class Connection:
         return None if session is None else "5" if session.version_5 else "3.1.1"
 
     @property
+    def max_packet_bytes(self) -> int:
+        """The lower of what the broker announces and what the settings say."""
+        session = self._session
+        announced = session.max_packet_bytes if session else MAX_PACKET_BYTES
+        return min(announced, self._config.max_packet_bytes or MAX_PACKET_BYTES)
+
+    @property
     def shared_id(self) -> str | None:
         """A sentence while it looks as if another station had this one's id."""
         is_recent = time.monotonic() - self._evicted_at < EVICTED_RETRY_S + EVICTED_WITHIN_S
@@ -143,6 +151,14 @@ class Connection:
             if session
             else settled(Receipt("offline", self.problem))
         )
+
+    def ask_for_retained(self, topics: Sequence[str], wait_s: float) -> None:
+        """Subscribe to these by name for a while. What comes goes to the matching callbacks."""
+        if session := self._session:
+            futures.wait([session.subscribe(topic) for topic in topics], CONNECT_TIMEOUT_S)
+            session.ended.wait(wait_s)
+            for topic in topics:
+                session.unsubscribe(topic)
 
     def on_connect(self, callback: Callable[[], None]) -> None:
         """Call back after each connection, and now if there is one."""

@@ -8,13 +8,11 @@ from collections.abc import Iterable
 from edge_app.config.mqtt import MqttConfig
 from edge_app.record import Record
 from edge_app.station.mqtt.connection import BrokerError, Connection
-from edge_app.station.mqtt.delivery import (
-    DEFERRED_PAUSE_S,
-    HANG_UPS_TO_REFUSE,
-    WINDOW,
-    Delivery,
-    record_payload,
-)
+from edge_app.station.mqtt.delivery import DEFERRED_PAUSE_S, WINDOW, Delivery
+from edge_app.station.mqtt.parts import record_payload
+
+MAX_FRUITLESS_ATTEMPTS = 15
+"""Enough for a message to come to its trial, and so to be sent in parts."""
 
 
 def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, str]:
@@ -34,7 +32,7 @@ def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, 
     with Connection(config) as connection:
         delivery = Delivery(connection)
         fruitless = 0
-        while left and fruitless <= HANG_UPS_TO_REFUSE + 1:
+        while left and fruitless < MAX_FRUITLESS_ATTEMPTS:
             try:
                 connection.require()
             except BrokerError as error:
@@ -50,6 +48,7 @@ def publish_records(config: MqttConfig, records: Iterable[Record]) -> dict[str, 
             if deferred := [one.reason for one in receipts if one.outcome == "deferred"]:
                 problem = f"The records were not taken: {deferred[0]}."
                 time.sleep(DEFERRED_PAUSE_S)
-            fruitless = fruitless + 1 if len(again) == len(receipts) else 0
+            is_stuck = len(again) == len(receipts) and receipts[0].outcome != "unfinished"
+            fruitless = fruitless + 1 if is_stuck else 0
             left[: len(receipts)] = again
     return failed | {record_id: problem for record_id, _ in left}

@@ -19,14 +19,14 @@ from typing import Any, Literal
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from edge_app.config.mqtt import BrokerAddress, MqttConfig
-from edge_app.errors import ConfigError
+from edge_app.config.mqtt import MAX_PACKET_BYTES, BrokerAddress
+from edge_app.station.mqtt.transport import certificate_refused, why_not_connected
 
 ONLINE, OFFLINE = "online", "offline"
 CONNECT_TIMEOUT_S = 10.0
 CLOSE_TIMEOUT_S = 2.0
-_MAX_PACKET_BYTES = 268_435_455
 _PUBLISH_HEADER_BYTES = 10
+_MAX_RECEIVE_MAXIMUM = 65_535
 _UNSUPPORTED_PROTOCOL, _BAD_PASSWORD, _NOT_AUTHORIZED, _TAKEN_OVER = 132, 134, 135, 142
 _BUSY = (137, 147, 150, 151)  # server busy; receive maximum, message rate or quota exceeded
 
@@ -36,11 +36,13 @@ class Receipt:
     """What became of one message.
 
     `lost` was on the wire when the session ended. `deferred` met a broker that is over a limit
-    just now, and may be sent again.
+    just now, and may be sent again. `unfinished` has more parts to send.
     """
 
-    outcome: Literal["accepted", "refused", "deferred", "lost", "offline"]
+    outcome: Literal["accepted", "refused", "deferred", "lost", "offline", "unfinished"]
     reason: str | None = None
+    denied: bool = False
+    """Refused by the broker's access rules."""
 
     @property
     def accepted(self) -> bool:
@@ -61,29 +63,19 @@ def settled(receipt: Receipt) -> Future[Receipt]:
     return future
 
 
-def tls_context(config: MqttConfig) -> ssl.SSLContext:
-    """Check the broker's certificate and host name, and show this device's if it has one."""
-    try:
-        context = ssl.create_default_context(cafile=config.ca_file)
-    except OSError as error:
-        cause = error.strerror or error
-        raise ConfigError(f"The CA file {config.ca_file} cannot be read: {cause}.") from None
-    if config.cert_file:
-        try:
-            # An empty password keeps OpenSSL from prompting for an encrypted key's.
-            context.load_cert_chain(config.cert_file, config.key_file, password="")
-        except OSError as error:
-            raise ConfigError(
-                f"The certificate {config.cert_file} cannot be used with the key in "
-                f"{config.key_file or 'it'}; both must be unencrypted PEM and match: {error}."
-            ) from None
-    return context
+def packet_bytes(topic: str, payload: bytes) -> int:
+    """The most that a PUBLISH of these takes on the wire."""
+    return len(payload) + len(topic.encode()) + _PUBLISH_HEADER_BYTES
 
 
 class _Client(paho.Client):
     """Says when its network thread ends, even by an exception, which paho itself does not."""
 
     on_end: Callable[[Exception | None], None]
+
+    def keep_to(self, receive_maximum: int) -> None:
+        """paho ignores the broker's Receive Maximum, and its own setter refuses once connected."""
+        self._max_inflight_messages = min(self._max_inflight_messages, receive_maximum)
 
     def loop_forever(self, *args: Any, **kwargs: Any) -> Any:
         failure = None
@@ -121,7 +113,7 @@ class Session:
         self._accepted = self._closing = self._refused_one = False
         self._deferral: Receipt | None = None
         self._socket_error = ""
-        self._max_packet_bytes = _MAX_PACKET_BYTES
+        self.max_packet_bytes = MAX_PACKET_BYTES
         self._lock = threading.Lock()
         self._waiting: dict[int, Future[Receipt]] = {}
         self._early: dict[int, Receipt] = {}
@@ -159,7 +151,7 @@ class Session:
         try:
             self._client.connect(self.address.host, self.address.port, keepalive_s)
         except OSError as error:
-            self.problem = self._explain(error)
+            self.problem = why_not_connected(self.address, error)
             self.ended.set()
             return False
         with contextlib.suppress(OSError, AttributeError):
@@ -171,17 +163,18 @@ class Session:
         return self._accepted
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> Future[Receipt]:
-        size = len(payload) + len(topic.encode()) + _PUBLISH_HEADER_BYTES
-        if size > self._max_packet_bytes:
-            reason = (
-                f"{size} bytes are too large for the broker's limit of {self._max_packet_bytes}"
-            )
+        size = packet_bytes(topic, payload)
+        if size > self.max_packet_bytes:
+            reason = f"{size} bytes are too large for the broker's limit of {self.max_packet_bytes}"
             return settled(Receipt("refused", reason))
         return self._await(self._client.publish(topic, payload, qos=1, retain=retain).mid)
 
     def subscribe(self, pattern: str) -> Future[Receipt]:
         _, mid = self._client.subscribe(pattern, qos=1)
         return settled(Receipt("offline")) if mid is None else self._await(mid)
+
+    def unsubscribe(self, pattern: str) -> None:
+        self._client.unsubscribe(pattern)
 
     def close(self, *, cleanly: bool) -> None:
         """End the session. Unless it ends cleanly, the broker publishes the will."""
@@ -222,9 +215,8 @@ class Session:
             self._refused_one = True
             denied = code.value == _NOT_AUTHORIZED
             cause = "not authorized: its access rules deny the topic" if denied else str(code)
-            receipt = Receipt(
-                "deferred" if code.value in _BUSY else "refused", f"the broker answered {cause}"
-            )
+            reason = f"the broker answered {cause}"
+            receipt = Receipt("deferred" if code.value in _BUSY else "refused", reason, denied)
         with self._lock:
             future = self._waiting.pop(mid, None)
             if future is None:
@@ -233,9 +225,12 @@ class Session:
         future.set_result(receipt)
 
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, code: Any, told: Any) -> None:
-        if not code.is_failure:
+        if not code.is_failure and getattr(told, "MaximumQoS", 1) == 0:
+            self.problem = f"The broker at {self.address} confirms no message: allow it QoS 1."
+        elif not code.is_failure:
             self._accepted = True
-            self._max_packet_bytes = getattr(told, "MaximumPacketSize", _MAX_PACKET_BYTES)
+            self._client.keep_to(getattr(told, "ReceiveMaximum", _MAX_RECEIVE_MAXIMUM))
+            self.max_packet_bytes = getattr(told, "MaximumPacketSize", MAX_PACKET_BYTES)
         elif code.value in (_BAD_PASSWORD, _NOT_AUTHORIZED):
             user = self.address.username
             cause = (
@@ -276,7 +271,7 @@ class Session:
             detail = f" ({failure!r})" if failure else ""
             return f"The connection to the broker at {self.address} was lost{detail}."
         if "alert" in self._socket_error.lower():
-            return self._certificate_refused(self._socket_error)
+            return certificate_refused(self.address, self._socket_error)
         self.hung_up = True
         hint = (
             "it may want a client certificate (mqtt.cert_file)"
@@ -284,28 +279,3 @@ class Session:
             else "it may want TLS (mqtts://), or another username or password"
         )
         return f"The broker at {self.address} hung up without an answer; {hint}."
-
-    def _certificate_refused(self, detail: str) -> str:
-        return (
-            f"The broker at {self.address} wants a client certificate that it trusts; "
-            f"check mqtt.cert_file ({detail})."
-        )
-
-    def _explain(self, error: OSError) -> str:
-        if isinstance(error, ssl.SSLCertVerificationError):
-            dated = "expired" in error.verify_message or "not yet" in error.verify_message
-            hint = "this device's clock" if dated else "mqtt.ca_file and the host name"
-            return (
-                f"The certificate of the broker at {self.address} is not trusted: "
-                f"{error.verify_message.rstrip('.')}. Check {hint}."
-            )
-        if isinstance(error, ssl.SSLError) and "ALERT" in (error.reason or ""):
-            return self._certificate_refused(error.reason)
-        if self.address.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
-            return f"TLS with the broker at {self.address} failed; is that a TLS port? ({error})"
-        if isinstance(error, paho.WebsocketConnectionError):
-            return (
-                f"The broker at {self.address} takes no WebSocket at "
-                f"{self.address.websocket_path}; check the port and the path in mqtt.url."
-            )
-        return f"The broker at {self.address} cannot be reached: {error.strerror or error}."

@@ -1,6 +1,9 @@
 import json
 import logging
 import os
+import re
+import ssl
+import subprocess
 
 import pytest
 
@@ -80,16 +83,24 @@ def test_a_denied_topic_is_named(tmp_path):
     assert "elscan/line-1/result" in cause and "not authorized" in cause
 
 
-@pytest.mark.parametrize(
-    ("limit", "protocol"),
-    [("max_packet_size", "5"), ("max_packet_size", "3.1.1"), ("message_size_limit", "5")],
-)
-def test_an_oversized_record_does_not_block_the_rest(tmp_path, limit, protocol):
-    records = [made_record("first"), made_record("huge", cells=60), made_record("last")]
-    with Mosquitto(tmp_path, extra=f"{limit} 4000") as broker, Subscriber(broker) as got:
-        failed = publish_records(MqttConfig(url=broker.url, protocol=protocol), records)
-        wait_until(lambda: {record["source"] for record in got.json()} == {"first", "last"})
-    assert list(failed) == [records[1].id] and "too large" in failed[records[1].id]
+def test_a_ca_without_key_usage_is_refused_with_its_remedy(tmp_path, monkeypatch):
+    def as_in_python_3_13(**options):
+        context = create_default_context(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    def remake_ca(*options):
+        key = broker.authority.folder / "ca.key"
+        command = ["openssl", "req", "-x509", "-key", key, "-subj", "/CN=ca", "-out", ca_file]
+        subprocess.run([*command, *options], check=True, capture_output=True)
+
+    create_default_context, ca_file = ssl.create_default_context, tmp_path / "ca.crt"
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    with Mosquitto(tmp_path, tls=True) as broker:
+        config = MqttConfig(url=broker.url, ca_file=ca_file)
+        remake_ca()
+        remake_ca(*re.search(r"-addext [^`]+", only_cause(config))[0].split())
+        assert publish_records(config, [made_record()]) == {}
 
 
 def test_the_tests_own_client_publishes_while_it_is_reconnecting(tmp_path):
