@@ -45,6 +45,20 @@ def power_loss(module: Module, spread_pct: float = SPREAD_PCT) -> PowerLoss | No
     )
 
 
+def loss_between(before: PowerLoss, after: PowerLoss) -> PowerLoss:
+    """The further loss from one picture of a module to the next; negative where power came back.
+
+    The two errors are added in quadrature, as if independent.
+    """
+    pct = after.pct - before.pct
+    less = math.hypot(after.pct - after.low_pct, before.high_pct - before.pct)
+    more = math.hypot(after.high_pct - after.pct, before.pct - before.low_pct)
+    watts = None if before.watts is None or after.watts is None else after.watts - before.watts
+    return PowerLoss(
+        round(pct, 1), round(pct - less, 1), round(pct + more, 1), watts and round(watts, 1)
+    )
+
+
 def loss_words(loss: PowerLoss) -> str:
     """Such as `4.1 % (2.0 to 6.2 %), about 12 W`."""
     watts = "" if loss.watts is None else f", about {loss.watts:.0f} W"
