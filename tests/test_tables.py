@@ -78,3 +78,51 @@ def test_written_text_reads_back(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "round.csv"
     write_table(path, ("file", "label"), [(text, "sound")])
     assert [row["file"] for row in read_table(path, ("file", "label"))] == [text]
+
+
+def watts(tmp_path, *values):
+    rows = "".join(f"a;b;{value}\n" for value in values)
+    return [row.number("module") for row in read(tmp_path, f"file;label;module\n{rows}")]
+
+
+@pytest.mark.parametrize(
+    ("values", "numbers"),
+    [
+        (["1,234", "2,5"], [1.234, 2.5]),
+        (["1,234", "2.5"], [1234, 2.5]),
+        (["1.234", "0.5"], [1.234, 0.5]),
+        (["1.234"], [1.234]),
+        (["0,125", "1234,567"], [0.125, 1234.567]),
+        (["1,234.5", "1.234,5", "1,234,567"], [1234.5, 1234.5, 1234567]),
+        (["−3", "N/A", ""], [-3, None, None]),
+    ],
+)
+def test_the_other_numbers_tell_what_a_comma_means(tmp_path, values, numbers):
+    assert watts(tmp_path, *values) == numbers
+
+
+@pytest.mark.parametrize("values", [["1,234", "980"], ["1.234", "2,5"], ["1,234", "2,5", "2.5"]])
+def test_a_number_that_can_be_read_in_two_ways_is_refused(tmp_path, values):
+    with pytest.raises(TableError, match=r"line 2: .* two ways; write 1234 or 1[.,]2340"):
+        watts(tmp_path, *values)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Стол1-1", "cp1251"),
+        ("А1", "cp1251"),
+        ("Σειρά 1", "cp1253"),
+        ("组件1", "gbk"),
+        ("架台1", "shift_jis"),
+        ("Płyta 1", "cp1250"),
+    ],
+)
+def test_another_code_page_is_refused_and_not_garbled(tmp_path, text, encoding):
+    with pytest.raises(TableError, match=r"line 2: .* save the file as UTF-8"):
+        read(tmp_path, f"file,label\n{text},a\n".encode(encoding))
+
+
+@pytest.mark.parametrize("text", ["Größe 1", "Seção 2", "Nº 3", "Allée-É", "Å", "20 m², 5 °C"])
+def test_western_text_is_not_taken_for_another_code_page(tmp_path, text):
+    assert read(tmp_path, f"file;label\n{text};a\n".encode("cp1252"))[0]["file"] == text
