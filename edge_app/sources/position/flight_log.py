@@ -1,164 +1,74 @@
-"""A flight log: GPX, or a CSV of times and positions, plain or as flight apps export it."""
+"""Reads a flight log, whatever its name: PX4's, ArduPilot's, GPX, or a flight app's CSV."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta, timezone
-from itertools import groupby, islice
+from itertools import islice
 from pathlib import Path
 
+from edge_app.sources.position import ardupilot, px4
 from edge_app.sources.position.gpx import gpx_rows, is_xml
-from edge_app.sources.position.ground import METRES_PER_FOOT
+from edge_app.sources.position.log_rows import OPTIONAL, REQUIRED, YEAR_2001_S, fixes_in_rows
 from edge_app.sources.position.metadata import Fix
 from edge_app.sources.position.timeline import Timeline
-from edge_app.tables import Row, TableError, TextFile, table_rows
+from edge_app.tables import TableError, TextFile, has_columns, table_rows
+from edge_app.tables.text_file import head_of
 
-YEAR_2001_S = 978_307_200
 MIN_INTERVAL_S = 0.09
-MAX_AIRCRAFT_PITCH_DEG = 35
 MAX_FIXES = 2_000_000
-MAX_ROWS_OF_ONE_TIME = 1000
-# Airdata and Litchi put units in brackets; DJI's converters write OSD.* and GIMBAL.*.
-REQUIRED = {
-    "time": (
-        *("datetime(utc)", "time_utc", "datetime", "timestamp", "utc", "unix_time", "time_s"),
-        *("CUSTOM.dateTime", "CUSTOM.updateTime [UTC]", "CUSTOM.updateTime"),
-        "CUSTOM.updateTime [local]",
-    ),
-    "latitude": ("lat", "latitude_deg", "lat_deg", "gps_latitude", "OSD.latitude"),
-    "longitude": (
-        *("lon", "lng", "long", "longitude_deg", "lon_deg", "gps_longitude", "OSD.longitude"),
-    ),
+# Binary logs that are not read. They begin with nothing that tells them, so the name must.
+_UNREAD = {
+    ".tlog": "a ground station's binary log; give the autopilot's own .bin or .ulg file",
+    ".txt": "binary, as DJI's flight records are; export it as CSV, with Airdata for one",
+    ".dat": "binary, as DJI's aircraft logs are; export the app's flight record as CSV",
 }
-OPTIONAL = {
-    "date": (),
-    "dji_date": ("CUSTOM.date [UTC]", "CUSTOM.date [local]", "CUSTOM.date"),
-    "sea_m": ("altitude_above_seaLevel(meters)", "OSD.altitude [m]", "OSD.altitude", "abs_alt"),
-    "sea_ft": ("altitude_above_seaLevel(feet)", "OSD.altitude [ft]"),
-    "altitude_m": ("altitude", "alt", "alt_m"),
-    "altitude_ft": ("altitude(feet)",),
-    "height_m": (
-        *("height", "rel_alt", "relative_alt", "agl", "height_above_takeoff(meters)"),
-        *("OSD.height [m]", "OSD.height"),
-    ),
-    "height_ft": ("height_feet", "height_above_takeoff(feet)", "OSD.height [ft]"),
-    "gimbal_heading": ("gimbal_heading(degrees)", "GIMBAL.yaw", "GIMBAL.yaw [360]", "heading_deg"),
-    "gimbal_pitch": ("gimbal_pitch(degrees)", "camera_pitch"),
-    "gimbal_roll": ("gimbal_roll(degrees)", "camera_roll"),
-    "aircraft_heading": (
-        *("heading", "yaw", "yaw(deg)", "compass_heading(degrees)", "OSD.yaw", "OSD.yaw [360]"),
-    ),
-    "pitch_deg": (),
-    "roll_deg": (),
-    # Litchi's, in tenths of a degree.
-    **dict.fromkeys(("gimbalYawRaw", "gimbalPitchRaw", "gimbalRollRaw"), ()),
-    "datetime(local)": (),
-}
-_DOTTED = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")
-_MONTH_FIRST = re.compile(r"^(\d\d?)/(\d\d?)/(\d{4})(?=.*[AP]M$)")
-_THOUSANDS = re.compile(r"-?[1-3][.,]\d{3}")
-_UNIX = re.compile(r"\d+([.,]\d+)?")
-_YEAR_FIRST = re.compile(
-    r"(\d{4})[-:/.](\d\d?)[-:/.](\d\d?)[T\s]+(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*(?P<half>[AP]M)?"
-    r"\s*(?:Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
-    re.IGNORECASE,
-)
 
 
 def read_flight_log(path: Path) -> Timeline:
-    """Fixes by Unix time, ten a second at most. Rows without one are passed over."""
-    file = TextFile.at(path)
-    rows = gpx_rows(file) if is_xml(file) else table_rows(path, REQUIRED, OPTIONAL)
-    timeline = Timeline(islice(_fixes(rows), MAX_FIXES + 1))
+    """Fixes by Unix time, ten a second at most."""
+    timeline = Timeline(islice(_thinned(_fixes(path)), MAX_FIXES + 1))
     if not timeline:
-        raise TableError(f"{path} has no row with a position and a time")
+        raise TableError(f"{path} has no row with a position and a time; had the GPS a fix?")
     if len(timeline) > MAX_FIXES:
         raise TableError(f"{path} has over {MAX_FIXES:,} fixes; cut it down to the flight")
     return timeline
 
 
-def _fixes(rows: Iterable[Row]) -> Iterator[tuple[float, Fix]]:
-    last_s = -math.inf
-    for time_s, group in groupby(filter(_has_fix, rows), _unix_time_s):
-        same = list(islice(group, MAX_ROWS_OF_ONE_TIME))
-        # Logs that are written ten times a second may still name only the whole second.
-        for index, row in enumerate(same if time_s.is_integer() else same[:1]):
-            if abs((moment_s := time_s + index / len(same)) - last_s) >= MIN_INTERVAL_S:
-                last_s = moment_s
-                yield moment_s, _fix(row)
-
-
-def _has_fix(row: Row) -> bool:
-    latitude, longitude = row.number("latitude"), row.number("longitude")
-    if latitude is None or longitude is None or latitude == longitude == 0:
-        return False
-    if abs(latitude) > 90 or abs(longitude) > 180:
-        raise row.error(f"{latitude}, {longitude} is not a latitude and longitude in degrees")
-    return True
-
-
-def _fix(row: Row) -> Fix:
-    fix = Fix(
-        row.number("latitude"),
-        row.number("longitude"),
-        altitude_m=_metres(row, "sea"),
-        height_m=_metres(row, "height"),
-        heading_deg=row.number("gimbal_heading"),
-        pitch_deg=row.number("gimbal_pitch"),
-        roll_deg=row.number("gimbal_roll"),
-        aircraft_heading_deg=row.number("aircraft_heading"),
-    )
-    if "gimbalPitchRaw" in row.values or "datetime(local)" in row.values:
-        # Litchi's altitude is above take-off, and its pitch is the aircraft's.
-        angles = (_from_tenths(row, f"gimbal{axis}Raw") for axis in ("Yaw", "Pitch", "Roll"))
-        rest = Fix(None, None, None, _metres(row, "altitude"), *angles)
-    else:
-        pitch_deg = row.number("pitch_deg")
-        # Beside a roll, a shallow pitch that does not say whose it is belongs to the aircraft.
-        if "roll_deg" in row.values and abs(pitch_deg or 0) < MAX_AIRCRAFT_PITCH_DEG:
-            pitch_deg = None
-        rest = Fix(altitude_m=_metres(row, "altitude"), pitch_deg=pitch_deg)
-    return fix.filled_from(rest).without_idle_gimbal()
-
-
-def _from_tenths(row: Row, column: str) -> float | None:
-    tenths = row.number(column)
-    if _THOUSANDS.fullmatch(row[column]):
-        raise row.error(f"the {column} {row[column]!r} has a mark between thousands; remove it")
-    return None if tenths is None else tenths / 10
-
-
-def _metres(row: Row, name: str) -> float | None:
-    feet = row.number(f"{name}_ft")
-    return row.number(f"{name}_m") if feet is None else feet * METRES_PER_FOOT
-
-
-def _unix_time_s(row: Row) -> float:
-    text = row["time"]
-    if _UNIX.fullmatch(text):
-        for unit_s in (1, 1e-3, 1e-6):
-            time_s = float(text.replace(",", ".")) * unit_s
-            if YEAR_2001_S <= time_s < 5 * YEAR_2001_S:
-                return time_s
-    if re.match(r"\d\d?:", text):  # the time of day alone
-        text = f"{row['date'] or row['dji_date']} {text}".strip()
-    # With dots the day comes first. With slashes it may not, so only a known writer's are taken.
-    ordered = _MONTH_FIRST.sub(r"\3-\1-\2", text) if row["dji_date"] else text
-    match = _YEAR_FIRST.fullmatch(_DOTTED.sub(r"\3-\2-\1", ordered))
-    if not match:
-        raise row.error(
-            f"the time {text!r} is neither year first with seconds, "
-            "such as 2026-06-01 22:15:03.2, nor Unix time"
-        )
-    year, month, day, hour, minute = map(int, match.groups()[:5])
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].upper() == "PM")
-    zone = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
+def _fixes(path: Path) -> Iterator[tuple[float, Fix]]:
+    head = head_of(path)
+    if head.startswith(px4.ULOG_START):
+        return px4.ulog_fixes(path)
+    if head.startswith(ardupilot.BINARY_START):
+        return ardupilot.binary_fixes(path)
     try:
-        zone_info = timezone(-zone if match["sign"] == "-" else zone)
-        start = datetime(year, month, day, hour, minute, tzinfo=zone_info)
-    except ValueError as error:
-        raise row.error(f"the time {text!r} does not exist: {error}") from None
-    return start.timestamp() + float(match[6].replace(",", "."))
+        file = TextFile.at(path)
+    except TableError:
+        if b"\0" in head and path.suffix.lower() in _UNREAD:
+            raise TableError(f"{path} is {_UNREAD[path.suffix.lower()]}") from None
+        raise
+    if head.startswith(ardupilot.TEXT_START):
+        return ardupilot.text_fixes(file)
+    return fixes_in_rows(gpx_rows(file)) if is_xml(file) else _csv_fixes(file)
+
+
+def _csv_fixes(file: TextFile) -> Iterator[tuple[float, Fix]]:
+    for autopilot in (px4, ardupilot):
+        if has_columns(file, autopilot.GPS_COLUMNS):
+            return autopilot.gps_csv_fixes(file)
+    is_ardupilots = has_columns(file, ("TimeUS",)) and not has_columns(file, REQUIRED)
+    if is_ardupilots or has_columns(file, px4.ESTIMATE_COLUMNS):
+        raise TableError(
+            f"{file.path} has no position with a date: its times count from the autopilot's "
+            "start. Give the .ulg or .bin file itself"
+        )
+    return fixes_in_rows(table_rows(file, REQUIRED, OPTIONAL))
+
+
+def _thinned(fixes: Iterable[tuple[float, Fix]]) -> Iterator[tuple[float, Fix]]:
+    """Also without fixes whose time a receiver had not yet set, or damage has changed."""
+    last_s = -math.inf
+    for time_s, fix in fixes:
+        if abs(time_s - last_s) >= MIN_INTERVAL_S and YEAR_2001_S <= time_s < 5 * YEAR_2001_S:
+            last_s = time_s
+            yield time_s, fix

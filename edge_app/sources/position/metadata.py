@@ -9,6 +9,10 @@ from typing import NamedTuple
 from edge_app.record import Position
 from edge_app.sources.position.ground import valid_position
 
+FIX_3D = 3
+"""The least fix type, in MAVLink's numbering, at which a receiver knows its place."""
+MAX_WITHOUT_GPS_S = 2.0
+"""After this long without a fix, an autopilot's position is taken for a guess. A judgement."""
 SIDEWAYS = (5, 6, 7, 8)
 """The EXIF orientations that swap width and height."""
 

@@ -76,3 +76,24 @@ def test_a_wrong_baud_rate_is_named(monkeypatch, caplog):
     finally:
         os.close(drone)
         os.close(port)
+
+
+def heartbeat():
+    kinds = common.MAV_TYPE_QUADROTOR, common.MAV_AUTOPILOT_ARDUPILOTMEGA
+    return AUTOPILOT.heartbeat_encode(*kinds, 0, 0, 0).pack(AUTOPILOT)
+
+
+def test_an_autopilot_that_sends_only_heartbeats_is_asked_and_then_named(monkeypatch, caplog):
+    monkeypatch.setattr(mavlink, "ASK_EVERY_S", 0.05)
+    monkeypatch.setattr(mavlink, "COMPLAIN_AFTER_S", 0.2)
+    address = ("127.0.0.1", free_port())
+    with (
+        MavlinkPositions(f"udp://127.0.0.1:{address[1]}") as positions,
+        socket.socket(type=socket.SOCK_DGRAM) as drone,
+    ):
+        drone.settimeout(PATIENCE_S)
+        wait_until(lambda: drone.sendto(heartbeat(), address) and "on request" in caplog.text)
+        (asked,) = common.MAVLink(None).parse_buffer(drone.recv(1000))
+        assert (asked.target_system, asked.command) == (1, common.MAV_CMD_SET_MESSAGE_INTERVAL)
+        assert asked.param1 == common.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+        hear(positions, lambda: drone.sendto(fix(), address), Position(-33.5, 151.25, 42, 9.5, 90))
