@@ -121,6 +121,16 @@ keep_swapped_runtime() {
   echo "tflite-runtime stays in place of ai-edge-litert."
 }
 
+has_numpy_1() { "$1" -c 'import numpy; assert numpy.__version__ < "2"' 2>/dev/null; }
+
+# What was built for NumPy 1 cannot be imported beside NumPy 2: the system's packages,
+# tflite-runtime, and onnxruntime-gpu for JetPack 6. NumPy 1 ends with Python 3.12.
+needs_numpy_1() {
+  has_numpy_1 "$python" ||
+    { has_swapped_runtime && has_numpy_1 "$opt/current/bin/python"; } ||
+    { [[ -n $onnxruntime ]] && "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 13))'; }
+}
+
 # Each release gets an environment of its own, so a failed upgrade leaves the old one running.
 build_release() {
   local name pip needs built=("$package")
@@ -138,12 +148,7 @@ build_release() {
     built=("$release"/wheel/*.whl)
   fi
   needs=("${built[0]}${extras:+[$extras]}")
-  # Those built for NumPy 1 cannot be imported beside NumPy 2.
-  if "$python" -c 'import numpy; assert numpy.__version__ < "2"' 2>/dev/null ||
-    { has_swapped_runtime &&
-      "$opt/current/bin/python" -c 'import numpy; assert numpy.__version__ < "2"' 2>/dev/null; }; then
-    needs+=("numpy<2")
-  fi
+  if needs_numpy_1; then needs+=("numpy<2"); fi
   pip=("$release/bin/python" -m pip --disable-pip-version-check --quiet)
   "${pip[@]}" install ${wheels:+--no-index --find-links "$wheels"} "${needs[@]}" \
     ${onnxruntime:+"$onnxruntime"}

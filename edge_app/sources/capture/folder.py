@@ -27,7 +27,7 @@ UNREADABLE_SETTLES = 5
 """A file that does not decode may have a stalled writer, and gets this many settle times."""
 OPEN_WRITER_PATIENCE_S = 120.0
 KEEP_IN_DOUBT_S = 600.0
-"""A file that ends in zeros stays this long after its record, in case its writer wakes."""
+"""A file that ends in zeros, or whose writers cannot be seen, stays this long after its record."""
 CRASHES_TO_ISOLATE = 2
 CRASHES_TO_GIVE_UP = 8
 FORGET_AFTER_S = 90 * 86_400
@@ -52,6 +52,7 @@ class FolderSource(Source):
         self._kept_since: dict[str, float] = {}
         self._forget_at = time.monotonic() + 3600
         self._trouble: str | None = None
+        self._has_warned_of_writers = False
         self._strip_scale = LEAST_STRIP_SCALE
         with contextlib.suppress(OSError):
             self._folder.mkdir(exist_ok=True)
@@ -169,9 +170,20 @@ class FolderSource(Source):
         brief_s = 0 if zeros is Zeros.NONE else UNREADABLE_SETTLES * self._config.settle_s
         # Each module's last strip ends in the black of the belt.
         is_likely = zeros is Zeros.LIKELY_UNWRITTEN and not self._config.line_scan
-        if zeros is Zeros.UNWRITTEN or is_likely or is_open_for_writing(path):
+        if zeros is Zeros.UNWRITTEN or is_likely or self._is_open(path):
             return max(OPEN_WRITER_PATIENCE_S, brief_s)
         return brief_s
+
+    def _is_open(self, path: Path) -> bool | None:
+        is_open = is_open_for_writing(path)
+        if is_open is None and not self._has_warned_of_writers:
+            self._has_warned_of_writers = True
+            log.warning(
+                "%s is another user's, so the station cannot see whether it is still being "
+                "written. Run the station as that user or as the service, or raise settle_s.",
+                path,
+            )
+        return is_open
 
     def _pages(self, path: Path, mark: Bookmark, patient: bool) -> Shots:
         # One page is read ahead, so that the last page's record also finishes the file.
@@ -239,7 +251,8 @@ class FolderSource(Source):
             return
         path = self._folder / mark.name
         is_fresh = time.monotonic() - done_since < KEEP_IN_DOUBT_S
-        if is_open_for_writing(path) or (is_fresh and zeros_in(path) is not Zeros.NONE):
+        is_open = self._is_open(path)
+        if is_open or (is_fresh and (is_open is None or zeros_in(path) is not Zeros.NONE)):
             self._kept_since[mark.name] = done_since
             return
         try:

@@ -25,6 +25,7 @@ class Zeros(enum.Enum):
 
 
 def zeros_in(path: Path) -> Zeros:
+    """Judges by holes in the file and by the zeros at its end. The shares are judgements."""
     try:
         with path.open("rb", buffering=0) as file:
             size = file.seek(0, os.SEEK_END)
@@ -63,8 +64,11 @@ def _first_hole(file: BinaryIO, size: int) -> int:
         return size
 
 
-def is_open_for_writing(path: Path) -> bool:
-    """Linux refuses a read lease on such a file. Where leases are not allowed, this is False."""
+def is_open_for_writing(path: Path) -> bool | None:
+    """Linux refuses a read lease on such a file. Where there are no leases, this is False.
+
+    None for another user's file, unless this process has CAP_LEASE: see fcntl(2).
+    """
     if sys.platform != "linux":
         return False
     import fcntl
@@ -73,7 +77,10 @@ def is_open_for_writing(path: Path) -> bool:
         with path.open("rb") as file:
             # A writer that comes during the lease raises a signal; this one is ignored by default.
             fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
-            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+            try:
+                fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+            except PermissionError:
+                return None if _is_on_local_disk(path) else False
     except OSError as error:
         # NFS and SMB also refuse whenever they hold no delegation, so only local disks count.
         return isinstance(error, BlockingIOError) and _is_on_local_disk(path)

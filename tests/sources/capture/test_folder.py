@@ -1,3 +1,4 @@
+import fcntl
 import os
 import threading
 from dataclasses import replace
@@ -254,3 +255,20 @@ def test_links_give_each_file_once(store, tmp_path):
     shots = watch(store)
     assert [commit(store, next_shot(shots)).source for _ in range(2)] == ["far/a.png", "real/a.png"]
     assert is_quiet(shots)
+
+
+def test_a_file_whose_writers_cannot_be_seen_is_named_and_not_deleted_at_once(
+    store, tmp_path, monkeypatch, caplog
+):
+    def as_for_another_users_file(_file, command, _value):
+        if command == fcntl.F_SETLEASE:
+            raise PermissionError
+
+    monkeypatch.setattr(fcntl, "fcntl", as_for_another_users_file)
+    (path := tmp_path / "in/a.png").write_bytes(png())
+    shots = watch(store, delete_after=True)
+    commit(store, next_shot(shots))
+    assert is_quiet(shots) and path.exists()
+    assert caplog.text.count("cannot see whether it is still being written") == 1
+    monkeypatch.setattr(folder_module, "KEEP_IN_DOUBT_S", 0)
+    assert is_quiet(shots) and not path.exists()
