@@ -1,10 +1,9 @@
-"""How well a look at half the resolution foretells the full one, on a recipe's validation cells.
+"""How well the screener foretells the detector, on a recipe's validation cells.
 
 python -m benchmarks.screening RECIPE [--model DIR] [--part test]
 
 For each limit it prints the share of sound cells that are spared the full look, and how many
-cells that the full look rightly calls defective are lost. inference/detector.py takes its limits
-from here.
+cells that the full look rightly calls defective are lost.
 """
 
 from __future__ import annotations
@@ -15,17 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_app.pipeline.encoding.slots import Slots
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.evidence import EVIDENCE, pooled, read_maps
-from edge_app.pipeline.tflite import load_tflite
-from trainer.data.batches import network_input
 from trainer.data.load import load_dataset
-from trainer.data.views import plain_view
+from trainer.evaluation.detector_maps import cell_maps, int8_predictor
 from trainer.recipe import DataRecipe
 from trainer.recipe_files import read_recipe
 
-LIMITS = (-4.0, -3.5, -3.0, -2.5, -2.0, -1.5, -1.0)
+LIMITS = (-5.0, -4.5, -4.0, -3.5, -3.0, -2.5, -2.0, -1.5)
 
 
 def main() -> None:
@@ -35,16 +31,17 @@ def main() -> None:
     parser.add_argument("--part", choices=("val", "test"), default="val")
     arguments = parser.parse_args()
     recipe, bundle = read_recipe(arguments.recipe, DataRecipe), Bundle.load(arguments.model)
-    spec = bundle.manifest.detector
-    network, rows = load_tflite(bundle.read(spec.tflite)), defaultdict(list)
-    for cell in load_dataset(recipe.data, recipe.seed).part(arguments.part):
-        view, maps = plain_view(cell, spec.size_px), []
-        for small in (True, False)[: 1 + cell.defective]:
-            slots = Slots.for_cells(*cell.pixels.shape, small)
-            logits = network(network_input(slots, [view], spec.size_px))
-            maps.append(slots.split(logits)[0].transpose(2, 0, 1))
-        found = cell.defective and read_maps(maps[-1], spec).defective
-        rows[cell.source].append((pooled(maps[0][EVIDENCE]), not cell.defective, found))
+    spec, screener = bundle.manifest.detector, bundle.manifest.screener
+    cells = load_dataset(recipe.data, recipe.seed).part(arguments.part)
+    defective = [cell for cell in cells if cell.defective]
+    full, small = (int8_predictor(bundle.read(each.tflite)) for each in (spec, screener))
+    closer = dict(zip(defective, cell_maps(full, spec.size_px, "typical", defective), strict=True))
+    screened = cell_maps(small, screener.size_px, "typical", cells, spec.size_px)
+    rows = defaultdict(list)
+    for cell, maps in zip(cells, screened, strict=True):
+        found = cell.defective and read_maps(closer[cell], spec).defective
+        rows[cell.source].append((pooled(maps.coarse[EVIDENCE]), not cell.defective, found))
+    print(f"The bundle's own limit is {screener.closer_from_logit}.")
     print(f"{'limit':12}" + "".join(f"{limit:>14}" for limit in LIMITS))
     for source, own in rows.items():
         logits, sound, found = map(np.array, zip(*own, strict=True))

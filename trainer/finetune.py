@@ -12,12 +12,13 @@ from edge_app.pipeline.inference.manifest import ClassifierSpec
 from trainer import recipe as recipes
 from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset
-from trainer.detect import train_detector
 from trainer.evaluation.report import write_report
 from trainer.evaluation.results import judge_samples, summary_text
 from trainer.export.bundle import update_bundle
 from trainer.recipe import LabelledData, SoundFrames
 from trainer.train import train
+from trainer.training.classifier import ClassifierTask
+from trainer.training.detector import DetectorTask
 
 LEARNING_RATE = 3e-4
 LEAST_STEPS, MOST_STEPS = 5, 100
@@ -67,7 +68,7 @@ def _adapt_detector(
         training=recipes.DetectorTraining(phases=(phase,), steps_per_epoch=steps),
     )
     # Labels without masks cannot measure the kinds again.
-    train_detector(recipe, out, [dataset], keeps_kinds=True)
+    train(DetectorTask(recipe, [dataset], keeps_kinds=True), out)
 
 
 def _adapt_classifiers(
@@ -85,7 +86,7 @@ def _adapt_classifiers(
 
     for spec, fast in ((base.manifest.classifier, False), (base.manifest.fast_classifier, True)):
         if spec:
-            train(recipe(spec), out, dataset, fast)
+            train(ClassifierTask(recipe(spec), dataset, fast), out)
 
 
 def _carry_over(base: Bundle, out: Path) -> None:

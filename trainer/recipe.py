@@ -7,7 +7,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import ConfigDict, Field
 
-from edge_app.config.base import FilePath, Section
+from edge_app.config.base import BundlePath, FilePath, Section
 from edge_app.pipeline.encoding.colour import Encoding
 from edge_app.pipeline.encoding.statistics import FeatureSet
 
@@ -80,8 +80,16 @@ class SoundFrames(Source):
     licence: str = "the owner's"
 
 
+class DrawnData(Source):
+    """Modules of random designs, over the texture of the recipe's real cells."""
+
+    type: Literal["drawn"]
+    modules: int = Field(default=1000, ge=10, le=100_000)
+
+
 Data = Annotated[
-    ElpvData | MaskData | LabelledData | PublicData | SoundFrames, Field(discriminator="type")
+    ElpvData | MaskData | LabelledData | PublicData | SoundFrames | DrawnData,
+    Field(discriminator="type"),
 ]
 
 
@@ -102,7 +110,7 @@ class StartingWeights(Section):
         default=None, description="The backbone's ImageNet weights: a file, or its folder."
     )
     weights_name: str | None = Field(default=None, description="The same, by name on Hugging Face.")
-    start_from: FilePath | None = Field(
+    start_from: BundlePath | None = Field(
         default=None, description="A bundle to go on training from."
     )
 
@@ -124,14 +132,18 @@ class NetworkRecipe(Architecture, StartingWeights):
 class Phase(Section):
     epochs: int = Field(ge=1)
     learning_rate: float = Field(default=3e-4, gt=0)
-    optimizer: Literal["adam", "sgd"] = "adam"
+    optimizer: Literal["adam", "muon", "sgd"] = Field(
+        default="adam", description="muon suits a network that starts from random weights."
+    )
     weight_decay: float = Field(default=0.0, ge=0)
     schedule: Literal["cosine", "plateau", "constant"] = "cosine"
     trains: Literal["head", "quick", "all"] = Field(
         default="quick", description="quick leaves out the layers that cost a processor most."
     )
     size_px: int | None = Field(
-        default=None, ge=32, description="Smaller pictures for early phases."
+        default=None,
+        ge=32,
+        description="Smaller pictures for a classifier's early phases.",
     )
 
 
@@ -150,7 +162,7 @@ class TrainingRecipe(Schedule):
     )
     class_weights: bool = False
     augment: Literal["none", "turns", "turns-blur-contrast", "strong"] = "strong"
-    teacher: FilePath | None = Field(
+    teacher: BundlePath | None = Field(
         default=None, description="A classifier's bundle, whose answers are learnt too."
     )
     teacher_share: float = Field(default=0.7, ge=0, le=1, description="Of each target.")
@@ -250,6 +262,9 @@ class SegmenterRecipe(BaseRecipe):
 
 
 class DetectorNetwork(StartingWeights):
+    backbone: Literal["efficientnet-b0", "efficientnet-lite0", "resnet-18"] = Field(
+        default="efficientnet-lite0", description="With start_from, it is that bundle's."
+    )
     size_px: int = Field(default=224, ge=64, le=1024, multiple_of=32)
 
 
@@ -257,7 +272,13 @@ class DetectorTraining(Schedule):
     batch: int = Field(default=12, ge=1)
     steps_per_epoch: int = Field(default=500, ge=1)
     small_share: float = Field(
-        default=0.13, ge=0, le=1, description="Of inputs that hold cells at half the resolution."
+        default=0.13,
+        ge=0,
+        le=1,
+        description="Of inputs at half the resolution, for a format 2 detector's own screening.",
+    )
+    teacher: BundlePath | None = Field(
+        default=None, description="A detector's bundle, whose maps and features are learnt too."
     )
 
 

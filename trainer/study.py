@@ -61,8 +61,8 @@ def frozen_features(pictures: Sequence[np.ndarray], recipe: StudyRecipe) -> np.n
     """The pooled ImageNet features of the recipe's backbones, fused as the classifier does it."""
     import keras
 
+    from trainer.evaluation.unquantised import float_logits, network_input
     from trainer.networks.classifier import pooled_features
-    from trainer.training.classifier import float_logits, network_input
 
     if isinstance(recipe.features, str) or not 1 <= len(recipe.features) <= 2:
         raise ConfigError("features takes v1, v2, or a list of one or two backbones.")

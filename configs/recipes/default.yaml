@@ -1,13 +1,18 @@
-# A classifier and forests, as in release 0.1. docs/training.md says where E-SCDD comes from.
-name: elscan-lite0
+# The default bundle: open's EfficientNet-B0, which default-teacher teaches on all public data.
+name: elscan-detector
+seed: 3
 data:
-  - {type: elpv, split: module}
-  - {type: escdd, path: ../../data/escdd, repeat: 2}
-network: {backbone: efficientnet-lite0, size_px: 224, encoding: detail}
+  - {type: elpv, split: module, share: 0.30}
+  - {type: escdd, path: ../../data/escdd, repeat: 3, windows: 4, share: 0.30}
+  - {type: drawn, modules: 800, share: 0.15}
+  - {type: field, path: ../../data/field, share: 0.12}
+  - {type: factory, path: ../../data/factory, share: 0.09}
+  - {type: load-test, path: ../../data/load-test, share: 0.04}
+detector: {start_from: ../../runs/open}
 training:
-  loss: soft
-  augment: strong
+  teacher: ../../runs/default-teacher
+  batch: 8
+  steps_per_epoch: 400
   phases:
-    - {epochs: 5, learning_rate: 5.0e-4, size_px: 128}
-    - {epochs: 10, learning_rate: 4.0e-4}
-forest: {trees: 50, depth: 6}
+    - {epochs: 11, optimizer: muon, learning_rate: 1.5e-3, trains: all, weight_decay: 0.02}
+forest: {features: v3, trees: 40, depth: 9}

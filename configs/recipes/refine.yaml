@@ -1,9 +1,9 @@
-# A classifier's second stage, after default.yaml: more of other laboratories' cracks.
+# A classifier's second stage, after classifier.yaml: more of other laboratories' cracks.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}
   - {type: escdd, path: ../../data/escdd, repeat: 2, windows: 2}
-network: {backbone: efficientnet-lite0, size_px: 224, start_from: ../../runs/default}
+network: {backbone: efficientnet-lite0, size_px: 224, start_from: ../../runs/classifier}
 training:
   phases:
     - {epochs: 5, learning_rate: 3.0e-4}

@@ -20,3 +20,14 @@ def _from_file_folder(path: Path, info: ValidationInfo) -> Path:
 
 FilePath = Annotated[Path, AfterValidator(_from_file_folder)]
 """A path that starts at the folder of the file that names it."""
+
+OPEN_BUNDLE = Path("open")
+
+
+def _bundle_path(path: Path, info: ValidationInfo) -> Path:
+    folder = _from_file_folder(path, info)
+    return OPEN_BUNDLE if path == OPEN_BUNDLE and not folder.exists() else folder
+
+
+BundlePath = Annotated[Path, AfterValidator(_bundle_path)]
+"""A FilePath, or the bare name of the shipped bundle `open`."""

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from edge_app.config.base import FilePath, Section
+from edge_app.config.base import BundlePath, FilePath, Section
 from edge_app.layout import parse_layout
 from edge_app.record import Conditions
 
@@ -49,7 +49,7 @@ class ConditionsConfig(Section):
 
 
 class ModelConfig(Section):
-    path: FilePath | None = Field(
+    path: BundlePath | None = Field(
         None, description="A bundle's folder, or open; else the default one."
     )
     profile: Literal["default", "fast"] = Field(

@@ -40,7 +40,7 @@ def judge_cells(
     verdicts = [
         _as_dark(v) if d else _unless_obscured(v) for v, d in zip(verdicts, dark, strict=True)
     ]
-    if networks and detector:
+    if networks and detector and detector.encoding == "relief":
         verdicts = _updated(verdicts, against_siblings(cut, grid.cols, verdicts, detector.decision))
     watch.lap("classify")
 

@@ -1,4 +1,7 @@
-"""Holds each cell against the sound cells of its own module. That needs no training."""
+"""Holds each cell against the sound cells of its module, for the detectors of format 2 bundles.
+
+Those see each cell alone, and would miss the broad shades of failed solder.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from edge_app.pipeline.inference.manifest import Decision
 
 SIDE_PX, RIM_PX = 28, 3
 LEAST_SOUND_CELLS = 6
-# `benchmarks.siblings` prints how these limits part sound cells from failed solder.
+# Set by judgement, as these bundles were released.
 LEAST_SPREAD, TYPICAL_SPREADS = 0.14, 4.0
 STEEPNESS = 6
 BANDED_SHARE = 0.75

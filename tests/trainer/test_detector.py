@@ -42,9 +42,10 @@ def work(tmp_path_factory):
     return work
 
 
-def test_the_bundle_is_of_format_2_and_fits_an_edge_tpu(work):
+def test_the_bundle_is_of_format_3_and_fits_an_edge_tpu(work):
     bundle = Bundle.load(work / "bundle")
-    assert bundle.manifest.format_version == 2
+    assert bundle.manifest.format_version == 3
+    assert len(bundle.manifest.provenance["detector"].data_sha256) == 64
     assert unmapped_operations(bundle.read(bundle.classifier.tflite)) == []
     assert "Training started from ImageNet weights" in (work / "bundle/CARD.md").read_text()
 

@@ -24,6 +24,12 @@ def test_an_unknown_name_lists_the_known():
 
 
 def test_only_permissive_pictures_reach_the_open_bundle():
-    recipe = read_training_recipe(SHIPPED / "open.yaml")
-    assert {source.type for source in recipe.data} == {"field", "load-test"}
-    assert recipe.detector.start_from is None
+    pupil, teacher = (read_training_recipe(SHIPPED / f"{n}.yaml") for n in ("open", "open-teacher"))
+    for recipe in (pupil, teacher):
+        assert {source.type for source in recipe.data} == {"drawn", "field", "load-test"}
+        assert recipe.detector.start_from is None
+    assert (pupil.training.teacher.name, teacher.training.teacher) == ("open-teacher", None)
+
+
+def test_the_former_name_of_the_default_recipe_still_works():
+    assert read_training_recipe(Path("detector")) == read_training_recipe(Path("default"))

@@ -31,16 +31,17 @@ def train(
 ) -> None:
     """Train a detector or a classifier, and a forest, into a bundle. Run it again to resume."""
     settings = read_training_recipe(recipe)
-    if isinstance(settings, Recipe):
-        from trainer.train import train as train_classifier
-
-        bundle = train_classifier(with_cell_split(settings, cell_split), out, fast=fast)
-    elif fast:
+    if fast and not isinstance(settings, Recipe):
         raise ConfigError("A detector has its fast profile already; leave out --fast.")
-    else:
-        from trainer.detect import train_detector
+    # TensorFlow takes seconds to load, so a slip in the recipe is named before it.
+    from trainer.train import train as train_task
+    from trainer.training.classifier import ClassifierTask
+    from trainer.training.detector import DetectorTask
 
-        bundle = train_detector(with_cell_split(settings, cell_split), out)
+    if isinstance(settings, Recipe):
+        bundle = train_task(ClassifierTask(with_cell_split(settings, cell_split), fast=fast), out)
+    else:
+        bundle = train_task(DetectorTask(with_cell_split(settings, cell_split)), out)
     print(json.dumps(bundle.manifest.scores, indent=1))
 
 
@@ -75,9 +76,12 @@ def finetune(
 def segment(recipe: RecipeFile, out: Out) -> None:
     """Train a segmenter and add it to a bundle. Run it again to resume."""
     settings = read_recipe(recipe, SegmenterRecipe)
-    from trainer.segment import train_segmenter
+    from trainer.train import train as train_task
+    from trainer.training.segmenter import SegmenterTask
 
-    print(json.dumps(train_segmenter(settings, out).manifest.scores["segmenter"], indent=1))
+    print(
+        json.dumps(train_task(SegmenterTask(settings), out).manifest.scores["segmenter"], indent=1)
+    )
 
 
 def compile(

@@ -1,28 +1,51 @@
-"""The detector's batches: each input holds cells of one source, in one of the device's layouts."""
+"""The detector's batches: each input holds cells of one source, a whole one or two halves."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from edge_app.pipeline.encoding.relief import relief
 from edge_app.pipeline.encoding.slots import Slots
+from edge_app.pipeline.encoding.typical import CellEncoder, DetectorEncoding
 from trainer.data.samples import Sample
-from trainer.data.views import DIM_LEVEL, View, can_be_halved, is_half, varied_view
+from trainer.data.views import CellView, can_be_halved, is_half, varied_view
+from trainer.drawing.cameras import DIM_LEVEL
 from trainer.drawing.marks import CORROSION, FINGER, INACTIVE
 from trainer.recipe import DetectorRecipe
 
 MOST_SLOTS = 8
-HALVED_CHANCE = 0.1
+HALVED_CHANCE = 0.05
+LONE_CHANCE = 0.35
+"""Of showing a cell without its typical one, as `--single-cell` does."""
+STRANGER_CHANCE = 0.04
+"""Of showing it with another module's, as where a module holds cells of two makes."""
 DEFECTIVE_SHARE = 0.45
 """Faults are drawn until about this share of a source's views has one."""
 LEAST_FAULT_CHANCE = 0.1
 RARE_MARKS = {INACTIVE: 2.0, FINGER: 0.5, CORROSION: 1.0}
 
 
-class Pool:
+class Batch(NamedTuple):
+    """The first axis of each counts the inputs."""
+
+    pictures: np.ndarray
+    small_pictures: np.ndarray
+    """The screener's."""
+    masks: np.ndarray
+    """At half the pictures' size."""
+    slots: np.ndarray
+    """Which cell each of the detector's logits belongs to."""
+    targets: np.ndarray
+    """For each slot, as are the two that follow."""
+    weights: np.ndarray
+    severities: np.ndarray
+
+
+class CellPool:
     """The training cells of one source."""
 
     def __init__(self, samples: Sequence[Sample]) -> None:
@@ -37,11 +60,18 @@ class Pool:
 
     def draw(self, small_share: float, rng: Generator) -> tuple[Slots, list[Sample]]:
         half = rng.random() < self._weights @ self._halves
-        half |= rng.random() < HALVED_CHANCE and self._halvable.any()
+        weights = self._weights * (self._halves == half)
+        if rng.random() < HALVED_CHANCE and self._halvable.any():
+            half, weights = True, self._weights * self._halvable
         slots = Slots.for_cells(1, 2 if half else 1, small=rng.random() < small_share)
-        weights = self._weights * (self._halvable if half else ~self._halves)
         chosen = rng.choice(len(weights), slots.count, p=weights / weights.sum())
-        return slots, [self.samples[index] for index in chosen]
+        return slots, [self._in_some_module(self.samples[index], rng) for index in chosen]
+
+    def _in_some_module(self, sample: Sample, rng: Generator) -> Sample:
+        chance, stranger = rng.random(), self.samples[int(rng.integers(len(self.samples)))]
+        if chance < STRANGER_CHANCE and stranger.pixels.shape == sample.pixels.shape:
+            return replace(sample, typical=stranger.typical)
+        return replace(sample, typical=None) if chance > 1 - LONE_CHANCE else sample
 
 
 def _showing_weight(sample: Sample) -> float:
@@ -53,8 +83,8 @@ def _showing_weight(sample: Sample) -> float:
 
 
 def make_batch(
-    pools: Sequence[Pool], recipe: DetectorRecipe, rng: Generator
-) -> tuple[np.ndarray, ...]:
+    pools: Sequence[CellPool], recipe: DetectorRecipe, encoding: DetectorEncoding, rng: Generator
+) -> Batch:
     """Every batch has the sources in nearly their shares, which keeps the batch norms steady."""
     count, size_px = recipe.training.batch, recipe.detector.size_px
     shares = np.array([source.share for source in recipe.data])
@@ -62,19 +92,22 @@ def make_batch(
     places = (np.arange(count) + rng.random()) / count * shares.sum()
     examples = []
     for pool in (pools[index] for index in np.cumsum(shares).searchsorted(places)):
-        slots, samples = pool.draw(recipe.training.small_share, rng)
+        slots, samples = pool.draw(recipe.training.small_share * (encoding == "relief"), rng)
         half = slots.cols > slots.rows
         views = [varied_view(s, size_px, half, pool.fault_chance, donors, rng) for s in samples]
-        examples.append(_example(slots, views, size_px))
-    return tuple(np.array(column) for column in zip(*examples, strict=True))
+        examples.append(_example(slots, views, size_px, encoding))
+    return Batch(*(np.array(column) for column in zip(*examples, strict=True)))
 
 
-def network_input(slots: Slots, views: Sequence[View], size_px: int) -> np.ndarray:
-    return slots.join([relief(slots.fit(view.picture, size_px), DIM_LEVEL) for view in views])
+def encoded(view: CellView, slots: Slots, size_px: int, encoding: DetectorEncoding) -> np.ndarray:
+    """A view in the colours and at the size of one slot."""
+    typical = None if view.typical is None else slots.fit(view.typical, size_px)
+    return CellEncoder(encoding, typical, DIM_LEVEL)(slots.fit(view.picture, size_px))
 
 
-def _example(slots: Slots, views: list[View], size_px: int) -> tuple[np.ndarray, ...]:
-    """The input, its mask at half the size, the slot of each logit, and each slot's labels."""
+def _example(
+    slots: Slots, views: list[CellView], size_px: int, encoding: DetectorEncoding
+) -> tuple[np.ndarray, ...]:
     step = 2 * slots.rows
     masks = [view.mask[step // 2 :: step, step // 2 :: step] for view in views]
     numbers = [np.full(mask[::2, ::2].shape, at, np.uint8) for at, mask in enumerate(masks)]
@@ -83,5 +116,8 @@ def _example(slots: Slots, views: list[View], size_px: int) -> tuple[np.ndarray,
     targets[: len(views)] = [view.target for view in views]
     weights[: len(views)] = 1 / (len(views) ** 0.5 * slots.rows**0.5)
     levels[: len(views)] = [-1 if view.severity is None else view.severity for view in views]
-    picture = network_input(slots, views, size_px)
-    return picture, slots.join(masks), slots.join(numbers), targets, weights, levels
+    pictures = (
+        slots.join([encoded(view, slots, side_px, encoding) for view in views])
+        for side_px in (size_px, size_px // 2)
+    )
+    return *pictures, slots.join(masks), slots.join(numbers), targets, weights, levels

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import zlib
 from collections import defaultdict
+from itertools import compress
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from edge_app.pipeline.encoding.slots import Slots
+from edge_app.pipeline.encoding.typical import typical_cell
 from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.tables import read_table
 from trainer.data import modules
 from trainer.data.samples import Dataset, Sample
+from trainer.data.twins import twins_of_held_out
 from trainer.drawing.marks import CONTACT, IGNORE, INACTIVE, UNDAMAGED, UNUSUAL
 
 CREDIT = DataCredit(
@@ -38,10 +41,14 @@ def load_factory(folder: Path) -> Dataset:
     labels = {
         (r["file"], int(r["cell"])): r["seen"] for r in modules.label_rows("factory-cells.csv")
     }
+    pictures = {file: modules.read_grey(folder / file) for file in strips}
+    is_twin = twins_of_held_out(list(pictures.values()), [_part(file) for file in strips])
     samples = []
-    for file, boxes in strips.items():
-        strip, part = modules.read_grey(folder / file), _part(file)
+    for file, boxes in compress(strips.items(), ~is_twin):
+        strip, part = pictures[file], _part(file)
         cells = [_fitted(cell) for cell in np.hsplit(strip, CELLS_PER_STRIP)]
+        # Of all four: the labelled ones alone would leave only faulty strips without one.
+        typical = typical_cell(cells)
         for index, cell in enumerate(cells):
             boxed = _boxed(boxes, strip.shape, index)
             seen = labels.get((file, index + 1)) or _unlabelled(boxed, boxes)
@@ -58,6 +65,7 @@ def load_factory(folder: Path) -> Dataset:
                         kind=seen,
                         mask=None if seen == "sound" else _mask(cell, seen, boxed),
                         repeat=REPEATS.get(seen, 1),
+                        typical=typical,
                     )
                 )
     return Dataset(samples, [CREDIT])

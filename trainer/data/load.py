@@ -7,17 +7,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from trainer.data.drawn import draw_modules
 from trainer.data.elpv import load_elpv
 from trainer.data.factory import load_factory
 from trainer.data.field import load_field
 from trainer.data.labelled import read_labelled
 from trainer.data.load_test import load_load_test
 from trainer.data.masks import MaskedPicture, credit_for, load_masked
-from trainer.data.samples import PARTS, Dataset, Sample
+from trainer.data.samples import PARTS, Dataset, Sample, with_typical_cells
 from trainer.data.sound_frames import load_sound_frames
 from trainer.data.splitting import refuse_copies_across_parts, split
 from trainer.drawing.marks import CORROSION, CRACK, INACTIVE
-from trainer.recipe import Data, ElpvData, LabelledData, MaskData, PublicData
+from trainer.recipe import (
+    Data,
+    DrawnData,
+    ElpvData,
+    LabelledData,
+    MaskData,
+    PublicData,
+    SoundFrames,
+)
 
 SURE_DEFECT_SHARE = 0.001
 """Of a cell's area. Less crack than this is a speck, or the tip of a neighbour's crack."""
@@ -35,21 +44,36 @@ def load_each(sources: Sequence[Data], seed: int = 0) -> list[Dataset]:
     elpv = [source for source in sources if isinstance(source, ElpvData)]
     # E-SCDD holds copies of ELPV cells, which follow its modules and would cross a cell split.
     copies_in = () if any(e.split == "cell" for e in elpv) else ("train",) if elpv else PARTS
-    loaded = []
-    for source in sources:
-        if isinstance(source, ElpvData):
-            loaded.append(load_elpv(source))
-        elif isinstance(source, LabelledData):
-            own = read_labelled(source)
-            loaded.append(Dataset(split(own.samples, seed), own.credits))
-        elif isinstance(source, MaskData):
-            loaded.append(_masked_cells(source, copies_in))
-        elif isinstance(source, PublicData):
-            loaded.append(PUBLIC_LOADERS[source.type](source.path))
-        else:
-            loaded.append(load_sound_frames(source, seed))
-    refuse_copies_across_parts(joined(loaded).samples)
-    return loaded
+    real = [_load(each, seed, copies_in) for each in sources if not isinstance(each, DrawnData)]
+    cells, in_order = joined(real), iter(real)
+    refuse_copies_across_parts(cells.samples)
+    return [
+        draw_modules(each, cells.part("train"), seed)
+        if isinstance(each, DrawnData)
+        else next(in_order)
+        for each in sources
+    ]
+
+
+def _load(
+    source: ElpvData | MaskData | LabelledData | PublicData | SoundFrames,
+    seed: int,
+    elpv_copies_in: Sequence[str],
+) -> Dataset:
+    if isinstance(source, MaskData):
+        return _masked_cells(source, elpv_copies_in)
+    if isinstance(source, ElpvData):
+        cells = load_elpv(source)
+    elif isinstance(source, LabelledData):
+        cells = read_labelled(source)
+        cells = Dataset(split(cells.samples, seed), cells.credits)
+    elif isinstance(source, PublicData):
+        cells = PUBLIC_LOADERS[source.type](source.path)
+    else:
+        cells = load_sound_frames(source, seed)
+    if any(sample.typical is not None for sample in cells.samples):
+        return cells
+    return Dataset(with_typical_cells(cells.samples), cells.credits)
 
 
 def joined(datasets: Sequence[Dataset]) -> Dataset:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from edge_app.errors import ConfigError, ImageError
+from edge_app.pipeline.encoding.typical import typical_cell
 from edge_app.pipeline.geometry.grid import whole_frame_grid
 from edge_app.pipeline.imaging.levels import from_black
 from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.sources.decoding.decode import read_frames
+from trainer.drawing.cameras import DIM_LEVEL
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +43,8 @@ class Sample:
     repeat: int = 1
     lifted: np.ndarray | None = None
     """The cell divided by itself when it was sound: its damage, ready to lay over another."""
+    typical: np.ndarray | None = None
+    """Its module's typical cell, at the size of `pixels`."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,15 @@ class Dataset:
                     f"The {part} part needs both sound and defective cells; add more."
                 )
         log.info("Cells: %s.", ", ".join(f"{len(self.part(part))} {part}" for part in PARTS))
+
+
+def with_typical_cells(samples: Sequence[Sample]) -> list[Sample]:
+    """Each cell with the typical one of its module, where the module has enough cells."""
+    modules: dict[object, list[np.ndarray]] = defaultdict(list)
+    for sample in samples:
+        modules[sample.module, sample.pixels.shape].append(sample.pixels)
+    typical = {key: typical_cell(cells, DIM_LEVEL) for key, cells in modules.items()}
+    return [replace(s, typical=typical[s.module, s.pixels.shape]) for s in samples]
 
 
 def read_cell(path: Path) -> np.ndarray:

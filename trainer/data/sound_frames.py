@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from edge_app.sources.capture.files import find_images
 from edge_app.sources.decoding.decode import read_frames
 from trainer.data import modules
 from trainer.data.samples import Dataset, Sample
-from trainer.data.views import add_fault, plain_view
+from trainer.data.views import with_drawn_fault
 from trainer.recipe import SoundFrames
 
 log = logging.getLogger(__name__)
@@ -44,7 +43,7 @@ def load_sound_frames(data: SoundFrames, seed: int) -> Dataset:
             Sample(f"{name}, cell {number}", cell, False, 0.0, name, SOURCE, part, "sound")
             for number, cell in enumerate(cells, 1)
         ]
-        samples += own + [_with_fault(cell, rng) for cell in own[::DRAWN_EVERY]]
+        samples += own + [with_drawn_fault(cell, rng) for cell in own[::DRAWN_EVERY]]
     return Dataset(samples, [DataCredit(name=SOURCE, licence=data.licence)])
 
 
@@ -74,14 +73,3 @@ def _lit(cells: list[np.ndarray]) -> list[np.ndarray]:
     gain = 1.0 if cells[0].dtype == np.uint8 else 150 / usual
     lit = (cell for cell in cells if cell.mean() >= DARK_BELOW * usual)
     return [np.rint(cell * gain).clip(0, 255).astype(np.uint8) for cell in lit]
-
-
-def _with_fault(cell: Sample, rng: np.random.Generator) -> Sample:
-    view = plain_view(cell, modules.CELL_PX)
-    # A dead cell would be a copy of others, and says nothing of the new cell type.
-    while view.target < 1 or (view.mask == view.mask[0, 0]).all():
-        view = plain_view(cell, modules.CELL_PX)
-        add_fault(view, (), rng)
-    pixels = np.rint(view.picture).clip(0, 255).astype(np.uint8)
-    drawn = {"name": f"{cell.name}, with a drawn fault", "kind": "drawn", "mask": view.mask}
-    return replace(cell, pixels=pixels, defective=True, target=1.0, **drawn)  # type: ignore[arg-type]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -11,9 +11,10 @@ from numpy.random import Generator
 
 from edge_app.pipeline.encoding.relief import fine_detail, lit_level, spread, without_lines
 from edge_app.pipeline.encoding.slots import Slots, is_half_cell, lies_flat
+from trainer.data.modules import CELL_PX
 from trainer.data.samples import Sample
-from trainer.drawing import covers, faults, strokes
-from trainer.drawing.faults import log_uniform
+from trainer.drawing import covers, cracks, faults, strokes
+from trainer.drawing.cameras import DIM_LEVEL, OtherCamera
 from trainer.drawing.marks import DAMAGE, IGNORE, INACTIVE, UNDAMAGED
 from trainer.drawing.strokes import turn
 
@@ -21,24 +22,28 @@ SOUND_BELOW = 0.05
 SURE_DAMAGE_SHARE = 0.001
 """Of a whole cell's area. Less is a speck, or the tip of a neighbour's crack."""
 FAULT_CHANCES = {
-    "crack": 0.5,
-    "lifted": 0.2,
-    "piece": 0.1,
-    "solder": 0.11,
-    "object": 0.07,
-    "dead": 0.02,
+    "crack": 0.52,
+    "lifted": 0.15,
+    "shattered": 0.12,
+    "piece": 0.08,
+    "solder": 0.08,
+    "object": 0.04,
+    "dead": 0.01,
 }
-DIM_LEVEL = 16.0
-"""What the device takes as the least level of a lit cell, on this module's scale of 255."""
+SHARED_FAULT_CHANCE = 0.04
+"""Of drawn faults, that the typical cell has too: such a fault must not vanish."""
+POOR_PICTURE_CHANCE = 0.25
+CELLS_IN_TYPICAL = 8
 
 
 @dataclass
-class View:
+class CellView:
     picture: np.ndarray
     """float32, upright."""
     mask: np.ndarray
     target: float
     severity: int | None
+    typical: np.ndarray | None = None
 
 
 def is_half(sample: Sample) -> bool:
@@ -50,16 +55,21 @@ def can_be_halved(sample: Sample) -> bool:
     return sample.mask is not None or sample.target < SOUND_BELOW
 
 
-def plain_view(sample: Sample, size_px: int) -> View:
+def plain_view(sample: Sample, size_px: int) -> CellView:
     """The cell as the device would hand it over."""
     height, width = sample.pixels.shape
     mask = sample.mask
     if mask is None:
         mask = np.full((height, width), UNDAMAGED if can_be_halved(sample) else IGNORE, np.uint8)
     pose = 4 if lies_flat(width, height) else 0
-    picture = Slots.for_cells(width, height).fit(turn(sample.pixels, pose), size_px)
+
+    def fitted(pixels: np.ndarray) -> np.ndarray:
+        return Slots.for_cells(width, height).fit(turn(pixels, pose), size_px).astype(np.float32)
+
+    picture = fitted(sample.pixels)
     mask = cv2.resize(turn(mask, pose), picture.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
-    return View(picture.astype(np.float32), mask, sample.target, sample.severity)
+    typical = None if sample.typical is None else fitted(sample.typical)
+    return CellView(picture, mask, sample.target, sample.severity, typical)
 
 
 def varied_view(
@@ -69,27 +79,34 @@ def varied_view(
     fault_chance: float,
     donors: Sequence[Sample],
     rng: Generator,
-) -> View:
+) -> CellView:
     """With `half`, a whole cell is cut in two. A sound cell gets a fault by `fault_chance`."""
     view = plain_view(sample, size_px)
     _reframe(view, half, rng)
-    picture = view.picture
-    if rng.random() < 0.12 and not is_half(sample):
-        strokes.draw_busbars(picture if half or rng.random() < 0.5 else picture.T, rng)
-    if rng.random() < 0.15:
-        before = picture + 1
-        strokes.draw_outline(picture, rng)
-        view.mask[picture + 1 < 0.6 * before] = UNDAMAGED
+    _redesign(view, can_take_busbars=not is_half(sample), rng=rng)
     # A real crack near the noise would not survive a worse camera, but its label would.
-    view.picture = _other_camera(picture, sample.defective and is_half(sample), rng)
+    if sample.target >= SOUND_BELOW:
+        harshness = 0.0 if is_half(sample) else 0.35
+    else:
+        harshness = 1.0 if rng.random() < POOR_PICTURE_CHANCE else 0.35
+    camera = OtherCamera.at_random(harshness, rng)
+    view.picture = camera.photograph(view.picture, rng)
+    if view.typical is not None:
+        view.typical = camera.photograph(view.typical, rng, CELLS_IN_TYPICAL)
     if view.target < SOUND_BELOW and rng.random() < fault_chance:
-        add_fault(view, donors, rng)
+        before = view.picture + 1
+        add_fault(view, donors, rng, camera.softness_px)
+        is_cracked = np.isin(view.mask[::2, ::2], DAMAGE).mean() < 0.3
+        if view.typical is not None and is_cracked and rng.random() < SHARED_FAULT_CHANCE:
+            view.typical *= (view.picture + 1) / before
     _add_covers(view, rng)
     view.picture = np.rint(view.picture).clip(0, 255)
     return view
 
 
-def add_fault(view: View, donors: Sequence[Sample], rng: Generator) -> None:
+def add_fault(
+    view: CellView, donors: Sequence[Sample], rng: Generator, blur_px: float = 0.0
+) -> None:
     picture, mask = view.picture, view.mask
     grain = spread(without_lines(fine_detail(picture / max(lit_level(picture), 1))))
     fault = rng.choice(list(FAULT_CHANCES), p=list(FAULT_CHANCES.values()))
@@ -97,8 +114,10 @@ def add_fault(view: View, donors: Sequence[Sample], rng: Generator) -> None:
         donor = donors[int(rng.integers(len(donors)))]
         assert donor.lifted is not None and donor.mask is not None
         faults.transplant(picture, mask, (donor.lifted, donor.mask), grain, rng)
+    elif fault == "shattered":
+        cracks.draw_shattered(picture, mask, grain, blur_px, rng)
     elif fault == "piece":
-        draw = strokes.draw_fragment if rng.random() < 0.5 else strokes.draw_cut_strip
+        draw = strokes.draw_fragment if rng.random() < 0.4 else strokes.draw_cut_strip
         drawn = np.zeros_like(mask)
         draw(picture, drawn, len(picture), rng)
         np.copyto(mask, drawn, where=drawn > 0)
@@ -111,8 +130,22 @@ def add_fault(view: View, donors: Sequence[Sample], rng: Generator) -> None:
         picture[:] = picture / (picture.max() + 1) * rng.uniform(0, 3) + rng.uniform(0, 3) + noise
         mask[:] = INACTIVE
     else:
-        faults.draw_faint_cracks(picture, mask, grain, rng)
+        cracks.draw_cracks(picture, mask, grain, blur_px, rng)
     view.target, view.severity = _target(mask), None
+
+
+def with_drawn_fault(cell: Sample, rng: Generator) -> Sample:
+    """A faulty copy of a sound cell, to validate on."""
+    view = plain_view(cell, CELL_PX)
+    # A dead cell would be a copy of others, and says nothing of the cell's design.
+    while view.target < 1 or (view.mask == view.mask[0, 0]).all():
+        view = plain_view(cell, CELL_PX)
+        add_fault(view, (), rng)
+    pixels = np.rint(view.picture).clip(0, 255).astype(np.uint8)
+    name = f"{cell.name}, with a drawn fault"
+    return replace(
+        cell, name=name, pixels=pixels, defective=True, target=1.0, kind="drawn", mask=view.mask
+    )
 
 
 def _target(mask: np.ndarray) -> float:
@@ -120,57 +153,58 @@ def _target(mask: np.ndarray) -> float:
     return float(min(1.0, damaged_px / (SURE_DAMAGE_SHARE * len(mask) ** 2)))
 
 
-def _reframe(view: View, half: bool, rng: Generator) -> None:
-    """A turn or flip, the small errors of a grid, and the cut into halves."""
+def _reframe(view: CellView, half: bool, rng: Generator) -> None:
+    """A turn or flip, a margin, the small errors of a grid, and the cut into halves."""
     height, width = view.picture.shape
     pose = int(rng.integers(8) if height == width else rng.choice([0, 2, 5, 7]))
-    zoom, tilt = rng.uniform(0.95, 1.06), rng.normal(0, 0.6)
-    matrix = cv2.getRotationMatrix2D((width / 2, height / 2), tilt, zoom)
-    matrix[:, 2] += rng.normal(0, 0.01 * height, 2)
-    size = (height // 2 if half else width, height)
-    view.picture, view.mask = (
-        cv2.warpAffine(turn(each, pose), matrix, size, flags=method, borderMode=cv2.BORDER_REFLECT)
-        for each, method in ((view.picture, cv2.INTER_LINEAR), (view.mask, cv2.INTER_NEAREST))
+    has_margin = rng.random() < 0.05
+    zoom = rng.uniform(0.75, 0.95) if has_margin else rng.uniform(0.96, 1.06)
+    tilt, size = rng.normal(0, 0.6), (height // 2 if half else width, height)
+    border = cv2.BORDER_CONSTANT if has_margin else cv2.BORDER_REFLECT
+
+    def framed(picture: np.ndarray, matrix: np.ndarray, method: int, outside: int) -> np.ndarray:
+        return cv2.warpAffine(turn(picture, pose), matrix, size, None, method, border, outside)
+
+    usual = cv2.getRotationMatrix2D((width / 2, height / 2), tilt, zoom)
+    usual[:, 2] += rng.normal(0, 0.008 * height, 2)
+    own = cv2.getRotationMatrix2D(
+        (width / 2, height / 2), rng.normal(0, 0.15), rng.normal(1, 0.003)
     )
+    own[:, 2] += rng.normal(0, 0.004 * height, 2)
+    own = own @ np.vstack([usual, (0, 0, 1)])
+    view.picture = framed(view.picture, own, cv2.INTER_LINEAR, 0)
+    view.mask = framed(view.mask, own, cv2.INTER_NEAREST, UNDAMAGED)
+    if view.typical is not None:
+        view.typical = framed(view.typical, usual, cv2.INTER_LINEAR, 0)
     if size[0] < width:
         view.target, view.severity = min(view.target, _target(view.mask)), None
 
 
-def _other_camera(picture: np.ndarray, gently: bool, rng: Generator) -> np.ndarray:
-    """Another tone curve, veiling light, lighting, resolution, noise and exposure."""
-    height, width = picture.shape
-    level = lit_level(picture)
-    picture = cv2.pow(np.maximum(picture, 0) / max(level, DIM_LEVEL), log_uniform(0.65, 1.5, rng))
-    if rng.random() < 0.5:
-        veil = rng.uniform(-0.3, 0.2 if gently else 0.55)
-        picture = np.maximum(veil + (1 - veil) * picture, 0) if level > DIM_LEVEL else picture
-    if rng.random() < 0.4:
-        picture *= 1 - rng.uniform(0, 0.2) * strokes.smooth_field(picture.shape, 2, rng)
-    scale = rng.uniform(0.6 if gently else 0.33, 1) if rng.random() < 0.3 else 1.0
-    picture = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    if rng.random() < 0.3:
-        blurred = cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.5, 1.4) * scale)
-        picture = blurred if rng.random() < 0.65 else 2 * picture - blurred
-    if rng.random() < 0.35:
-        noise = log_uniform(0.004, 0.012 if gently else 0.05, rng) * scale
-        picture += noise * rng.standard_normal(picture.shape, np.float32)
-    exposure = log_uniform(70, 245, rng) if level > DIM_LEVEL else DIM_LEVEL
-    picture = (picture * exposure).clip(0, 255)
-    if rng.random() < 0.15 and not gently:
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(65, 95))]
-        jpeg = cv2.imencode(".jpg", picture.astype(np.uint8), quality)[1]
-        picture = cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE)
-    return cv2.resize(picture.astype(np.float32), (width, height))
+def _redesign(view: CellView, can_take_busbars: bool, rng: Generator) -> None:
+    """Now and then, the busbars or the outline of another make, in the whole module."""
+    shade = np.ones_like(view.picture)
+    if rng.random() < 0.08 and can_take_busbars:
+        strokes.draw_busbars(
+            shade if len(shade) > len(shade.T) or rng.random() < 0.5 else shade.T, rng
+        )
+    if rng.random() < 0.1:
+        outline = np.ones_like(shade)
+        strokes.draw_outline(outline, rng)
+        view.mask[outline < 0.6] = UNDAMAGED
+        shade *= outline
+    view.picture *= shade
+    if view.typical is not None:
+        view.typical *= shade
 
 
-def _add_covers(view: View, rng: Generator) -> None:
-    if rng.random() < 0.08:
+def _add_covers(view: CellView, rng: Generator) -> None:
+    if rng.random() < 0.06:
         covers.draw_dirt(view.picture, view.mask, rng)
     is_mask_known = view.target < SOUND_BELOW or _target(view.mask) > 0
     chance = rng.random()
-    if chance > 0.1 or not is_mask_known or lit_level(view.picture) < DIM_LEVEL:
+    if chance > 0.08 or not is_mask_known or lit_level(view.picture) < DIM_LEVEL:
         return
-    if chance < 0.055:
+    if chance < 0.045:
         covers.draw_glare(view.picture, view.mask, lit_level(view.picture), rng)
     else:
         covers.draw_grass(view.picture, view.mask, rng)

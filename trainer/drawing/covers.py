@@ -6,9 +6,8 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from trainer.drawing.faults import log_uniform
 from trainer.drawing.marks import COVER, IGNORE
-from trainer.drawing.strokes import darken, smooth_field, wander
+from trainer.drawing.strokes import darken, log_uniform, smooth_field, wander
 
 HIDDEN_FROM = 0.35
 """Added light, as a share of the cell's own, under which faint cracks are lost."""

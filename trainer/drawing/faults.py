@@ -1,4 +1,4 @@
-"""Draws the faults of today's cells. Functions change a float32 picture and its mask in place.
+"""Draws faults other than cracks. Functions change a float32 picture and its mask in place.
 
 Lengths follow the picture's height, which is the longer side of an upright cell.
 """
@@ -10,60 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trainer.drawing.marks import CONTACT, CRACK, IGNORE, INACTIVE, UNUSUAL
-from trainer.drawing.strokes import darken, smooth_field, turn, wander
-
-LEAST_DEPTH = 0.018
-SUBPIXEL_BITS = 3
-
-
-def log_uniform(low: float, high: float, rng: Generator) -> float:
-    return float(low * (high / low) ** rng.random())
-
-
-def draw_faint_cracks(picture: np.ndarray, mask: np.ndarray, grain: float, rng: Generator) -> None:
-    """One crack or a forked family, from just above the cell's `grain` to plain."""
-    height, width = picture.shape
-    paths = _crack_family(height, width, rng)
-    lines = np.zeros(picture.shape, np.uint8)
-    for number, path in enumerate(paths):
-        strength = int(rng.integers(150, 256)) if number else 255
-        cv2.polylines(lines, [_fixed(path)], False, strength, 1, cv2.LINE_AA, SUBPIXEL_BITS)
-    blur = log_uniform(0.6, 2.0, rng)
-    # Blurring thins a line's depth; a wider line is also seen at less of it.
-    depth = max(LEAST_DEPTH, grain * log_uniform(3.2, 14, rng) / blur**0.4)
-    fading = 0.55 + 0.7 * smooth_field(picture.shape, 7, rng).clip(0, 1)
-    darken(picture, lines, min(depth, 0.5) * 1.9 * blur * fading, blur)
-    if rng.random() < 0.25:
-        beads = np.zeros(picture.shape, np.uint8)
-        for x, y in paths[0][rng.integers(len(paths[0]), size=rng.integers(1, 5))].astype(int):
-            cv2.ellipse(beads, (x, y), rng.integers(1, 5, 2).tolist(), 0, 0, 360, 255, -1)
-        darken(picture, beads, min(0.6, depth * rng.uniform(1, 3)), 1.5)
-    if len(paths) > 1 and rng.random() < 0.4:
-        wedge = np.zeros(picture.shape, np.uint8)
-        cv2.fillPoly(wedge, [np.vstack([paths[0][::-1], paths[1]]).astype(np.int32)], 255)
-        darken(picture, wedge, min(0.2, depth * rng.uniform(0.2, 0.9)) * fading, 1.5)
-    cv2.polylines(mask, [_fixed(p) for p in paths], False, CRACK, 2, cv2.LINE_8, SUBPIXEL_BITS)
-
-
-def _crack_family(height: int, width: int, rng: Generator) -> list[np.ndarray]:
-    """Most start at an edge, and run along the crystal's diagonals or nearly along the wires."""
-    slope = rng.normal(0.72, 0.17) if rng.random() < 0.6 else rng.uniform(0.06, 1.35)
-    angle = slope * rng.choice([-1, 1])
-    start = np.array([0 if rng.random() < 0.7 else rng.uniform(0, 0.4), rng.uniform(0.05, 0.6)])
-    start[1] = start[1] if angle > 0 else 1 - start[1]
-    length = height * log_uniform(0.25, 0.9, rng)
-    paths = [wander(start * (width, height), angle, length, rng, 0.09)]
-    for _ in range(rng.choice([0, 0, 0, 1, 1, 2, 4])):
-        fork = paths[rng.integers(len(paths))][rng.integers(9)]
-        turned = -angle + rng.normal(0, 0.3) + np.pi * (rng.random() < 0.3)
-        paths.append(wander(fork, turned, length * rng.uniform(0.3, 1), rng, 0.09))
-    if rng.random() < 0.5:
-        paths = [path * (-1, 1) + (width - 1, 0) for path in paths]
-    return [path[:, ::-1] for path in paths] if height == width and rng.random() < 0.5 else paths
-
-
-def _fixed(path: np.ndarray) -> np.ndarray:
-    return np.rint(path * 2**SUBPIXEL_BITS).astype(np.int32)
+from trainer.drawing.strokes import darken, log_uniform, smooth_field, turn
 
 
 def transplant(

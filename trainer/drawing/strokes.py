@@ -16,6 +16,10 @@ INACTIVE_DEPTH = 0.4
 """A piece that has lost more of its light than this is labelled inactive."""
 
 
+def log_uniform(low: float, high: float, rng: Generator) -> float:
+    return float(low * (high / low) ** rng.random())
+
+
 def turn(picture: np.ndarray, pose: int) -> np.ndarray:
     """One of the eight quarter turns and flips."""
     return np.ascontiguousarray(np.rot90(picture.T if pose >= 4 else picture, pose % 4))

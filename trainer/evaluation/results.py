@@ -11,9 +11,11 @@ import numpy as np
 
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.record import SEVERITIES
-from trainer.data.samples import Sample
-from trainer.evaluation.device import judge_cells
+from trainer.data.masks import MaskedPicture
+from trainer.data.samples import Dataset, Sample
+from trainer.evaluation.device import draw_masks, judge_cells
 from trainer.metrics.cells import binary_scores, multiclass_scores
+from trainer.metrics.masks import class_scores, pixel_confusion
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,37 @@ def judge_in_float(name: str, bundle: Bundle, samples: Sequence[Sample]) -> Resu
     probabilities = float_probabilities(bundle, samples)
     flagged = probabilities >= bundle.classifier.decision.threshold
     return Result(name, samples, probabilities, flagged)
+
+
+def bundle_scores(bundle: Bundle, dataset: Dataset, role: str) -> dict[str, Any]:
+    """For the manifest: each cell alone, by that role's network, its float form and the forest."""
+    is_fast = role == "fast_classifier"
+    part = "test" if dataset.part("test") else "val"
+    cells, profile = dataset.part(part), "fast" if is_fast else "default"
+    results = {role: [judge_samples(part, bundle.folder, cells, profile=profile)]}
+    if role != "detector" and part == "test":
+        results[role].insert(
+            0, judge_samples("val", bundle.folder, dataset.part("val"), profile=profile)
+        )
+    if not is_fast:
+        results[role].append(judge_in_float(f"{part}, float", bundle, cells))
+        results["forest"] = [judge_samples(part, bundle.folder, cells, backend="forest")]
+    return {key: {r.name: r.scores_by("source") for r in own} for key, own in results.items()}
+
+
+def mask_scores(folder: Path | None, pictures: list[MaskedPicture]) -> dict[str, Any]:
+    """Through the device's code: the cells, and the whole pictures where those show more."""
+    views = {"cells": [(p.pixels[p.middle], p.mask[p.middle]) for p in pictures]}
+    if any(picture.cell_share < 1 for picture in pictures):
+        views["whole pictures"] = [(picture.pixels, picture.mask) for picture in pictures]
+    scores = {}
+    for view, pairs in views.items():
+        for turns, name in enumerate((view, f"{view} turned")):
+            drawn = draw_masks(folder, (np.rot90(pixels, turns) for pixels, _ in pairs))
+            truth = (np.rot90(mask, turns) for _, mask in pairs)
+            confusion = pixel_confusion(zip(truth, drawn, strict=True))
+            scores[name] = {"cells": len(pairs)} | class_scores(confusion)
+    return scores
 
 
 def summary_text(results: Sequence[Result]) -> str:

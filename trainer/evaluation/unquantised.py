@@ -3,28 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import keras
 import numpy as np
 
+from edge_app.pipeline.encoding.colour import cut_size_px, encode
+from edge_app.pipeline.encoding.grey import lone_grey, resize
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.classifier import calibrated
 from edge_app.pipeline.inference.evidence import read_maps
 from edge_app.pipeline.inference.manifest import DetectorSpec
 from trainer.data.samples import Sample
+from trainer.evaluation.detector_maps import cell_maps, load_detector
 from trainer.networks.classifier import build_classifier
-from trainer.networks.detector import build_detector
 from trainer.networks.weights import load_weights
-from trainer.recipe import DetectorNetwork, NetworkRecipe
-from trainer.training.classifier import float_logits, network_input
-from trainer.training.detector import cell_maps
+from trainer.recipe import NetworkRecipe
+
+PREDICTION_BATCH = 16
+
+
+def network_input(pixels: np.ndarray, network: NetworkRecipe, size: int) -> np.ndarray:
+    """A lone cell as the device hands it to the network."""
+    grey = lone_grey(resize(pixels, cut_size_px(network.encoding, size)))
+    return encode(grey, network.encoding, size)
+
+
+def float_logits(model: keras.Model, inputs: list[np.ndarray]) -> np.ndarray:
+    batches = (inputs[at : at + PREDICTION_BATCH] for at in range(0, len(inputs), PREDICTION_BATCH))
+    return np.concatenate([model.predict_on_batch(np.array(b, np.float32)) for b in batches])
 
 
 def float_probabilities(bundle: Bundle, samples: Sequence[Sample]) -> np.ndarray:
     spec = bundle.classifier
     if isinstance(spec, DetectorSpec):
-        model = build_detector(DetectorNetwork(size_px=spec.size_px, weights="random"))
-        load_weights(model, bundle, spec)
-        maps = cell_maps(model.predict_on_batch, spec.size_px, samples)
+        samples = [replace(sample, typical=None) for sample in samples]  # alone, as in int8
+        maps = cell_maps(
+            load_detector(bundle).predict_on_batch, spec.size_px, spec.encoding, samples
+        )
         return np.array([read_maps(own, spec).probability for own in maps])
     network = NetworkRecipe(**spec.architecture, encoding=spec.encoding, weights="random")
     model = build_classifier(network)

@@ -9,10 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from edge_app.errors import ConfigError
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.manifest import (
-    FORMAT_VERSION,
     MANIFEST_NAME,
     DataCredit,
     Manifest,
@@ -25,21 +23,12 @@ log = logging.getLogger(__name__)
 Spec = TypeVar("Spec", bound=NetworkSpec)
 
 
-def refuse_to_replace_another(out: Path, name: str) -> None:
-    if out.is_file():
-        raise ConfigError(f"{out} is a file; name a folder for the bundle.")
-    if (out / MANIFEST_NAME).exists() and (other := Bundle.load(out).manifest.name) != name:
-        raise ConfigError(f"{out} holds another bundle, {other}; name a new folder.")
-
-
 def write_bundle(folder: Path, manifest: Manifest, files: dict[str, bytes]) -> Bundle:
     """Write `files`, keep the manifest's others as they are, and write the manifest last."""
     folder.mkdir(parents=True, exist_ok=True)
     checksums = manifest.checksums | {n: hashlib.sha256(c).hexdigest() for n, c in files.items()}
-    # Devices of the first release go on reading a bundle that needs nothing newer.
-    is_newer = manifest.detector is not None or manifest.forest.features not in ("v1", "v2")
     checksums = {name: checksums[name] for name in manifest.files}
-    version = FORMAT_VERSION if is_newer else 1
+    version = manifest.oldest_format
     manifest = manifest.model_copy(update={"checksums": checksums, "format_version": version})
     texts = {CARD_NAME: model_card(manifest), MANIFEST_NAME: manifest.model_dump_json(indent=1)}
     contents = files | {name: f"{text}\n".encode() for name, text in texts.items()}

@@ -6,15 +6,22 @@ import contextlib
 import io
 import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
 import keras
 import numpy as np
 import tensorflow as tf
 from tensorflow.python.framework.convert_to_constants import convert_variables_to_constants_v2
 
-from trainer.networks.b0 import ranges_marked
+from trainer.networks.b0_bounded import ranges_marked
 
 CALIBRATION_PICTURES = 160
+Item = TypeVar("Item")
+
+
+def spread_over(items: Sequence[Item]) -> Sequence[Item]:
+    """About as many as are needed to set int8's ranges."""
+    return items[:: max(1, len(items) // CALIBRATION_PICTURES)]
 
 
 def to_int8(model: keras.Model, examples: Sequence[np.ndarray]) -> bytes:

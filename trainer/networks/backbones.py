@@ -10,7 +10,7 @@ import numpy as np
 from keras import applications, layers
 
 from edge_app.errors import ConfigError
-from trainer.networks import b0, lite, resnet
+from trainer.networks import b0_bounded, lite, resnet
 from trainer.networks.published import imagenet_tensors
 
 log = logging.getLogger(__name__)
@@ -37,10 +37,10 @@ def build_backbone(name: str, pretrained: bool, source: Path | str | None = None
         if pretrained:
             lite.load_imagenet(model, variant, source)
         return keras.Model(model.input, model.outputs[-1])
-    if name == b0.NAME:
-        model = b0.build_b0()
+    if name == b0_bounded.NAME:
+        model = b0_bounded.build_b0()
         if pretrained:
-            b0.take_from_lite0(model, build_backbone("efficientnet-lite0", True, source))
+            b0_bounded.take_from_lite0(model, build_backbone("efficientnet-lite0", True, source))
         return model
     if name == "small-cnn":
         return _small_cnn()

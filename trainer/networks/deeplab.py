@@ -31,7 +31,7 @@ def deeplab_features(
     scaled = prepare(network.resnet, pixels)
     if network.resnet in BLOCKS:
         tensors = imagenet_tensors(network.resnet, network.weights_source) if pretrained else None
-        stride_4, *_, stride_16 = resnet_stages(network.resnet, scaled, tensors, dilated=True)
+        _, stride_4, *_, stride_16 = resnet_stages(network.resnet, scaled, tensors, dilated=True)
     else:
         stride_4, stride_16 = _dilated_keras_resnet(network, pretrained)(scaled)
     whole = _normed(layers.GlobalAveragePooling2D(keepdims=True)(stride_16), "whole", 256, 1)

@@ -23,6 +23,7 @@ STAGES = (  # expansion, kernel, stride, filters, blocks
     (6, 5, 2, 192, 4),
     (6, 3, 1, 320, 1),
 )
+PIXEL_MIDDLE, PIXEL_RANGE = 127, 128
 WIDTH_AND_DEPTH = {"lite0": (1.0, 1.0), "lite1": (1.0, 1.1), "lite2": (1.1, 1.2)}
 
 
@@ -63,7 +64,7 @@ def build_lite(
     """Takes pixels from 0 to 255. Gives each stage's output, and after all seven the features."""
     width, depth = WIDTH_AND_DEPTH[variant]
     pixels = keras.Input((None, None, 3))
-    x = layers.Rescaling(1 / 128, -127 / 128)(pixels)
+    x = layers.Rescaling(1 / PIXEL_RANGE, -PIXEL_MIDDLE / PIXEL_RANGE)(pixels)
     x = activation()(NormedConv(32, 3, 2, name="stem")(x))
     outputs = []
     for stage, (expansion, kernel_px, stride, filters, blocks) in enumerate(STAGES[:stages], 1):
@@ -85,12 +86,16 @@ def build_lite(
 
 def load_imagenet(model: keras.Model, variant: str, source: Path | str | None = None) -> None:
     tensors = imagenet_tensors(f"efficientnet-{variant}", source)
-    convs = [layer for layer in model.layers if isinstance(layer, NormedConv)]
     try:
-        for layer, (conv, norm) in zip(convs, conv_names(tensors)[: len(convs)], strict=True):
-            layer.set_weights([kernel_tensor(tensors, conv), *norm_tensors(tensors, norm)])
+        set_convolutions(model, tensors)
     except (KeyError, ValueError) as error:
         raise ConfigError(f"{source} does not hold the weights of {variant}.") from error
+
+
+def set_convolutions(model: keras.Model, tensors: dict[str, np.ndarray]) -> None:
+    convs = [layer for layer in model.layers if isinstance(layer, NormedConv)]
+    for layer, (conv, norm) in zip(convs, conv_names(tensors)[: len(convs)], strict=True):
+        layer.set_weights([kernel_tensor(tensors, conv), *norm_tensors(tensors, norm)])
 
 
 def _round_filters(filters: float) -> int:

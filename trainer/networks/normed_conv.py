@@ -7,6 +7,8 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from trainer.networks.depthwise import depthwise
+
 EPSILON = 1e-3
 MOMENTUM = 0.9
 
@@ -27,7 +29,7 @@ class NormedConv(keras.Layer):
         epsilon: float = EPSILON,
         **kwargs: Any,
     ) -> None:
-        """With `filters` None, the convolution is depthwise, and cannot be dilated."""
+        """With `filters` None, the convolution is depthwise, always pads, and cannot be dilated."""
         super().__init__(**kwargs)
         self.padding, self.dilation, self.epsilon = padding, dilation, epsilon
         self.filters, self.kernel_px, self.stride = filters, kernel_px, stride
@@ -45,7 +47,7 @@ class NormedConv(keras.Layer):
 
     def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
         if training and self.trainable and not self.keeps_statistics:
-            x = self._convolve(x, self.kernel)
+            x = self._convolve(x, self.kernel, training)
             x, mean, variance = tf.compat.v1.nn.fused_batch_norm(
                 x, self.gamma.value, self.beta.value, epsilon=self.epsilon
             )
@@ -55,15 +57,14 @@ class NormedConv(keras.Layer):
         scale = self.gamma * tf.math.rsqrt(self.variance + self.epsilon)
         if not self.filters:  # or the scale would need the kernel's gradient, the dearest of all
             scale = tf.stop_gradient(scale)
-        x = self._convolve(x, self.kernel * (scale if self.filters else scale[:, None]))
+        x = self._convolve(x, self.kernel * (scale if self.filters else scale[:, None]), training)
         return tf.nn.bias_add(x, tf.cast(self.beta - self.mean * scale, x.dtype))
 
-    def _convolve(self, x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+    def _convolve(self, x: tf.Tensor, kernel: tf.Tensor, training: bool) -> tf.Tensor:
         kernel, strides = tf.convert_to_tensor(kernel), [1, self.stride, self.stride, 1]
         if self.filters:
             kernel = tf.cast(kernel, x.dtype)
             return tf.nn.convolution(x, kernel, strides, self.padding, dilations=self.dilation)
-        # In bfloat16, the gradient of a strided depthwise convolution is six times slower.
-        dtype = tf.float32 if self.stride > 1 and self.trainable else x.dtype
-        y = tf.nn.depthwise_conv2d(tf.cast(x, dtype), tf.cast(kernel, dtype), strides, self.padding)
-        return tf.cast(y, x.dtype)
+        if training:
+            return depthwise(x, kernel, self.stride)
+        return tf.nn.depthwise_conv2d(x, tf.cast(kernel, x.dtype), strides, "SAME")

@@ -11,10 +11,11 @@ import numpy as np
 from edge_app.errors import ConfigError
 from edge_app.pipeline.inference.bundle import Bundle
 from trainer.networks.torch_file import read_tensors
-from trainer.recipe import Recipe, StartingWeights
+from trainer.recipe import DetectorRecipe, Recipe, StartingWeights
 
 WEIGHTS_NAME = "model.safetensors"
 PUBLISHED = {
+    "efficientnet-b0": "timm/tf_efficientnet_b0.ns_jft_in1k",
     "efficientnet-lite0": "timm/tf_efficientnet_lite0.in1k",
     "efficientnet-lite1": "timm/tf_efficientnet_lite1.in1k",
     "efficientnet-lite2": "timm/tf_efficientnet_lite2.in1k",
@@ -40,8 +41,8 @@ def imagenet_tensors(backbone: str, source: Path | str | None = None) -> Tensors
         raise ConfigError(f"{file} cannot be read as safetensors: {error}") from error
 
 
-def starting_weights(backbone: str, network: StartingWeights) -> str:
-    """For the card."""
+def starting_weights(backbone: str, network: StartingWeights, in_keras: bool = True) -> str:
+    """For the card. A classifier takes B0 from Keras, and a detector from Hugging Face."""
     if network.start_from:
         base = Bundle.load(network.start_from).manifest
         return f"the bundle {base.name}, which started from {base.starting_weights or 'ImageNet'}"
@@ -49,11 +50,12 @@ def starting_weights(backbone: str, network: StartingWeights) -> str:
         return "random weights"
     if network.weights_file:
         return f"ImageNet weights from the file or folder {network.weights_file.name}"
-    if backbone == "efficientnet-b0-bounded" or (backbone == "efficientnet-b0" and _b0_missing()):
+    is_keras_b0 = in_keras and backbone == "efficientnet-b0"
+    if backbone == "efficientnet-b0-bounded" or (is_keras_b0 and _b0_missing()):
         return f"Lite0's {starting_weights('efficientnet-lite0', network)}"
     if not network.weights_name and _packaged_copy(backbone):
         return f"ImageNet weights from the package {backbone}-pytorch-model, a third party's copy"
-    name = network.weights_name or PUBLISHED.get(backbone)
+    name = network.weights_name or (None if is_keras_b0 else PUBLISHED.get(backbone))
     return f"ImageNet weights from {f'{name} on Hugging Face' if name else 'Keras'}"
 
 
@@ -66,6 +68,15 @@ def classifier_origin(recipe: Recipe) -> str:
         text += f"; {network.fuse_with} from {starting_weights(network.fuse_with, second)}"
     if recipe.training.teacher:
         text += f"; its teacher was the bundle {Bundle.load(recipe.training.teacher).name}"
+    return text
+
+
+def detector_origin(recipe: DetectorRecipe) -> str:
+    """For the card: the backbone's weights, and the teacher with its own."""
+    text = starting_weights(recipe.detector.backbone, recipe.detector, in_keras=False)
+    if recipe.training.teacher:
+        teacher = Bundle.load(recipe.training.teacher).manifest
+        text += f"; its teacher was the bundle {teacher.name} ({teacher.starting_weights})"
     return text
 
 

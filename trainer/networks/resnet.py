@@ -26,9 +26,9 @@ RENAMINGS = (
 
 
 def resnet_stages(
-    name: str, x: KerasTensor, tensors: Tensors | None, dilated: bool = False
+    name: str, x: KerasTensor, tensors: Tensors | None, dilated: bool = False, stages: int = 4
 ) -> list[KerasTensor]:
-    """Each stage's output. `x` is scaled by ImageNet's mean and spread.
+    """The stem's output and each stage's. `x` is scaled by ImageNet's mean and spread.
 
     Without `tensors`, the weights are random. With `dilated`, the last stage has no stride.
     """
@@ -54,9 +54,9 @@ def resnet_stages(
         return x
 
     x = layers.ReLU()(normed(x, "conv1", 64, 7, 2))
+    outputs = [x]
     x = layers.MaxPooling2D(3, 2)(layers.ZeroPadding2D(1)(x))
-    outputs = []
-    for stage, blocks in enumerate(BLOCKS[name]):
+    for stage, blocks in enumerate(BLOCKS[name][:stages]):
         keeps_size = dilated and stage == len(BLOCKS[name]) - 1
         for block in range(blocks):
             key, width = f"layer{stage + 1}.{block}", 64 * 2**stage

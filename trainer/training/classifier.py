@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import keras
@@ -11,41 +13,51 @@ import tensorflow as tf
 from sklearn.metrics import roc_auc_score
 
 from edge_app.pipeline.encoding.colour import cut_size_px, encode
-from edge_app.pipeline.encoding.grey import lone_grey, resize
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.pipeline.inference.classifier import calibrated
+from edge_app.pipeline.inference.manifest import ClassifierSpec, Manifest
+from edge_app.pipeline.tflite import load_tflite
 from edge_app.record import SEVERITIES
 from trainer.data.augment import augment
+from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset, Sample
+from trainer.evaluation.results import bundle_scores
+from trainer.evaluation.unquantised import float_logits, network_input
+from trainer.export.bundle import export_network
+from trainer.export.tflite import spread_over
 from trainer.networks.classifier import build_classifier
 from trainer.networks.precision import training_precision
-from trainer.recipe import NetworkRecipe, Phase, Recipe
-from trainer.training.loop import fingerprint
+from trainer.networks.published import classifier_origin
+from trainer.recipe import Phase, Recipe
+from trainer.training.decision import calibration, decide
+from trainer.training.forest import train_forests
+from trainer.training.task import Export, Task, inherited_credits
 from trainer.training.transfer import Teacher, start_from_bundle
+
+log = logging.getLogger(__name__)
 
 FOCAL_ALPHA = 0.25
 FOCAL_GAMMA = 2.0
 SEVERITY_WEIGHT = 0.3
-PREDICTION_BATCH = 16
+LEAST_USEFUL_AUC = 0.7
 
 
-def network_input(pixels: np.ndarray, network: NetworkRecipe, size: int) -> np.ndarray:
-    """A lone cell as the device hands it to the network."""
-    grey = lone_grey(resize(pixels, cut_size_px(network.encoding, size)))
-    return encode(grey, network.encoding, size)
+class ClassifierTask(Task):
+    recipe: Recipe
 
-
-def float_logits(model: keras.Model, inputs: list[np.ndarray]) -> np.ndarray:
-    batches = (inputs[at : at + PREDICTION_BATCH] for at in range(0, len(inputs), PREDICTION_BATCH))
-    return np.concatenate([model.predict_on_batch(np.array(b, np.float32)) for b in batches])
-
-
-class ClassifierTask:
-    def __init__(self, recipe: Recipe, dataset: Dataset) -> None:
-        self.recipe = recipe
+    def __init__(self, recipe: Recipe, dataset: Dataset | None = None, fast: bool = False) -> None:
+        """With `fast`, it is the fast profile's classifier, which joins a bundle."""
+        self.recipe, self.joins_a_bundle = recipe, fast
+        self.role = "fast_classifier" if fast else "classifier"
+        self.dataset = dataset = dataset or load_dataset(recipe.data, recipe.seed)
+        dataset.check_parts(("train", "val"))
+        inherited = inherited_credits(recipe.network.start_from, recipe.training.teacher)
+        self.credits = inherited + dataset.credits
         self.train = [s for s in dataset.part("train") for _ in range(s.repeat)]
         self.val = dataset.part("val")
         self.steps_per_epoch = math.ceil(len(self.train) / recipe.training.batch)
         targets = np.array([sample.target for sample in self.train])
-        self.fingerprint = fingerprint(
+        self.take_checksums(
             recipe.model_dump_json(include={"seed", "network", "training"}),
             [targets, *(sample.pixels for sample in self.train)],
         )
@@ -108,6 +120,49 @@ class ClassifierTask:
                 scores[f"{source} AUC"] = float(roc_auc_score(labels[own], logits[own]))
                 scores[f"{source} accuracy"] = float(np.mean((logits > 0)[own] == labels[own]))
         return scores
+
+    def export(self, model: keras.Model, existing: Manifest | None) -> Export:
+        recipe, train = self.recipe, self.dataset.part("train")
+        has_severities = any(sample.severity is not None for sample in train)
+        if recipe.network.start_from:
+            has_severities |= len(Bundle.load(recipe.network.start_from).classifier.classes) > 1
+        spec = ClassifierSpec(
+            tflite=f"{self.role.replace('_', '-')}.tflite",
+            architecture=recipe.network.architecture.model_dump(),
+            size_px=recipe.network.size_px,
+            encoding=recipe.network.encoding,
+            classes=("defective", *(SEVERITIES if has_severities else ())),
+        )
+        spec, files = export_network(model, spec, self._inputs(spread_over(train)))
+        fields: dict[str, Any] = {self.role: self._calibrated(spec, files[spec.tflite])}
+        if existing:
+            return Export(fields, files)
+        forest, forests = train_forests(self.dataset, recipe.forest, recipe.threshold, recipe.seed)
+        fields |= {"forest": forest, "starting_weights": classifier_origin(recipe)}
+        return Export(fields, files | forests)
+
+    def scores(self, bundle: Bundle) -> dict[str, Any]:
+        return bundle_scores(bundle, self.dataset, self.role)
+
+    def _calibrated(self, spec: ClassifierSpec, tflite: bytes) -> ClassifierSpec:
+        network = load_tflite(tflite)
+        logits = np.array([network(picture)[0] for picture in self._inputs(self.val)])
+        labels = np.array([sample.defective for sample in self.val])
+        if (auc := roc_auc_score(labels, logits)) < LEAST_USEFUL_AUC:
+            log.warning(
+                "This model hardly tells the validation cells apart (AUC %.2f). Check the labels, "
+                "add cells or train for longer before you rely on it.",
+                auc,
+            )
+        scale, offset = calibration(logits, labels)
+        spec = spec.model_copy(update={"logit_scale": scale, "logit_offset": offset})
+        probabilities = np.array([calibrated(float(logit), spec) for logit in logits])
+        decision = decide(probabilities, labels, self.recipe.threshold)
+        return spec.model_copy(update={"decision": decision})
+
+    def _inputs(self, samples: Sequence[Sample]) -> list[np.ndarray]:
+        network = self.recipe.network
+        return [network_input(sample.pixels, network, network.size_px) for sample in samples]
 
     def _size(self, phase: Phase) -> int:
         return phase.size_px or self.recipe.network.size_px

@@ -2,21 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import tensorflow as tf
 
-from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS
+from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, THIN_KINDS
 from edge_app.record import SEVERITIES
-from trainer.data.batches import MOST_SLOTS
+from trainer.data.batches import MOST_SLOTS, Batch
 from trainer.drawing import marks
 
 MAPS = len(DETECTOR_CHANNELS) - len(SEVERITIES)
 """The channels that are read pixel by pixel."""
-THIN_KINDS = slice(marks.CRACK, marks.FINGER + 1)
 MARKED_WEIGHTS = (1.0, 4.0, 2.0, 4.0, 1.0, 1.0, 2.0, 1.0)
 PIXEL_WEIGHT, DICE_WEIGHT, SEVERITY_WEIGHT = 4.0, 1.2, 0.15
 DICE_SMOOTHING_PX = 30.0
 UNMARKED_FINGER_WEIGHT = 0.15
+TEACHING_WEIGHT, SCREENING_WEIGHT = 1.0, 0.4
+
+
+def labelled_loss(logits: tf.Tensor, batch: Batch) -> tf.Tensor:
+    return cell_loss(logits, batch.slots, batch) + pixel_loss(logits, batch.masks)
+
+
+def teaching_loss(own: Sequence[tf.Tensor], taught: Sequence[tf.Tensor]) -> tf.Tensor:
+    """Distillation: each output's squared distance from the teacher's, over its variance."""
+    loss = 0.0
+    for pupil, teacher in zip(own, taught, strict=True):
+        pupil, teacher = tf.cast(pupil, tf.float32), tf.stop_gradient(tf.cast(teacher, tf.float32))
+        loss += tf.reduce_mean(tf.square(pupil - teacher)) / tf.math.reduce_variance(teacher)
+    return TEACHING_WEIGHT * loss
+
+
+def screening_loss(screened: tf.Tensor, logits: tf.Tensor, batch: Batch) -> tf.Tensor:
+    """The screener learns the cells' labels, and the detector's maps at half their size."""
+    wanted = tf.sigmoid(tf.nn.max_pool2d(tf.stop_gradient(logits[..., :MAPS]), 2, 2, "VALID"))
+    misfit = (1 + 3 * wanted) * tf.nn.sigmoid_cross_entropy_with_logits(
+        wanted, screened[..., :MAPS]
+    )
+    cells = cell_loss(screened, batch.slots[:, ::2, ::2], batch)
+    return SCREENING_WEIGHT * (cells + PIXEL_WEIGHT * MAPS * tf.reduce_mean(misfit))
 
 
 def _pixel_tables() -> tuple[np.ndarray, np.ndarray]:
@@ -44,25 +69,32 @@ def pooled_logits(logits: tf.Tensor, slots: tf.Tensor) -> tf.Tensor:
     return tf.math.log(tf.math.unsorted_segment_mean(odds, cells, pictures * MOST_SLOTS) + 1e-9)
 
 
-def cell_loss(
-    logits: tf.Tensor, slots: tf.Tensor, targets: tf.Tensor, weights: tf.Tensor, levels: tf.Tensor
-) -> tf.Tensor:
-    pooled = pooled_logits(tf.concat([logits[..., :1], logits[..., MAPS:]], -1), slots)
-    verdicts = tf.nn.sigmoid_cross_entropy_with_logits(tf.reshape(targets, [-1]), pooled[:, 0])
-    wanted = tf.one_hot(tf.reshape(levels, [-1]), len(SEVERITIES))
+def cell_loss(logits: tf.Tensor, slots: tf.Tensor, batch: Batch) -> tf.Tensor:
+    read_whole = [logits[..., :1], logits[..., MAPS : len(DETECTOR_CHANNELS)]]
+    pooled = pooled_logits(tf.concat(read_whole, -1), slots)
+    targets, weights = (tf.reshape(each, [-1]) for each in (batch.targets, batch.weights))
+    verdicts = tf.nn.sigmoid_cross_entropy_with_logits(targets, pooled[:, 0])
+    wanted = tf.one_hot(tf.reshape(batch.severities, [-1]), len(SEVERITIES))
     severities = -tf.reduce_sum(wanted * tf.nn.log_softmax(pooled[:, 1:]), axis=1)
-    weights = tf.reshape(weights, [-1])
     return tf.reduce_sum(weights * (verdicts + SEVERITY_WEIGHT * severities)) / logits.shape[0]
 
 
+def thin_maps(logits: tf.Tensor) -> tf.Tensor:
+    """The thin kinds at twice the resolution, as `CellMaps` unpacks them on the device."""
+    coarse, corners = logits[..., THIN_KINDS], logits[..., len(DETECTOR_CHANNELS) :]
+    if not corners.shape[-1]:
+        return tf.image.resize(coarse, [2 * side for side in coarse.shape[1:3]])
+    return tf.nn.depth_to_space(tf.concat([coarse, corners], -1), 2)
+
+
 def pixel_loss(logits: tf.Tensor, masks: tf.Tensor) -> tf.Tensor:
-    """`masks` are twice as fine as the maps. Thin kinds are scored enlarged, as they are drawn."""
+    """`masks` are twice as fine as the maps."""
     wanted, weights = _pixel_tables()
     masks = tf.cast(masks, tf.int32)
     broad = [0, *range(marks.CORROSION, MAPS)]
     entropy = dice = 0.0
     for maps, mask, channels in (
-        (tf.image.resize(logits[..., THIN_KINDS], masks.shape[1:3]), masks, THIN_KINDS),
+        (thin_maps(logits), masks, THIN_KINDS),
         (tf.gather(logits, broad, axis=-1), masks[:, ::2, ::2], broad),
     ):
         truth, known = (tf.gather(table[:, channels], mask) for table in (wanted, weights))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import keras
 import numpy as np
@@ -18,8 +18,10 @@ from rich.progress import track
 from edge_app.errors import ElscanError
 from trainer.console import console
 from trainer.networks.weights import choose_trained
-from trainer.recipe import Phase, Schedule
+from trainer.recipe import Phase
 from trainer.training import checkpoint
+from trainer.training.muon import Muon
+from trainer.training.task import Task
 
 log = logging.getLogger(__name__)
 
@@ -28,24 +30,11 @@ WARM_UP_STEPS = 40
 CLIP_NORM = 2.0
 PLATEAU_PATIENCE = 2
 PLATEAU_FACTOR = 0.5
-
-
-class Task(Protocol):
-    """What a kind of network adds to the loop."""
-
-    steps_per_epoch: int
-    fingerprint: str
-    """Changes with the recipe or the data; a checkpoint with another is not resumed."""
-
-    def build(self, pretrained: bool) -> keras.Model: ...
-
-    def batch(self, phase: Phase, epoch: int, step: int) -> tuple[np.ndarray, ...]:
-        """The same for the same arguments, so that a resumed run equals an unbroken one."""
-
-    def loss(self, model: keras.Model, average: keras.Model, batch: Any) -> tf.Tensor: ...
-
-    def validate(self, model: keras.Model, phase: Phase) -> dict[str, float]:
-        """Scores by name; `loss` is the one that schedules go by."""
+OPTIMIZERS: dict[str, Callable[..., keras.Optimizer]] = {
+    "adam": keras.optimizers.Adam,
+    "muon": Muon,
+    "sgd": partial(keras.optimizers.SGD, momentum=0.9),
+}
 
 
 @dataclass
@@ -57,16 +46,10 @@ class Progress:
     history: list[dict[str, float]] = field(default_factory=list)
 
 
-def fingerprint(recipe_json: str, arrays: list[np.ndarray]) -> str:
-    digest = hashlib.sha256(recipe_json.encode())
-    for array in arrays:
-        digest.update(array.tobytes())
-    return digest.hexdigest()
-
-
-def fit(task: Task, schedule: Schedule, seed: int, checkpoint_path: Path) -> keras.Model:
+def fit(task: Task, checkpoint_path: Path) -> keras.Model:
     """Train, going on from the checkpoint if it is this run's. Gives the weights to keep."""
-    keras.utils.set_random_seed(seed)
+    schedule = task.recipe.training
+    keras.utils.set_random_seed(task.recipe.seed)
     model, average = task.build(pretrained=True), task.build(pretrained=False)
     average.set_weights(model.get_weights())
     saved = checkpoint.read(checkpoint_path, task.fingerprint)
@@ -121,10 +104,7 @@ def _make_step(
 ) -> tuple[keras.Optimizer, Callable[..., tf.Tensor]]:
     variables = choose_trained(model, phase.trains)
     settings = {"weight_decay": phase.weight_decay or None, "global_clipnorm": CLIP_NORM}
-    if phase.optimizer == "sgd":
-        optimizer = keras.optimizers.SGD(momentum=0.9, **settings)
-    else:
-        optimizer = keras.optimizers.Adam(**settings)
+    optimizer = OPTIMIZERS[phase.optimizer](**settings)
     optimizer.build(variables)
     tensors = [variable.value for variable in variables]
 

@@ -15,7 +15,8 @@ from edge_app.pipeline.inference.evidence import (
     pooled,
     read_maps,
 )
-from edge_app.pipeline.inference.manifest import Calibration, DetectorSpec
+from edge_app.pipeline.inference.manifest import Calibration, DetectorSpec, ScreenerSpec
+from edge_app.pipeline.inference.maps import CellMaps
 from edge_app.record import DEFECT_KINDS
 from trainer.data.samples import Sample
 from trainer.data.views import SOUND_BELOW, is_half, plain_view
@@ -25,13 +26,16 @@ from trainer.training.decision import calibration
 LEAST_PRECISION, LEAST_REPORTS = 0.7, 4
 OFFSET_CHOICES = (0.0, -0.5, 0.5, -1.0, 1.0, -1.5, -2.0)
 LEAST_CELLS_TO_TUNE = 8
+MOST_SPARED_SHARE = 0.01
+HIGHEST_SCREENING_LIMIT = -2.5
+"""A few easy validation cells must not talk the limit up."""
 
 
 def calibrated(
-    spec: DetectorSpec, cells: Sequence[Sample], maps: Sequence[np.ndarray]
+    spec: DetectorSpec, cells: Sequence[Sample], maps: Sequence[CellMaps]
 ) -> DetectorSpec:
     """Whole and half cells each get their own line, where both labels occur among them."""
-    logits = np.array([pooled(own[EVIDENCE]) for own in maps])
+    logits = np.array([pooled(own.coarse[EVIDENCE]) for own in maps])
     labels = np.array([cell.defective for cell in cells])
     halves = np.array([is_half(cell) for cell in cells])
     lines = {}
@@ -43,7 +47,7 @@ def calibrated(
 
 
 def with_kinds(
-    spec: DetectorSpec, cells: Sequence[Sample], maps: Sequence[np.ndarray]
+    spec: DetectorSpec, cells: Sequence[Sample], maps: Sequence[CellMaps]
 ) -> tuple[DetectorSpec, dict[str, Any]]:
     """Tune each kind's mask, and report only the kinds that prove precise. Gives the counts too."""
     spec = spec.model_copy(update={"reported_kinds": DEFECT_KINDS, "kind_offsets": {}})
@@ -56,6 +60,21 @@ def with_kinds(
         spec, counts[kind] = best.spec, {"right": best.right, "wrong": best.wrong}
     reported = (*(kind for kind in counts if _is_precise(**counts[kind])), DEFECT_KINDS[-1])
     return spec.model_copy(update={"reported_kinds": reported}), counts
+
+
+def with_screening_limit(
+    screener: ScreenerSpec,
+    detector: DetectorSpec,
+    maps: Sequence[CellMaps],
+    screened: Sequence[CellMaps],
+) -> ScreenerSpec:
+    """The highest limit that sends on nearly all the cells which the detector would flag."""
+    flagged = [read_maps(own, detector).flagged for own in maps]
+    logits = np.array([pooled(own.coarse[EVIDENCE]) for own in screened])[flagged]
+    if not len(logits):
+        return screener
+    limit = min(float(np.quantile(logits, MOST_SPARED_SHARE)), HIGHEST_SCREENING_LIMIT)
+    return screener.model_copy(update={"closer_from_logit": round(limit, 2)})
 
 
 def has(cell: Sample, mark: int) -> bool | None:
@@ -79,13 +98,15 @@ def _is_precise(right: int, wrong: int) -> bool:
     return right + wrong >= LEAST_REPORTS and right >= LEAST_PRECISION * (right + wrong)
 
 
-def _mask(maps: np.ndarray, spec: DetectorSpec) -> np.ndarray:
+def _mask(maps: CellMaps, spec: DetectorSpec) -> np.ndarray:
     return drop_specks(draw_mask(read_maps(maps, spec), spec))
 
 
-def _may_matter(cell: Sample, maps: np.ndarray, mark: int) -> bool:
+def _may_matter(cell: Sample, maps: CellMaps, mark: int) -> bool:
     truth = has(cell, mark)
-    return truth is not None and (truth or maps[mark].max() > FAINTEST_LOGIT - max(OFFSET_CHOICES))
+    return truth is not None and (
+        truth or maps.coarse[mark].max() > FAINTEST_LOGIT - max(OFFSET_CHOICES)
+    )
 
 
 class Trial(NamedTuple):
@@ -97,7 +118,7 @@ class Trial(NamedTuple):
 
 
 def _try(
-    spec: DetectorSpec, mark: int, offset: float, pairs: list[tuple[Sample, np.ndarray]]
+    spec: DetectorSpec, mark: int, offset: float, pairs: list[tuple[Sample, CellMaps]]
 ) -> Trial:
     offsets = spec.kind_offsets | {DEFECT_KINDS[mark - 1]: offset}
     spec = spec.model_copy(update={"kind_offsets": offsets})

@@ -12,7 +12,7 @@ from edge_app.errors import ConfigError
 from edge_app.pipeline.encoding.colour import encode
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.tflite import load_tflite
-from trainer.networks import b0
+from trainer.networks import b0_bounded
 from trainer.networks.classifier import HEAD_PREFIX, build_classifier
 from trainer.networks.weights import load_weights
 from trainer.recipe import NetworkRecipe
@@ -39,17 +39,17 @@ def start_from_bundle(model: keras.Model, network: NetworkRecipe) -> None:
     spec = fast if fast and fast.size_px == network.size_px else base.classifier
     old = NetworkRecipe(**spec.architecture, weights="random")
     backbones = (old.backbone, old.fuse_with, network.backbone, network.fuse_with)
-    if backbones != ("efficientnet-lite0", None, b0.NAME, None):
+    if backbones != ("efficientnet-lite0", None, b0_bounded.NAME, None):
         load_weights(model, base, spec)
         return
     lite0 = build_classifier(old)
     load_weights(lite0, base, spec)
-    b0.take_from_lite0(_backbone(model), _backbone(lite0))
+    b0_bounded.take_from_lite0(_backbone(model), _backbone(lite0))
     if old.head_units == network.head_units:
         head = [layer for layer in model.layers if layer.name.startswith(HEAD_PREFIX)]
         for layer in head:
             layer.set_weights(lite0.get_layer(layer.name).get_weights())
-        head[0].kernel.assign(head[0].kernel / b0.STRETCH)
+        head[0].kernel.assign(head[0].kernel / b0_bounded.STRETCH)
 
 
 def _backbone(classifier: keras.Model) -> keras.Model:

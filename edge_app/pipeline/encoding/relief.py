@@ -1,4 +1,7 @@
-"""The detector's encoding: it shows cracks a few percent deep, at any exposure."""
+"""A cell's fine detail, which shows cracks a few percent deep at any exposure.
+
+`relief` is the encoding of format 2 detectors; `typical.py` builds today's from the same parts.
+"""
 
 from __future__ import annotations
 
@@ -37,19 +40,26 @@ def relief(cell: np.ndarray, least: float = 0.0) -> np.ndarray:
     brightness = cell.astype(np.float32)
     brightness *= 1 / (max(lit_level(brightness), least) or 1.0)
     detail = fine_detail(brightness)
+    grey = cv2.convertScaleAbs(brightness, alpha=LIT_GREY)
+    return cv2.merge([grey, squeezed(detail, HALF_SWING_DEPTH), over_grain(detail)])
+
+
+def over_grain(detail: np.ndarray) -> np.ndarray:
+    """uint8: the marks that are no straight lines, in units of the cell's own grain."""
     marks = without_lines(detail)
-    return cv2.merge(
-        [
-            cv2.convertScaleAbs(brightness, alpha=LIT_GREY),
-            _squeezed(detail, HALF_SWING_DEPTH),
-            _squeezed(marks, HALF_SWING_SPREADS * spread(marks)),
-        ]
-    )
+    return squeezed(marks, HALF_SWING_SPREADS * spread(marks))
 
 
 def fine_detail(brightness: np.ndarray) -> np.ndarray:
     """The logarithm less that of the surroundings, for a cell whose lit level is 1."""
-    logs = cv2.log(np.maximum(brightness, 0) + np.float32(DARK_FLOOR))
+    return without_surround(floored_log(brightness))
+
+
+def floored_log(brightness: np.ndarray) -> np.ndarray:
+    return cv2.log(np.maximum(brightness, 0) + np.float32(DARK_FLOOR))
+
+
+def without_surround(logs: np.ndarray) -> np.ndarray:
     side = int(SURROUND_SHARE * max(logs.shape)) | 1
     return logs - cv2.blur(logs, (side, side))
 
@@ -74,6 +84,6 @@ def _quantile(values: np.ndarray, share: float) -> float:
     return float(np.partition(sample, rank)[rank])
 
 
-def _squeezed(values: np.ndarray, half_swing: float) -> np.ndarray:
+def squeezed(values: np.ndarray, half_swing: float) -> np.ndarray:
     """Steep near 0 and never clipped, so faint and deep marks both keep their shape."""
     return cv2.convertScaleAbs(values / (np.abs(values) + np.float32(half_swing)), None, 127, 128)

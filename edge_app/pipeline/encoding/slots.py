@@ -50,6 +50,10 @@ class Slots:
             slot[:] = parts[index % len(parts)]
         return picture
 
+    def alone(self, part: np.ndarray) -> np.ndarray:
+        """An input that holds one cell and no other: a half cell stands beside its mirror image."""
+        return part if self.count == 1 else cv2.hconcat([part, cv2.flip(part, 1)])
+
     def split(self, picture: np.ndarray) -> list[np.ndarray]:
         height, width = len(picture) // self.rows, picture.shape[1] // self.cols
         return [

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from edge_app.config.base import OPEN_BUNDLE
 from edge_app.errors import BundleError
 from edge_app.pipeline.inference.manifest import (
     FORMAT_VERSION,
@@ -19,7 +20,6 @@ from edge_app.pipeline.inference.manifest import (
 )
 
 SHIPPED = Path(__file__).resolve().parents[2] / "models"
-OPEN_NAME = "open"
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ def bundle_folder(path: Path | str | None) -> Path:
     """`open` names the second shipped bundle, unless there is a folder of that name."""
     if path is None or not str(path):
         return SHIPPED
-    is_name = Path(path).name == OPEN_NAME and not Path(path).exists()
-    return SHIPPED / OPEN_NAME if is_name else Path(path)
+    is_name = Path(path) == OPEN_BUNDLE and not Path(path).exists()
+    return SHIPPED / OPEN_BUNDLE if is_name else Path(path)
 
 
 def _damaged(folder: Path, cause: str) -> BundleError:

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from edge_app.pipeline.encoding.relief import least_level
+from edge_app.pipeline.encoding.typical import typical_cell
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.inference.manifest import Decision
+from edge_app.pipeline.inference.maps import CellMaps
 from edge_app.record import SEVERITIES
 
 
@@ -23,6 +27,11 @@ class CellPictures:
     """(rows * cols, height, width), row by row, on the frame's scale."""
     least_white: float
     """No cell is brightened as if its white were below this, so that black stays black."""
+
+    @cached_property
+    def typical(self) -> np.ndarray | None:
+        """The module's typical cell, as `cut` holds them; None for too few lit cells."""
+        return typical_cell(list(self.cut), least_level(self.least_white))
 
     def at(self, size: tuple[int, int], chosen: Sequence[int]) -> np.ndarray:
         """Some of the cells, at the width and height that a network needs."""
@@ -41,8 +50,8 @@ class Verdict:
     covered_share: float = 0.0
     """Under glare, or behind something."""
     obscured: bool = False
-    maps: np.ndarray | None = None
-    """The detector's logits, upright, which its mask is drawn from."""
+    maps: CellMaps | None = None
+    """The detector's, which the cell's mask is drawn from."""
     marked: np.ndarray | None = None
     """A mask of the evidence, where that is not a network's."""
 

@@ -1,7 +1,8 @@
 """Runs the detector: one network whose maps give each cell's verdict and its mask.
 
-Most cells are sound, so all are first screened at half the resolution, four times as many to an
-input. Only those that are plainly sound there are spared the full look.
+Most cells are sound, so a small network first screens all of them at half the resolution. Only
+those that are plainly sound there are spared the detector's look. Each cell has an input of its
+own, and meets the other cells only through their typical one.
 """
 
 from __future__ import annotations
@@ -13,8 +14,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from edge_app.pipeline.encoding.relief import least_level, relief
+from edge_app.pipeline.encoding.relief import least_level
 from edge_app.pipeline.encoding.slots import Slots, lies_flat
+from edge_app.pipeline.encoding.typical import CellEncoder
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.inference.backend import Backend, load_checked
 from edge_app.pipeline.inference.bundle import Bundle
@@ -27,11 +29,12 @@ from edge_app.pipeline.inference.evidence import (
     strongest_place,
 )
 from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
+from edge_app.pipeline.inference.maps import CellMaps
 
-CLOSER_FROM_LOGIT = {"default": -3.0, "fast": -2.0}
-"""For each profile. `benchmarks.screening` shows what each limit spares and loses."""
+FAST_PROFILE_LOGITS = 1.0
+"""How much higher `fast` sets the screening limit. `benchmarks.screening` shows what that loses."""
 SCREENED_FROM_CELLS = 5
-"""Screening fewer saves nothing."""
+"""Screening fewer saves little."""
 
 
 class Detector:
@@ -40,8 +43,13 @@ class Detector:
     ) -> None:
         self.draws_masks = True
         self._spec, self._pool = spec, pool
-        self._closer_from_logit = CLOSER_FROM_LOGIT[bundle.profile]
-        self._network = load_checked(backend, bundle, spec, len(DETECTOR_CHANNELS))
+        self._network = self._screener = load_checked(backend, bundle, spec, len(DETECTOR_CHANNELS))
+        self._screens = False
+        self._closer_from_logit = FAST_PROFILE_LOGITS * (bundle.profile == "fast")
+        if screener := bundle.manifest.screener:
+            self._screener = load_checked(backend, bundle, screener, len(DETECTOR_CHANNELS))
+            self._screens = True
+            self._closer_from_logit += screener.closer_from_logit
 
     def cut_size(self, grid: Grid) -> tuple[int, int]:
         long = self._spec.size_px
@@ -49,47 +57,48 @@ class Detector:
         return (long, short) if lies_flat(*grid.cell_size_px) else (short, long)
 
     def first_look(self, cells: CellPictures) -> Iterator[Verdict]:
-        return self._read(cells, range(len(cells.cut)), small=_are_screened(cells))
+        return self._read(cells, range(len(cells.cut)), small=self._are_screened(cells))
 
     def closer_look(self, cells: CellPictures, verdicts: Sequence[Verdict]) -> dict[int, Verdict]:
-        if not _are_screened(cells):
+        if not self._are_screened(cells):
             return {}
         chosen = [index for index, each in enumerate(verdicts) if not self._is_plain(each)]
         return dict(zip(chosen, self._read(cells, chosen, small=False), strict=True))
 
     def masks(self, cells: CellPictures, verdicts: dict[int, Verdict]) -> list[np.ndarray]:
-        spared = [i for i, v in verdicts.items() if not v.flagged and _are_screened(cells)]
+        spared = [i for i, v in verdicts.items() if not v.flagged and self._are_screened(cells)]
         for index, closer in zip(spared, self._read(cells, spared, small=False), strict=True):
             verdicts = verdicts | {index: replace(verdicts[index], maps=closer.maps)}
-        return [self._as_seen(cells, draw_mask(each, self._spec)) for each in verdicts.values()]
+        return [upright(cells, draw_mask(each, self._spec)) for each in verdicts.values()]
 
     def last_resort(self, cells: CellPictures, verdict: Verdict) -> np.ndarray | None:
-        return self._as_seen(cells, strongest_place(verdict, self._spec))
+        return upright(cells, strongest_place(verdict, self._spec))
+
+    def _are_screened(self, cells: CellPictures) -> bool:
+        return self._screens and len(cells.cut) >= SCREENED_FROM_CELLS
 
     def _is_plain(self, screened: Verdict) -> bool:
         assert screened.maps is not None
         is_clear = not screened.flagged and screened.covered_share == 0
-        return is_clear and pooled(screened.maps[EVIDENCE]) <= self._closer_from_logit
+        return is_clear and pooled(screened.maps.coarse[EVIDENCE]) <= self._closer_from_logit
 
     def _read(self, cells: CellPictures, chosen: Sequence[int], small: bool) -> Iterator[Verdict]:
-        slots, size_px = Slots.for_cells(*cells.grid.cell_size_px, small), self._spec.size_px
-        upright = cv2.transpose if lies_flat(*cells.grid.cell_size_px) else np.asarray
-        least, pending = least_level(cells.least_white), []
-        # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
-        for at in range(0, len(chosen), slots.count):
-            own = (upright(cells.cut[index]) for index in chosen[at : at + slots.count])
-            picture = slots.join([relief(slots.fit(cell, size_px), least) for cell in own])
-            pending.append(self._pool.submit(self._network, picture))
-        parts = (part for each in pending for part in slots.split(each.result()))
-        return (
-            read_maps(np.ascontiguousarray(part.transpose(2, 0, 1)), self._spec)
-            for _, part in zip(chosen, parts, strict=False)
+        if not chosen:
+            return iter(())
+        slots, size_px = (
+            Slots.for_cells(*cells.grid.cell_size_px),
+            self._spec.size_px // (1 + small),
         )
+        network, typical = self._screener if small else self._network, cells.typical
+        if typical is not None:
+            typical = slots.fit(upright(cells, typical), size_px)
+        encode = CellEncoder("typical", typical, least_level(cells.least_white))
+        # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
+        pictures = (encode(slots.fit(upright(cells, cells.cut[i]), size_px)) for i in chosen)
+        pending = [self._pool.submit(network, slots.alone(picture)) for picture in pictures]
+        return (read_maps(CellMaps.alone(each.result(), slots), self._spec) for each in pending)
 
-    @staticmethod
-    def _as_seen(cells: CellPictures, mask: np.ndarray) -> np.ndarray:
-        return cv2.transpose(mask) if lies_flat(*cells.grid.cell_size_px) else mask
 
-
-def _are_screened(cells: CellPictures) -> bool:
-    return len(cells.cut) >= SCREENED_FROM_CELLS
+def upright(cells: CellPictures, picture: np.ndarray) -> np.ndarray:
+    """A half cell that lies flat is transposed for the network, and its mask back again."""
+    return cv2.transpose(picture) if lies_flat(*cells.grid.cell_size_px) else picture

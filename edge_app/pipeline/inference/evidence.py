@@ -10,6 +10,7 @@ import numpy as np
 
 from edge_app.pipeline.inference.cells import Verdict, probability_of
 from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
+from edge_app.pipeline.inference.maps import CellMaps
 from edge_app.record import DEFECT_KINDS, SEVERITIES
 
 # A kind's channel is also its value in a mask.
@@ -26,8 +27,8 @@ def pooled(logits: np.ndarray) -> float:
     return math.log(cv2.mean(cv2.exp(np.minimum(logits, 30)))[0] + 1e-9)
 
 
-def read_maps(maps: np.ndarray, spec: DetectorSpec) -> Verdict:
-    """`maps` is (DETECTOR_CHANNELS, height, width)."""
+def read_maps(cell: CellMaps, spec: DetectorSpec) -> Verdict:
+    maps = cell.coarse
     is_half = maps.shape[1] > maps.shape[2]
     calibration = spec.half_cells if is_half else spec.whole_cells
     probability = probability_of(calibration.scale * pooled(maps[EVIDENCE]) + calibration.offset)
@@ -42,7 +43,7 @@ def read_maps(maps: np.ndarray, spec: DetectorSpec) -> Verdict:
         severity_logits=[pooled(each) for each in maps[-len(SEVERITIES) :]] * has_severities,
         covered_share=covered_share,
         obscured=covered_share >= OBSCURED_FROM,
-        maps=maps,
+        maps=cell,
     )
 
 
@@ -50,7 +51,7 @@ def draw_mask(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
     """An upright cell's square mask. A sound cell shows no damage."""
     assert verdict.maps is not None
     offsets = [0.0, *(spec.kind_offsets.get(kind, 0.0) for kind in DEFECT_KINDS), 0.0]
-    maps = verdict.maps[: COVER + 1] + np.array(offsets, np.float32)[:, None, None]
+    maps = verdict.maps.finest(COVER + 1) + np.array(offsets, np.float32)[:, None, None]
     maps[CRACK:COVER, maps[COVER] > np.maximum(maps[CRACK:COVER].max(axis=0), 0)] = -20
     if verdict.defective:
         _bring_out_crack(maps)
@@ -68,7 +69,7 @@ def draw_mask(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
 def strongest_place(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:
     """A square mask of where the verdict came from, for a flagged cell with nothing else drawn."""
     assert verdict.maps is not None
-    evidence = cv2.resize(verdict.maps[EVIDENCE], (spec.size_px,) * 2)
+    evidence = cv2.resize(verdict.maps.coarse[EVIDENCE], (spec.size_px,) * 2)
     return np.where(evidence > evidence.max() - NEAR_PEAK, np.uint8(UNUSUAL), np.uint8(0))
 
 

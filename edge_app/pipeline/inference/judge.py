@@ -19,6 +19,7 @@ from edge_app.pipeline.inference.cells import CellPictures, Verdict
 from edge_app.pipeline.inference.classifier import Classifier
 from edge_app.pipeline.inference.detector import Detector
 from edge_app.pipeline.inference.forest import Forest
+from edge_app.pipeline.inference.packed_detector import PackedDetector
 from edge_app.record import FOREST_CLASSES
 
 FOREST_CUT_PX = 224
@@ -58,8 +59,9 @@ class Judge:
         self.backend_note = backend.note if backend else "The forest judges alone, as asked."
         self._pool = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="judge")
         self.networks: Networks | None = None
-        if backend and bundle.manifest.detector:
-            self.networks = Detector(bundle, bundle.manifest.detector, backend, self._pool)
+        if backend and (spec := bundle.manifest.detector):
+            kind = Detector if spec.encoding == "typical" else PackedDetector
+            self.networks = kind(bundle, spec, backend, self._pool)
         elif backend:
             self.networks = Classifier(bundle, backend, self._pool)
         forest = bundle.manifest.forest

@@ -8,13 +8,18 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from edge_app.pipeline.encoding.colour import Encoding
 from edge_app.pipeline.encoding.statistics import FeatureSet
+from edge_app.pipeline.encoding.typical import DetectorEncoding
 from edge_app.record import DEFECT_KINDS, SEVERITIES
 
-FORMAT_VERSION = 2
-"""2 adds the detector. A bundle without one is still written as 1."""
+FORMAT_VERSION = 3
+"""2 adds the detector; 3 its typical cell, fine maps and screener."""
 MANIFEST_NAME = "manifest.json"
 
 DETECTOR_CHANNELS = ("defective", *DEFECT_KINDS, "cover", *SEVERITIES)
+THIN_KINDS = slice(1, 4)
+"""The channels of crack, inactive and finger, which a format 3 detector maps twice as finely."""
+FINE_CHANNELS = 9
+"""They follow the others: the thin kinds at the other three corners of each 2x2 block."""
 
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -35,7 +40,7 @@ class NetworkSpec(Part):
     """The float form, which only the trainer reads."""
     architecture: dict[str, Any] = {}
     size_px: int = Field(ge=32, le=1024)
-    encoding: Encoding | Literal["relief"]
+    encoding: Encoding | DetectorEncoding
     classes: tuple[str, ...]
 
 
@@ -75,7 +80,8 @@ class DetectorSpec(NetworkSpec):
     """Gives DETECTOR_CHANNELS at a quarter of the input's size; `classes` are those trained."""
 
     size_px: int = Field(ge=64, le=1024, multiple_of=32)
-    encoding: Literal["relief"] = "relief"
+    encoding: DetectorEncoding = "relief"
+    """With `typical`, the network also gives FINE_CHANNELS."""
     decision: Decision = Field(default_factory=Decision)
     whole_cells: Calibration = Field(default_factory=Calibration)
     half_cells: Calibration = Field(default_factory=Calibration)
@@ -83,6 +89,14 @@ class DetectorSpec(NetworkSpec):
     """Added to a kind's logits before its mask is drawn."""
     reported_kinds: tuple[str, ...] = DEFECT_KINDS
     """Those whose precision was measured and suffices. Other damage is called unusual."""
+
+
+class ScreenerSpec(NetworkSpec):
+    """A small network that gives the detector's maps for a cell at half the resolution."""
+
+    encoding: Literal["typical"] = "typical"
+    closer_from_logit: float = -3.0
+    """A cell whose pooled evidence is higher goes on to the detector."""
 
 
 class ForestSpec(Part):
@@ -100,6 +114,13 @@ class DataCredit(Part):
     credit: str = ""
 
 
+class Provenance(Part):
+    """Tells whether a rerun had the same recipe and the same training cells."""
+
+    recipe_sha256: str
+    data_sha256: str
+
+
 class Manifest(Part):
     format_version: int = 1
     name: str
@@ -107,7 +128,10 @@ class Manifest(Part):
     training_data: tuple[DataCredit, ...] = ()
     starting_weights: str = ""
     """Where the weights came from that training began with."""
+    provenance: dict[str, Provenance] = {}
+    """For each network that was trained, by its key here."""
     detector: DetectorSpec | None = None
+    screener: ScreenerSpec | None = None
     classifier: ClassifierSpec | None = None
     fast_classifier: ClassifierSpec | None = None
     segmenter: SegmenterSpec | None = None
@@ -123,9 +147,16 @@ class Manifest(Part):
         return self
 
     @property
+    def oldest_format(self) -> int:
+        """The oldest format that holds all this, so that older devices read what they can."""
+        if self.detector and self.detector.encoding == "typical":
+            return 3
+        return 2 if self.detector or self.forest.features not in ("v1", "v2") else 1
+
+    @property
     def networks(self) -> dict[str, NetworkSpec]:
         """By their keys in the manifest."""
-        keys = ("detector", "classifier", "fast_classifier", "segmenter")
+        keys = ("detector", "screener", "classifier", "fast_classifier", "segmenter")
         return {key: getattr(self, key) for key in keys if getattr(self, key)}
 
     @property

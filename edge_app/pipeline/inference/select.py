@@ -59,7 +59,7 @@ def _open_accelerator(name: str, config: ModelConfig, bundle: Bundle) -> Backend
 
         backend = JetsonBackend(config.cache)
     # Loaded now, and kept by the backend, so that a failure cannot wait for the first frame.
-    for spec in bundle.classifiers:
+    for spec in filter(None, (*bundle.classifiers, bundle.manifest.screener)):
         backend.load(bundle, spec)
     if bundle.manifest.segmenter and config.segment != "none":
         backend.load(bundle, bundle.manifest.segmenter)

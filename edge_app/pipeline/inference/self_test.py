@@ -23,7 +23,9 @@ def self_test(bundle: Bundle) -> None:
     """Run every model of the profile on the processor, which leaves an accelerator in use alone."""
     backend = CpuBackend()
     _probabilities(bundle, backend)
-    for spec in filter(None, (*bundle.classifiers, bundle.manifest.segmenter)):
+    for spec in filter(
+        None, (*bundle.classifiers, bundle.manifest.screener, bundle.manifest.segmenter)
+    ):
         network = backend.load(bundle, spec)
         pictures = (encode(cell, "grey", spec.size_px) for cell in _drawn_cells())
         logits = np.array([network(picture) for picture in pictures])

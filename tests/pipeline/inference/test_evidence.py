@@ -4,6 +4,7 @@ import pytest
 from edge_app.pipeline.inference import evidence
 from edge_app.pipeline.inference.evidence import COVER, CRACK, EVIDENCE, FINGER, INACTIVE, UNUSUAL
 from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, Calibration, DetectorSpec
+from edge_app.pipeline.inference.maps import CellMaps
 
 SPEC = DetectorSpec(tflite="a.tflite", size_px=224, classes=DETECTOR_CHANNELS)
 
@@ -13,7 +14,7 @@ def maps(width=56, **marks):
     logits = np.full((len(DETECTOR_CHANNELS), 56, width), -8, np.float32)
     for name, (logit, place) in marks.items():
         logits[DETECTOR_CHANNELS.index(name)][place] = logit
-    return logits
+    return CellMaps(logits)
 
 
 def kinds(logits, spec=SPEC):

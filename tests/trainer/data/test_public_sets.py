@@ -76,3 +76,21 @@ def test_masks_follow_their_pixels_through_views_and_drawings(seed):
         picture, drawn = np.full((128, 128), 200, np.float32), np.zeros((128, 128), np.uint8)
         draw(picture, drawn, 128, rng)
         assert picture[drawn > 0].mean() < min(190, picture[drawn == 0].mean())
+
+
+def test_a_strip_and_its_near_twin_are_not_on_both_sides(reference_data):
+    from trainer.data.factory import load_factory
+
+    strips = {sample.module for sample in load_factory(reference_data / "factory").samples}
+    assert not {"img8179.jpg", "img4146.jpg"} <= strips
+    assert not {"img5012.jpg", "img6899.jpg"} <= strips
+
+
+def test_only_the_twin_in_the_earlier_part_is_named():
+    from trainer.data.twins import twins_of_held_out
+
+    rng = np.random.default_rng(0)
+    pictures = list(rng.integers(60, 200, (6, 96, 96)).astype(np.uint8))
+    pictures[4] = (0.8 * pictures[1] + rng.normal(0, 5, (96, 96))).astype(np.uint8)
+    parts = ["train"] * 3 + ["test"] * 3
+    assert np.flatnonzero(twins_of_held_out(pictures, parts)).tolist() == [1]

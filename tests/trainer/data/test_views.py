@@ -3,7 +3,7 @@ import pytest
 
 from tests.support.cells import drawn_cell
 from trainer.data import modules
-from trainer.data.batches import Pool, make_batch
+from trainer.data.batches import CellPool, make_batch
 from trainer.data.field import field_modules
 from trainer.data.load_test import damage_mask, lift
 from trainer.data.samples import Sample
@@ -28,9 +28,9 @@ def test_a_view_is_defective_exactly_where_damage_is_marked(shape):
 
 
 def test_a_batch_is_the_same_for_the_same_seed():
-    pools = [Pool([sample(drawn_cell(n)[0]) for n in range(4)])]
+    pools = [CellPool([sample(drawn_cell(n)[0]) for n in range(4)])]
     recipe = DetectorRecipe(name="tiny", data=[{"type": "elpv"}], detector={"size_px": 64})
-    one, two = (make_batch(pools, recipe, np.random.default_rng(3)) for _ in range(2))
+    one, two = (make_batch(pools, recipe, "typical", np.random.default_rng(3)) for _ in range(2))
     assert all(map(np.array_equal, one, two))
 
 

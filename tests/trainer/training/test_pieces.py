@@ -109,7 +109,7 @@ def test_an_interrupted_run_ends_with_the_same_weights(tmp_path):
             return super().batch(phase, epoch, step)
 
     def run(task, name):
-        return fit(task(recipe, dataset), recipe.training, 0, tmp_path / name).get_weights()
+        return fit(task(recipe, dataset), tmp_path / name).get_weights()
 
     with pytest.raises(KeyboardInterrupt):
         run(Interrupted, "broken.npz")

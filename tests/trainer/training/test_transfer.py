@@ -9,13 +9,14 @@ from edge_app.pipeline.inference.manifest import ClassifierSpec, Manifest
 from edge_app.pipeline.tflite import load_tflite
 from tests.support.cells import drawn_cell
 from trainer.data.samples import Dataset, Sample
+from trainer.evaluation.unquantised import network_input
 from trainer.export.bundle import export_network, write_bundle
 from trainer.export.tflite import to_int8
 from trainer.export.tflite_graph import read_graph
-from trainer.networks import b0
+from trainer.networks import b0_bounded as b0
 from trainer.networks.classifier import build_classifier
 from trainer.recipe import NetworkRecipe, Recipe
-from trainer.training.classifier import ClassifierTask, network_input
+from trainer.training.classifier import ClassifierTask
 from trainer.training.transfer import Teacher, start_from_bundle
 
 LITE0 = NetworkRecipe(size_px=64)
