@@ -19,7 +19,7 @@ Shows = Literal["cracks", "wide_cracks", "areas"]
 Flaw = Literal["pixels", "blur", "noise", "compression", "clipping"]
 Curve = Literal["linear", "camera"]
 Pattern = Literal["rim", "one_end", "checkerboard", "all_cells"]
-PatternDoubt = Literal["lens", "seams", "design"]
+PatternDoubt = Literal["lens", "seams", "design", "current"]
 Corners = tuple[tuple[int, int], ...]
 """Four (x, y) pixels of the input as it is displayed: top left first, clockwise."""
 
@@ -183,7 +183,7 @@ class Module:
     pattern: Pattern | None = None
     """How its dim cells lie."""
     pattern_doubt: PatternDoubt | None = None
-    """What else may have made the pattern: vignetting, seams between cameras, the cells' design."""
+    """What else may have made it: vignetting, seams between cameras, the design, a low current."""
     drawn_kinds: tuple[str, ...] | None = None
     """The DEFECT_KINDS that the model could draw; None in records that do not say."""
     unchecked: tuple[str, ...] = ()

@@ -16,6 +16,7 @@ from edge_app.errors import ConfigError, ElscanError
 COMMANDS = (
     "inspect",
     "compare",
+    "shunts",
     "run",
     "survey",
     "report",

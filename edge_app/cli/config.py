@@ -24,7 +24,7 @@ Device = Annotated[str | None, typer.Option(help="One device of a fleet.", metav
 
 @app.command()
 def check(files: Files) -> None:
-    """Check every device that the files describe. Nothing is opened or contacted."""
+    """Check every device that the files describe. No camera or broker is contacted."""
     from edge_app.config.layers import ConfigFile
 
     faults = []
@@ -84,11 +84,22 @@ def _warn_of_contradictions(configs: list[Config], path: Path) -> None:
 
     devices = defaultdict(list)
     for config in configs:
-        for warning in contradictions(config):
+        for warning in (*contradictions(config), *_rules_not_measured(config)):
             devices[warning].append(config.device.id)
     for warning, names in devices.items():
         where = "" if len(names) == len(configs) else f", device {', '.join(names)}"
         typer.echo(f"{path}{where}: warning: {warning}", err=True)
+
+
+def _rules_not_measured(config: Config) -> list[str]:
+    from edge_app.errors import BundleError
+    from edge_app.pipeline.grading.caveats import rules_not_measured
+    from edge_app.pipeline.inference.bundle import drawn_kinds
+
+    try:
+        return rules_not_measured(config.grading, drawn_kinds(config.model))
+    except BundleError:
+        return []  # the bundle lies on the device, where `elscan doctor` checks it
 
 
 def _without_secrets(value: Any, key: str = "") -> Any:

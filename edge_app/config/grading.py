@@ -23,6 +23,9 @@ class GradeLimits(Section):
     dark_cells: Count | None = Field(None, description="Cells that emit next to nothing.")
     defective_cells: Count | None = Field(None, description="Dark cells included.")
     defective_share: Share | None = Field(None, description="Defective cells out of all cells.")
+    dim_cells: Count | None = Field(None, description="Cells that are evenly darker than the rest.")
+    dim_share: Share | None = Field(None, description="The same, out of all cells.")
+    patterns: Count | None = Field(None, description="0 allows no fault of the whole module.")
     review_cells: Count | None = Field(None, description="Cells whose verdict is in doubt.")
     review_share: Share | None = Field(None, description="The same, out of all cells.")
     cracked_cells: Count | None = Field(None, description="Cells with a crack in their mask.")
@@ -31,6 +34,9 @@ class GradeLimits(Section):
     inactive_share: Share | None = Field(None, description="Of the worst cell's area.")
     brightness_mismatch: Share | None = Field(None, description="The spread of the lit cells.")
     power_loss_pct: Percent | None = Field(None, description="The estimated loss of power.")
+    sure_loss_pct: Percent | None = Field(
+        None, description="The low end of its range. A range far past this means review."
+    )
 
 
 DEFAULT_LIMITS: dict[str, dict[str, float]] = {
@@ -40,9 +46,9 @@ DEFAULT_LIMITS: dict[str, dict[str, float]] = {
         "defective_cells": 0,
         "review_share": 0.1,
         "cracked_cells": 0,
-        "corroded_cells": 0,
+        "dim_cells": 0,
         "inactive_share": 0.02,
-        "brightness_mismatch": 0.15,
+        "brightness_mismatch": 0.25,
     },
     "b": {
         "dark_substrings": 0,
@@ -50,7 +56,10 @@ DEFAULT_LIMITS: dict[str, dict[str, float]] = {
         "defective_share": 0.1,
         "review_share": 0.35,
         "inactive_share": 0.1,
-        "brightness_mismatch": 0.25,
+        "dim_share": 0.15,
+        "patterns": 0,
+        "brightness_mismatch": 0.5,
+        "sure_loss_pct": 10,
     },
     "c": {"dark_substrings": 0, "dark_cells": 2, "defective_share": 0.3},
 }
@@ -78,13 +87,14 @@ class GradingConfig(Section):
         "auto", description="What a pass needs to show; auto is wide_cracks, and areas in a survey."
     )
     dark_below: float = Field(
-        0.3, gt=0, lt=1, description="A cell is dark under this share of the lit cells' brightness."
+        0.1, gt=0, lt=1, description="A cell is dark under this share of a sound cell's light."
     )
+    dim_below: float = Field(0.6, gt=0, lt=1, description="And dim under this share.")
     max_obscured_share: Share = Field(
         0.1, description="With more of its cells obscured, a module is to be taken again."
     )
     tone_curve: Literal["auto", "linear", "camera"] = Field(
-        "auto", description="How pixels follow light; auto is camera for 8 bits, else linear."
+        "auto", description="How pixels follow light; auto guesses, and widens the ranges."
     )
 
     @property
@@ -94,23 +104,26 @@ class GradingConfig(Section):
     def info(self) -> RulesInfo:
         """Equal rules have one checksum, however they are named or spelt."""
         rules = self._spelt_out()
-        is_default = rules | {"must_show": None} == GradingConfig()._spelt_out() | {
-            "must_show": None
-        }
+        usual = GradingConfig.model_validate({"must_show": self.must_show})
+        is_default = rules == usual._spelt_out()
         name = self.name or ("default" if is_default and self.must_show != "cracks" else "custom")
         return RulesInfo(
             name, hashlib.sha256(json.dumps(rules, sort_keys=True).encode()).hexdigest()
         )
 
     def _spelt_out(self) -> dict[str, Any]:
-        rules = self.model_dump(exclude={"name"}, exclude_none=True) | {
-            "must_show": self.pass_needs
-        }
-        return json.loads(json.dumps(rules), parse_int=float)
+        rules = self.model_dump(exclude={"name"}, exclude_none=True)
+        return json.loads(json.dumps(rules | {"must_show": self.pass_needs}), parse_int=float)
 
-    def is_linear(self, full_scale: int) -> bool:
-        """Whether a frame that came with this full scale is in proportion to its light."""
-        return full_scale > 255 if self.tone_curve == "auto" else self.tone_curve == "linear"
+    def limited(self) -> set[str]:
+        """The names of the limits that any grade sets."""
+        return {key for own in (self.a, self.b, self.c) for key, limit in own if limit is not None}
+
+    def passing_limit(self, key: str) -> float | None:
+        """The most that a module may have and still pass."""
+        deciding = (self.a, self.b, self.c)["ABC".index(self.lowest_pass) :]
+        limits = [getattr(own, key) for own in deciding]
+        return min((limit for limit in limits if limit is not None), default=None)
 
     @field_validator("a", "b", "c", mode="before")
     @classmethod

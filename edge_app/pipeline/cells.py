@@ -9,9 +9,10 @@ import numpy as np
 from edge_app.config.schema import Config
 from edge_app.frame import Frame
 from edge_app.pipeline.encoding.grey import MAX_GAIN_ALONE, MAX_GAIN_IN_MODULE, white_level
-from edge_app.pipeline.geometry.grid import Grid
-from edge_app.pipeline.grading.brightness import cell_brightness
+from edge_app.pipeline.grading.brightness import CellLight
+from edge_app.pipeline.grading.caveats import needs_every_mask
 from edge_app.pipeline.grading.defects import INACTIVE, drop_specks, measure_defects, shows_damage
+from edge_app.pipeline.inference.bundle import drawn_kinds
 from edge_app.pipeline.inference.cells import CellPictures, Verdict
 from edge_app.pipeline.inference.judge import Judge, Networks
 from edge_app.pipeline.result import ModulePixels
@@ -23,13 +24,16 @@ DARK_MASK = np.full((224, 224), INACTIVE, np.uint8)
 
 
 def judge_cells(
-    frame: Frame, grid: Grid, corners: list[Corners], judge: Judge, config: Config, watch: Stopwatch
-) -> tuple[list[Cell], ModulePixels]:
-    """`corners` are the cells' in the input, as the record gives them."""
-    cut = judge.cut(frame.pixels, grid)
-    watch.lap("cut")
-
-    brightness, dark = cell_brightness(cut, grid.rows, grid.cols, config.grading)
+    frame: Frame,
+    module: ModulePixels,
+    light: CellLight,
+    corners: list[Corners],
+    judge: Judge,
+    config: Config,
+    watch: Stopwatch,
+) -> tuple[list[Cell], dict[int, np.ndarray]]:
+    """The cells, and the masks of those that got one. `corners` are as the record gives them."""
+    grid, cut, dark = module.grid, module.cells, light.dark
     pictures = CellPictures(frame.pixels, grid, cut, _least_white(frame, cut, dark))
     networks, detector = judge.networks, judge.bundle.manifest.detector
     running = networks.first_look(pictures) if networks else None
@@ -44,7 +48,12 @@ def judge_cells(
         verdicts = _updated(verdicts, against_siblings(cut, grid.cols, verdicts, detector.decision))
     watch.lap("classify")
 
-    masks = _masks(networks, pictures, verdicts, dark, config.model.segment) if networks else {}
+    which = config.model.segment
+    if which == "flagged" and needs_every_mask(
+        config.grading, drawn_kinds(config.model, judge.bundle.manifest)
+    ):
+        which = "all"
+    masks = _masks(networks, pictures, verdicts, dark, which) if networks else {}
     size_px, size_mm = grid.cell_size_px, config.module.cell_size_mm
     defects = {index: measure_defects(mask, size_px, size_mm) for index, mask in masks.items()}
     watch.lap("segment")
@@ -61,13 +70,14 @@ def judge_cells(
             obscured=verdict.obscured,
             forest_probability=by_forest[index].probability,
             forest_class=forest_classes[index],
-            brightness=round(float(brightness[index]), 3),
+            brightness=round(float(light.brightness[index]), 3),
             dark=bool(dark[index]),
+            dim=bool(light.dim[index]) and not verdict.obscured,
             defects=defects.get(index),
         )
         for index, verdict in enumerate(verdicts)
     ]
-    return cells, ModulePixels(grid, cut, masks)
+    return cells, masks
 
 
 def _least_white(frame: Frame, cut: np.ndarray, dark: np.ndarray) -> float:

@@ -9,19 +9,19 @@ import numpy as np
 from edge_app.config.schema import Config
 from edge_app.frame import Frame, utc_now
 from edge_app.layout import parse_layout
-from edge_app.pipeline.cells import judge_cells
 from edge_app.pipeline.geometry.find import find_modules
 from edge_app.pipeline.geometry.grid import Grid, whole_frame_grid
-from edge_app.pipeline.grading.module import grade_module, with_power_loss
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.imaging.levels import from_black
 from edge_app.pipeline.imaging.quality import measure_quality, unfit_reason
+from edge_app.pipeline.imaging.tone import tone_curve
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.judge import Judge
 from edge_app.pipeline.inference.select import open_backend
-from edge_app.pipeline.result import Inspection, ModulePixels
+from edge_app.pipeline.module import judge_module
+from edge_app.pipeline.result import Inspection
 from edge_app.pipeline.stopwatch import Stopwatch
-from edge_app.record import Corners, ModelInfo, Module, Record, timestamp
+from edge_app.record import Corners, ModelInfo, Record, timestamp
 
 NO_MODULE = "No module was found in the frame; check that it is in view and under current."
 
@@ -58,7 +58,7 @@ class Inspector:
     def inspect(self, frame: Frame, grids: list[Grid] | None = None) -> Inspection:
         """Several threads may call this at once. With `grids`, no module is searched for."""
         watch = Stopwatch()
-        full_scale = frame.full_scale  # the corrections widen 8 bits to 16
+        curve = tone_curve(frame, self.config.grading.tone_curve)
         sha256 = frame.sha256()
         frame = self._corrections.apply(frame)
         watch.lap("correct")
@@ -78,13 +78,14 @@ class Inspector:
                 frame, sha256, status=status, reason=unfit or NO_MODULE, quality=quality
             )
             return Inspection(record, frame, (), watch.stages_ms)
-        modules, pixels = zip(*(self._module(frame, grid, watch) for grid in grids), strict=True)
-        modules = tuple(
-            with_power_loss(module, found.grid, found.cells, full_scale, self.config)
-            for module, found in zip(modules, pixels, strict=True)
+        judged = (
+            judge_module(frame, grid, curve, self._to_input, self._judge, self.config, watch)
+            for grid in grids
         )
-        watch.lap("grade")
-        record = self._record(frame, sha256, status="ok", modules=modules, quality=quality)
+        modules, pixels = zip(*judged, strict=True)
+        record = self._record(
+            frame, sha256, status="ok", modules=modules, quality=quality, tone_curve=curve
+        )
         return Inspection(record, frame, pixels, watch.stages_ms)
 
     def error_record(self, source: str, reason: str) -> Record:
@@ -113,13 +114,6 @@ class Inspector:
             rules=self._rules,
             **outcome,
         )
-
-    def _module(self, frame: Frame, grid: Grid, watch: Stopwatch) -> tuple[Module, ModulePixels]:
-        corners = self._to_input(grid.cell_corners)
-        cells, pixels = judge_cells(frame, grid, corners, self._judge, self.config, watch)
-        module = grade_module(cells, grid, self._to_input(grid.corners)[0], self.config.grading)
-        watch.lap("grade")
-        return module, pixels
 
     def _to_input(self, corners: np.ndarray) -> list[Corners]:
         points = self._corrections.to_input(corners.reshape(-1, 2))

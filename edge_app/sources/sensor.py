@@ -17,9 +17,11 @@ BAND_PIXELS = 250_000
 # Left-aligned 10-bit data ends at 65472, and JPEG scatters a clipped area by a few counts.
 CLIPPED_ABOVE = 0.985
 SENSOR_BITS = (8, 10, 12, 14, 16)
-# A sensor's own pedestal takes up to this share of its range.
-MAX_PEDESTAL = 0.15
 MIN_PLATEAU_SHARE = 0.02
+MIN_VARIED_LEVELS = 20
+"""Fewer between half of white and white are those of a drawing, or of a dim picture."""
+BYTE_TO_WORD = 257
+MOST_AVERAGED, MIN_LATTICE_LEVELS = 128, 20
 SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 MEDIAN_TO_SIGMA = 1.4826
 
@@ -65,16 +67,24 @@ def clipped_map(frame: Frame) -> np.ndarray:
     if isinstance(frame, SensorFrame) and frame.clipped is not None:
         return frame.clipped
     few = sample(frame.pixels)
-    if few.dtype == np.uint8:
-        return few >= CLIPPED_ABOVE * frame.full_scale
-    # On an offset, the sensor's range neither starts at 0 nor ends at a power of two.
-    floor, top = int(np.percentile(few, 0.5)), int(few.max())
-    if top == floor:
-        return few >= CLIPPED_ABOVE * frame.full_scale
-    fills_a_depth = top - floor >= (1 - MAX_PEDESTAL) * usual_full_scale(max(top - floor, 256))
-    is_plateau = (few == top).mean() > MIN_PLATEAU_SHARE and floor > MAX_PEDESTAL * top
-    white = top if fills_a_depth and is_plateau else frame.full_scale
-    return few >= floor + CLIPPED_ABOVE * (white - floor)
+    # An offset, a video's range or a program can put white anywhere. A stray pixel may lie above.
+    floor, top = np.percentile(few[::2], [0.5, 99.8])
+    if _piles_up(few, floor, top):
+        return few >= floor + CLIPPED_ABOVE * (top - floor)
+    floor *= few.dtype != np.uint8 and top > floor
+    return few >= floor + CLIPPED_ABOVE * (frame.full_scale - floor)
+
+
+def _piles_up(few: np.ndarray, floor: float, top: float) -> bool:
+    """Whether many values stop at `top` as at a wall, while those below it vary as light does."""
+    near, below = (top - share * (top - floor) for share in (1 - CLIPPED_ABOVE, 0.06))
+    at_top, just_below = (few >= near).mean(), ((few >= below) & (few < near)).mean()
+    # A dark frame that was subtracted leaves its own noise on the burnt-out parts.
+    is_wall = at_top > 3 * just_below or (few == round(top)).mean() > just_below / 2
+    if at_top < MIN_PLATEAU_SHARE or not is_wall:
+        return False
+    upper = few[(few > (floor + top) / 2) & (few < near)]
+    return len(np.unique(upper)) >= MIN_VARIED_LEVELS
 
 
 def usual_full_scale(top: int) -> int:
@@ -87,6 +97,22 @@ def level_step(few: np.ndarray) -> float:
     steps = np.diff(np.flatnonzero(np.bincount(few.ravel()[:: 1 + few.size // SAMPLE_PIXELS])))
     # Fewer levels may be those of a drawing, and say nothing of the depth.
     return float(np.percentile(steps, 25)) if len(steps) >= 3 else 1.0
+
+
+def holds_bytes(frame: Frame) -> bool:
+    """Whether the values began as 8-bit ones, however they were stored or averaged since."""
+    sensor = as_sensor_frame(frame)
+    if sensor.input_type == "uint8":
+        return True
+    in_colour = sensor.colours is not None and sensor.colours.dtype == np.uint16
+    few = sensor.colours if sensor.colours is not None and in_colour else sample(frame.pixels)
+    if few.max() <= 255.5 * max(sensor.step, level_step(few)):
+        return True
+    # The mean of n exposures, widened to 16 bits, lies on multiples of 257 / n.
+    levels = np.unique(few.ravel()[:: 1 + few.size // 500]).astype(float)
+    steps = BYTE_TO_WORD / np.arange(1, MOST_AVERAGED + 1)[:, None]
+    misses = np.abs(levels - np.rint(levels / steps) * steps)
+    return len(levels) >= MIN_LATTICE_LEVELS and bool((misses.max(axis=1) <= 0.501).any())
 
 
 def noise_deviation(patches: Iterable[np.ndarray]) -> float:

@@ -5,19 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from edge_app.config.grading import GradingConfig
-from edge_app.config.schema import Config
 from edge_app.demo.damage import damaged
 from edge_app.demo.simulation.camera import Camera
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
-from edge_app.pipeline.grading.brightness import cell_brightness
-from edge_app.pipeline.grading.module import grade_module, with_power_loss
-from edge_app.record import Cell
 from edge_app.results.changes.pictures import rectified
 from edge_app.results.changes.view import ModuleView, PlantPlace
+from tests.support.inspections import lit_module
 from tests.support.records import made_record
 
 MONO, POLY = 27, 42
@@ -37,28 +33,13 @@ def scene(source=MONO, camera=STRAIGHT, dark_rows=(), rows=6, cols=10):
 
 def view_of(scene, damages=(), *, gamma=1.0, part=np.s_[:], cells=None, place=None, **record):
     """`cells` holds further fields by (row, col); `record` those of the record."""
-    grid, config = Grid(scene.truth[0].cell_corners[part]), GradingConfig()
+    grid = Grid(scene.truth[0].cell_corners[part])
     pixels = (255 * (damaged(scene.pixels, grid, damages) / 255) ** gamma).astype(np.uint8)
     # No finder cuts a cell twice at the very same place.
     slips = np.random.default_rng(scene.pixels[0]).normal(0, 0.7, grid.cell_corners.shape)
     grid = Grid(grid.cell_corners + slips)
     pictures = cut_cells(pixels, grid, 64)
-    brightness, dark = cell_brightness(pictures, grid.rows, grid.cols, config)
-    made = []
-    for index, (row, col) in enumerate(np.ndindex(grid.rows, grid.cols)):
-        corners = tuple(map(tuple, grid.cell_corners[row, col].astype(int).tolist()))
-        cell = Cell(
-            row + 1,
-            col + 1,
-            corners,
-            0,
-            False,
-            0,
-            brightness=float(brightness[index]),
-            dark=bool(dark[index]),
-        )
-        made.append(replace(cell, **(cells or {}).get((row + 1, col + 1), {})))
-    module = grade_module(made, grid, made[0].corners, config)
-    module = with_power_loss(module, grid, pictures, 4095, Config(module={"rated_power_w": 300}))
+    module = lit_module(pictures, grid, findings=cells)
+    module = replace(module, corners=module.cells[0].corners)
     judged = replace(made_record(), modules=(module,), **record)
     return ModuleView(judged, 0, rectified(pixels, grid), place or PlantPlace())

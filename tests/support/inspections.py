@@ -4,10 +4,13 @@ import cv2
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
+from edge_app.config.schema import Config
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.grading.brightness import read_light
 from edge_app.pipeline.grading.defects import measure_defects
-from edge_app.pipeline.grading.module import grade_module
+from edge_app.pipeline.grading.module import new_module, regrade
+from edge_app.pipeline.module import with_whole_module_faults
 from edge_app.pipeline.result import Inspection, ModulePixels
 from edge_app.record import Cell, ModelInfo, Record
 from edge_app.sources.decoding.decode import frame_from_array
@@ -33,7 +36,27 @@ def made_module(grid, findings=None, config=None):
         Cell(row + 1, col + 1, **(sound | (findings or {}).get((row + 1, col + 1), {})))
         for row, col in np.ndindex(grid.rows, grid.cols)
     ]
-    return grade_module(cells, grid, (), config or GradingConfig())
+    return regrade(new_module(cells, grid, ()), config or GradingConfig())
+
+
+def lit_module(pictures, grid, settings=None, curve="linear", findings=None):
+    """Graded by its cells' light alone; `findings` are as for `made_module`."""
+    settings = settings or Config(module={"rated_power_w": 300})
+    light = read_light(pictures, grid.rows, grid.cols, curve, settings.grading)
+    seen = {
+        (row + 1, col + 1): {
+            "corners": tuple(map(tuple, grid.cell_corners[row, col].astype(int).tolist())),
+            "probability": 0,
+            "forest_probability": 0,
+            "brightness": float(light.brightness[index]),
+            "dark": bool(light.dark[index]),
+            "dim": bool(light.dim[index]),
+        }
+        | (findings or {}).get((row + 1, col + 1), {})
+        for index, (row, col) in enumerate(np.ndindex(grid.rows, grid.cols))
+    }
+    module = made_module(grid, seen, settings.grading)
+    return regrade(with_whole_module_faults(module, grid, light, settings), settings.grading)
 
 
 def made_inspection(source="a.png", findings=None, masks=None, grid=None, modules=1):

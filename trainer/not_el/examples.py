@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from edge_app.demo.simulation.elpv import MODULE_SIZES, module_cells, module_split
+from edge_app.demo.simulation.drawn import Look
 from edge_app.sources.capture.files import find_images
-from trainer.drawing.hardships import mixed_plan
+from trainer.data.views import CellView, add_fault
+from trainer.drawing.designs import CellDesign
+from trainer.drawing.dice import Dice
+from trainer.drawing.grain import multicrystalline_sheet
+from trainer.drawing.hardships import mixed_plan, plant_plan
+from trainer.drawing.strokes import turn
 from trainer.not_el import paper, scenery
 from trainer.not_el.scenery import Rng
 from trainer.not_el.variations import badly_taken, cropped, in_the_field, resaved
 
 LONGEST_PX = 800
-SCENES = 90
+SCENES, SHEETS = 90, 30
+WORN_LAYOUTS = ((6, 10), (6, 12), (4, 9), (6, 12), (3, 3), (1, 1))
 Draw = Callable[[Rng], np.ndarray]
 
 
@@ -27,27 +34,31 @@ def examples(
 ) -> Iterator[tuple[str, bool, np.ndarray]]:
     """(kind, is it EL, grey picture), about `count` of each kind. `part` is train or val."""
     rng = np.random.default_rng(part == "train")
-    modules = [n for n in range(1, len(MODULE_SIZES) + 1) if module_split(n) == part]
-    cells = [cell for module in modules for cell in module_cells(module)]
-    first_seed = 0 if part == "train" else SCENES
+    first_seed, dice = (0 if part == "train" else SCENES), Dice(part == "train")
+    sheets = [multicrystalline_sheet(dice) for _ in range(SHEETS)]
 
     def cell(rng: Rng) -> np.ndarray:
-        return cells[rng.integers(len(cells))].pixels()
+        pixels, mask = CellDesign(dice, sheets, ()).draw_cell(dice)
+        view = CellView(pixels.astype(np.float32), mask, 0.0, None)
+        for _ in range(rng.poisson(0.6)):
+            add_fault(view, (), rng)
+        return turn(view.picture.clip(0, 255).astype(np.uint8), int(rng.integers(8)))
 
     def scene(rng: Rng) -> np.ndarray:
         return _scene(first_seed + int(rng.integers(SCENES if part == "train" else SCENES // 4)))
 
-    glowing: dict[str, Draw] = {"ELPV cells": cell, "composed scenes": scene}
+    glowing: dict[str, Draw] = {"drawn cells": cell, "composed scenes": scene}
     glowing |= {"mosaics": lambda rng: _mosaic(cell, rng), "drawn modules": _drawn}
     glowing |= {"worn modules": lambda rng: _worn(cell, rng), "unlit views": _unlit}
+    glowing |= {"corroded cells": lambda rng: _worn(cell, rng, WORN_LAYOUTS[-1:])}
     glowing |= {folder.name: _from_files([folder], part) for folder in el}
     for kind, draw in glowing.items():
         for _ in range(count):
             picture, choice = draw(rng), rng.random()
-            if choice < 0.25 and kind not in ("ELPV cells", "unlit views"):
+            if choice < 0.25 and kind not in ("drawn cells", "unlit views"):
                 picture = in_the_field(picture, rng)
             elif choice < 0.5:
-                picture = cropped(picture, 0.8 if kind == "ELPV cells" else 0.2, rng)
+                picture = cropped(picture, 0.8 if kind == "drawn cells" else 0.2, rng)
             yield (
                 kind,
                 True,
@@ -105,7 +116,11 @@ def _read(path: Path) -> np.ndarray:
 
 @cache
 def _scene(seed: int) -> np.ndarray:
-    pixels = mixed_plan(seed).scene().pixels
+    """Of drawn cells, since ELPV's may not be used commercially."""
+    plan = (mixed_plan if seed % 2 else plant_plan)(seed)
+    look = Look(wire_depth=0.3, scatter=0.3, border=0.01)
+    rack = [[replace(d, look=d.look or look, wires=d.wires or 3) for d in row] for row in plan.rack]
+    pixels = replace(plan, rack=rack).scene().pixels
     return _reduced(cv2.convertScaleAbs(pixels, alpha=255 / max(int(pixels.max()), 255)))
 
 
@@ -131,9 +146,9 @@ def _mosaic(cell: Draw, rng: Rng) -> np.ndarray:
     return np.pad(face, rng.integers(0, px // 2), constant_values=6).astype(np.uint8)
 
 
-def _worn(cell: Draw, rng: Rng) -> np.ndarray:
+def _worn(cell: Draw, rng: Rng, layouts: Sequence[tuple[int, int]] = WORN_LAYOUTS) -> np.ndarray:
     """Corrosion and resistance leave bright bands, rings and patches, much alike in all cells."""
-    rows, cols = ((6, 10), (6, 12), (4, 9), (6, 12), (3, 3), (1, 1))[rng.integers(6)]
+    rows, cols = layouts[rng.integers(len(layouts))]
     px = min(760 // cols, 300)
     y, x = np.abs(np.mgrid[-1 : 1 : px * 1j, -1 : 1 : px * 1j]).astype(np.float32)
     power = rng.uniform(2, 8)

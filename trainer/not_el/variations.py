@@ -67,6 +67,9 @@ def badly_taken(picture: np.ndarray, rng: Rng) -> np.ndarray:
         values[rng.random(values.shape) < 0.001] = 255
     gain = rng.choice([1, rng.uniform(0.04, 0.3), rng.uniform(1.2, 3)], p=[0.75, 0.13, 0.12])
     picture = _noisy(values * gain, rng.choice([0, 1, 3, 8]), rng)
+    if rng.random() < 0.15:
+        tiles = int(rng.choice([4, 8, 16]))
+        picture = cv2.createCLAHE(rng.uniform(2, 12), (tiles, tiles)).apply(picture)
     if rng.random() < 0.25:
         ground = int(rng.choice([0, 255]))
         pads = (rng.random((2, 2)) ** 3 * 0.3 * min(height, width)).astype(int)

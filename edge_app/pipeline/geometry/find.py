@@ -13,6 +13,7 @@ import numpy as np
 
 from edge_app.layout import Layout
 from edge_app.pipeline.geometry.border import inside_white_border
+from edge_app.pipeline.geometry.dim_cells import with_dim_cells
 from edge_app.pipeline.geometry.doubts import AMBIGUOUS, NOT_UNDERSTOOD
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.geometry.pyramid import Pyramid
@@ -37,7 +38,9 @@ def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]
         return []
     rows, cols = inside_white_border(pixels)
     origin = np.array([cols.start, rows.start], np.float32)
-    grids = _without_repeats(_candidates(pixels[rows, cols], layout))
+    inside = pixels[rows, cols]
+    grids = _without_repeats(_candidates(inside, layout))
+    grids = _without_repeats([with_dim_cells(inside, grid, layout) for grid in grids])
     grids = [_doubted_if_touching(grid, grids) for grid in grids]
     return _in_reading_order([replace(g, cell_corners=g.cell_corners + origin) for g in grids])
 

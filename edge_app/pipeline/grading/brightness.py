@@ -1,71 +1,78 @@
-"""How brightly each cell shines beside the module's lit cells, and which cells are dark."""
+"""Each cell's linear light beside the module's sound cells, and which cells are dim or dark."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
+from edge_app.pipeline.encoding.stacks import ranked, shrunk
+from edge_app.pipeline.grading.seams import seam_gains
+from edge_app.pipeline.grading.shading import inside, lens_shading
+from edge_app.pipeline.imaging.tone import linear_light
+from edge_app.record import Curve
 
-SAMPLES_PER_SIDE = 32
-# The rim holds the gaps and the glow of the neighbours.
-RIM_SHARE = 0.15
-# The lens's shading is fitted to cells of at least this share of the brightness expected there.
-SHADING_FROM_ABOVE = 0.7
-MIN_CELLS_FOR_SHADING = 12
-SHADING_ROUNDS = 6
-SHADING_RIDGE = 0.05
-DEEPEST_SHADING = 0.15
+SIDE_PX = 48
+# Cells with this share of the brighter cells' light set the level of a sound one.
+SOUND_FROM = 0.55
+# A dim cell is dim even in its brightest quarter; one with a dead part is not.
+BRIGHT_PART = 0.75
 MAX_BLACK_SHARE = 0.8
 MAX_DEAD_PATTERN = 0.4
 
 
-def cell_brightness(
-    cells: np.ndarray, rows: int, cols: int, config: GradingConfig
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's brightness, where 1 is a lit cell at its place, and whether it is dark.
+@dataclass(frozen=True, eq=False)
+class CellLight:
+    """One entry for each cell, row by row. Light is linear, and 1 in a sound cell at that place."""
 
-    `cells` is (rows * cols, height, width). A lone cell has nothing to be compared with.
-    """
-    rows_inside, cols_inside = (_inside(length) for length in cells.shape[1:])
-    inner = cells[:, rows_inside, cols_inside]
-    down, across = (max(length // SAMPLES_PER_SIDE, 1) for length in cells.shape[1:])
-    levels = inner[:, ::down, ::across].mean(axis=(1, 2))
+    patches: np.ndarray
+    """(cells, SIDE_PX, SIDE_PX), without thin dark lines such as busbars and hairline cracks."""
+    brightness: np.ndarray
+    dark: np.ndarray
+    dim: np.ndarray
+    shading: np.ndarray
+    """What was put down to the lens: 1 where it lets most light through."""
+
+
+def read_light(
+    cells: np.ndarray, rows: int, cols: int, curve: Curve, config: GradingConfig
+) -> CellLight:
+    """`cells` is (rows * cols, height, width). A lone cell has nothing to be compared with."""
+    values = shrunk(cells, SIDE_PX).astype(np.float32)
+    levels = inside(values).mean(axis=(1, 2))
     if len(cells) == 1 or levels.max() <= 0:
-        return np.ones(len(cells)), np.full(len(cells), levels.max() <= 0)
-
-    levels -= _black_level(inner, levels)
-    brightness = levels / _lit_levels(levels, rows, cols)
+        ones = np.ones(len(cells))
+        return CellLight(np.ones_like(values), ones, levels <= 0, ones < 0, ones)
+    light = linear_light(values - _black_level(inside(values), levels), curve)
+    patches = _without_thin_lines(light)
+    if (gains := seam_gains(patches, rows, cols)) is not None:
+        light, patches = light / gains, patches / gains
+    shading = lens_shading(patches, rows, cols)
+    brightness = _against_sound(inside(light).mean(axis=(1, 2)) / shading)
+    patches /= (shading * _sound_level(inside(patches).mean(axis=(1, 2)) / shading))[:, None, None]
+    bright_parts = _against_sound(ranked(inside(patches)[:, ::2, ::2], BRIGHT_PART))
     dark = brightness < config.dark_below
-    if not dark.all():
-        brightness /= np.median(brightness[~dark])
-    return brightness, dark
+    dim = (np.maximum(brightness, bright_parts) < config.dim_below) & ~dark
+    return CellLight(patches, brightness, dark, dim, shading)
 
 
-def _inside(length: int) -> slice:
-    return slice(int(RIM_SHARE * length), length - int(RIM_SHARE * length))
+def _sound_level(levels: np.ndarray) -> float:
+    # From near the top, since most of a module can be dim.
+    top = np.sort(levels)[-1 - len(levels) // 8]
+    if top < SOUND_FROM**3 * levels.max() and len(levels) // 20:
+        top = np.sort(levels)[-1 - len(levels) // 20]
+    return float(np.median(levels[levels >= SOUND_FROM * top])) or float(levels.max()) or 1.0
 
 
-def _lit_levels(levels: np.ndarray, rows: int, cols: int) -> np.ndarray:
-    """The level of a lit cell at each place: a dome that grows from the brightest cells outward.
+def _against_sound(levels: np.ndarray) -> np.ndarray:
+    return levels / _sound_level(levels)
 
-    It follows vignetting, which is gradual, but not the step down to a dark substring.
-    """
-    # Near the top rather than the middle, since most of a module can be dark.
-    top = float(np.sort(levels)[-1 - len(levels) // 20]) or float(levels.max())
-    lit = levels >= SHADING_FROM_ABOVE * top
-    if len(levels) < MIN_CELLS_FOR_SHADING:
-        return np.full(len(levels), np.median(levels[levels >= top / 2]))
-    y, x = np.meshgrid(np.linspace(-1, 1, rows), np.linspace(-1, 1, cols), indexing="ij")
-    terms = np.stack([np.ones_like(x), x, y, x * x, y * y], axis=-1).reshape(-1, 5)
-    ridge = SHADING_RIDGE * np.diag([0, 1, 1, 1, 1])
-    logs = np.log(np.maximum(levels / top, 1e-3))
-    for _ in range(SHADING_ROUNDS):
-        known = terms[lit]
-        dome = np.linalg.solve(known.T @ known + ridge, known.T @ logs[lit])
-        expected = top * np.clip(np.exp(terms @ dome), DEEPEST_SHADING, 1.1)
-        lit |= levels >= SHADING_FROM_ABOVE * expected
-    return expected
+
+def _without_thin_lines(light: np.ndarray) -> np.ndarray:
+    column = light.reshape(-1, SIDE_PX)
+    return cv2.morphologyEx(column, cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8)).reshape(light.shape)
 
 
 def _black_level(inner: np.ndarray, levels: np.ndarray) -> float:
@@ -86,6 +93,4 @@ def _black_level(inner: np.ndarray, levels: np.ndarray) -> float:
 
 def _pattern(cell: np.ndarray) -> float:
     """Averaging along lines removes noise; the differences remove the glow of the neighbours."""
-    size = (SAMPLES_PER_SIDE, SAMPLES_PER_SIDE)
-    small = cv2.resize(cell.astype(np.float32), size, interpolation=cv2.INTER_AREA)
-    return sum(float(np.square(np.diff(small.mean(axis), 2)).mean()) for axis in (0, 1)) ** 0.5
+    return sum(float(np.square(np.diff(cell.mean(axis), 2)).mean()) for axis in (0, 1)) ** 0.5

@@ -7,6 +7,7 @@ drops at that current, and neither the cell's size nor the module's rating is ne
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,8 @@ SHUNT_V = 100.0
 BYPASS_V = 0.5
 SATURATION = float(np.exp(-OPEN_CIRCUIT_V / THERMAL_V))
 LINES_PER_DIODE = 2
+LINES_OF_DIODES = {8: [2, 4, 2]}
+"""Modules of 96 and 128 cells have three diodes too, as PVMismatch wires them."""
 # Cut cells make a module at least this much longer than wide, counted in cells.
 MIN_HALVED_SHAPE = 2.5
 
@@ -39,6 +42,8 @@ class CellCircuits:
     voltage_loss_v: np.ndarray
     """By how much the junction's voltage falls short."""
     dark: np.ndarray
+    leak: np.ndarray | float = 0.0
+    """The current that a shunt takes at the open-circuit voltage."""
 
     @staticmethod
     def sound(rows: int, cols: int) -> CellCircuits:
@@ -56,8 +61,7 @@ def max_power(cells: CellCircuits) -> float:
     halves = np.split(np.arange(length), 2 if is_halved else 1)
     module_current = len(halves) * CURRENTS[CURRENTS >= 0]
     module_volts = np.zeros_like(module_current)
-    for first in range(0, lines, LINES_PER_DIODE):
-        rows = slice(first, first + LINES_PER_DIODE)
+    for rows in diode_groups(lines):
         # A dark half beside a lit one is an open string. Where all is dark, the diode is shorted.
         lit = [half for half in halves if dark[rows, half].mean() < MIN_DARK_SHARE]
         if lit:
@@ -66,10 +70,21 @@ def max_power(cells: CellCircuits) -> float:
     return float((module_volts * module_current).max())
 
 
+def diode_groups(lines: int) -> list[slice]:
+    """The lines of cells that share each bypass diode."""
+    sizes = LINES_OF_DIODES.get(lines) or [LINES_PER_DIODE] * -(-lines // LINES_PER_DIODE)
+    ends = np.cumsum([0, *sizes]).tolist()
+    return [slice(first, last) for first, last in pairwise(ends)]
+
+
 def _cell_volts(cells: CellCircuits) -> np.ndarray:
     """(rows, cols, CURRENTS). A dark cell passed the test current, so it is a short circuit."""
     active = np.maximum(cells.active_share, 0.01)[..., None]
     junction = np.interp(1 - CURRENTS / active, _LOST_INSIDE, _JUNCTION_V)
+    for place in np.argwhere(np.broadcast_to(cells.leak, cells.dark.shape) > 0):
+        own = tuple(place)
+        lost = _LOST_INSIDE + np.asarray(cells.leak)[own] * _JUNCTION_V / OPEN_CIRCUIT_V
+        junction[own] = np.interp(1 - CURRENTS / active[own], lost, _JUNCTION_V)
     drop = CURRENTS * (SERIES_V / active + cells.added_drop_v[..., None])
     return np.where(cells.dark[..., None], 0.0, junction - cells.voltage_loss_v[..., None] - drop)
 

@@ -8,20 +8,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
-from edge_app.pipeline.encoding.stacks import median_of, ranked, shrunk
+from edge_app.pipeline.encoding.stacks import median_of, ranked
+from edge_app.pipeline.grading.brightness import SIDE_PX
 from edge_app.pipeline.grading.circuit import SERIES_V, THERMAL_V
 from edge_app.record import Module
 
-RESISTANCE_GAIN = 9.0
+RESISTANCE_GAIN = 5.0
 """Fitted by benchmarks/power_loss.py. Light scatters into dim parts, which hides resistance."""
 CUT_OFF_V = 0.2
 """A part that would drop more than this delivers only the current that this much can drive."""
-CAMERA_GAMMA = 2.2
 
-SIDE_PX, RIM_PX = 48, 2
+RIM_PX = 2
 # Fewer cells do not show what a sound one looks like.
 MIN_CELLS = 10
 MIN_CELL_PX = 16
@@ -34,15 +33,13 @@ MAX_UNEVENNESS = 0.45
 BRIGHT_PIECE = 0.7
 
 
-def read_electrics(
-    module: Module, pictures: np.ndarray, is_linear: bool, gain: float = RESISTANCE_GAIN
-) -> Module:
-    """With its `unevenness` and its cells' circuits, if their (n, height, width) pictures tell."""
+def read_electrics(module: Module, patches: np.ndarray, gain: float = RESISTANCE_GAIN) -> Module:
+    """With its `unevenness` and its cells' circuits, if the `patches` of a CellLight tell."""
     cells = module.cells
     lit = np.array([not (cell.dark or cell.obscured) for cell in cells])
     if lit.sum() < MIN_CELLS:
         return module
-    light = _patches(pictures) ** (1.0 if is_linear else CAMERA_GAMMA) + 1e-6
+    light = patches[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX] + 1e-6
     shorted = ~lit & ~_has_bright_piece(light, lit)
     shares = _shares_of_own_level(light.reshape(len(cells), -1), lit)
     grain = float(np.median(ranked(shares[lit], GRAIN_SHARE)))
@@ -63,14 +60,6 @@ def read_electrics(
         for cell, share, resistance in zip(cells, active.tolist(), added.tolist(), strict=True)
     ]
     return replace(module, cells=tuple(read), unevenness=round(1 - grain, 3))
-
-
-def _patches(pictures: np.ndarray) -> np.ndarray:
-    """Small, and without thin dark lines: busbars and hairline cracks cut nothing off."""
-    size = (SIDE_PX, SIDE_PX)
-    column = shrunk(pictures, SIDE_PX).reshape(-1, SIDE_PX)
-    closed = cv2.morphologyEx(column.astype(np.float32), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
-    return np.maximum(closed.reshape(-1, *size)[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX], 0)
 
 
 def _has_bright_piece(light: np.ndarray, lit: np.ndarray) -> np.ndarray:

@@ -5,12 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from edge_app.pipeline.grading.caveats import DOUBT_WORDS, PATTERN_WORDS
 from edge_app.pipeline.grading.power import loss_words
 from edge_app.record import Cell, DarkSubstring, Module
 
 MAX_CELLS_NAMED = 6
 IN_DOUBT = "in doubt and marked for review"
-SHARE_LIMITS = {"defective_cells": "defective_share", "review_cells": "review_share"}
+LIGHT_DOUBTS = ("seams", "current")
+"""Under these, a dim cell may be as good as any."""
+SHARE_LIMITS = {
+    "defective_cells": "defective_share",
+    "dim_cells": "dim_share",
+    "review_cells": "review_share",
+}
 
 
 @dataclass(frozen=True)
@@ -20,17 +27,30 @@ class Finding:
     """By the name of the limit that each is held against."""
     always_said: bool = True
     """False for a measure that every module has, which is worth saying only past a limit."""
+    in_doubt: bool = False
 
 
 def list_findings(module: Module) -> list[Finding]:
     """Obscured cells count for nothing."""
     cells, substrings, mismatch = module.cells, module.dark_substrings, module.brightness_mismatch
     visible = [cell for cell in cells if not cell.obscured]
-    findings = []
+    findings, light_in_doubt = [], module.pattern_doubt in LIGHT_DOUBTS
     if substrings:
         places = " and ".join(_substring_place(substring, module) for substring in substrings)
         words = f"A dark substring in {places} points to a shorted bypass diode or an open string"
         findings.append(Finding(words, {"dark_substrings": len(substrings)}))
+
+    if module.pattern:
+        doubt = (
+            f", which may be {DOUBT_WORDS[module.pattern_doubt]}" if module.pattern_doubt else ""
+        )
+        findings.append(
+            Finding(
+                f"It has {PATTERN_WORDS[module.pattern]}{doubt}",
+                {"patterns": 1},
+                in_doubt=bool(doubt),
+            )
+        )
 
     def has(kind: str) -> Callable[[Cell], bool]:
         return lambda cell: cell.defects is not None and kind in cell.defects.kinds
@@ -38,6 +58,7 @@ def list_findings(module: Module) -> list[Finding]:
     counted: tuple[tuple[str, str, Callable[[Cell], bool]], ...] = (
         ("dark_cells", "dark", lambda cell: cell.dark),
         ("defective_cells", "defective", lambda cell: cell.defective or cell.dark),
+        ("dim_cells", "dim", lambda cell: cell.dim),
         ("cracked_cells", "cracked", has("crack")),
         ("corroded_cells", "corroded", has("corrosion")),
         ("review_cells", IN_DOUBT, lambda cell: cell.review),
@@ -51,14 +72,17 @@ def list_findings(module: Module) -> list[Finding]:
                 count += f" ({percent(share)})"
             verb = "is" if len(chosen) == 1 else "are"
             words = f"{count} {verb} {state}{cell_list(chosen)}"
-            findings.append(Finding(words if len(cells) > 1 else f"The cell is {state}", amounts))
+            words = words if len(cells) > 1 else f"The cell is {state}"
+            in_doubt = key == "review_cells" or (key == "dim_cells" and light_in_doubt)
+            findings.append(Finding(words, amounts, in_doubt=in_doubt))
 
     if loss := module.power_loss:
         words = f"The loss of power is estimated at {loss_words(loss)}"
-        findings.append(Finding(words, {"power_loss_pct": loss.pct}, always_said=False))
+        amounts = {"power_loss_pct": loss.pct, "sure_loss_pct": loss.low_pct}
+        findings.append(Finding(words, amounts, always_said=False))
     findings += _worst_cell_findings(visible)
     words = f"The lit cells differ in brightness by {percent(mismatch)}"
-    return [*findings, Finding(words, {"brightness_mismatch": mismatch}, always_said=False)]
+    return [*findings, Finding(words, {"brightness_mismatch": mismatch}, False, light_in_doubt)]
 
 
 def _worst_cell_findings(cells: Sequence[Cell]) -> list[Finding]:

@@ -1,4 +1,8 @@
-"""Gives a module its grade and its outcome, with the reasons."""
+"""Gives a module its grade and its outcome, with the reasons.
+
+A module fails on what is sure. It passes only if the picture could have shown damage, every limit
+was measured, and it keeps them even if all that is in doubt turns out badly.
+"""
 
 from __future__ import annotations
 
@@ -8,26 +12,31 @@ from dataclasses import replace
 import numpy as np
 
 from edge_app.config.grading import GradingConfig
-from edge_app.config.schema import Config
 from edge_app.pipeline.geometry.grid import Grid
-from edge_app.pipeline.grading.electrics import MIN_CELL_PX, read_electrics
-from edge_app.pipeline.grading.findings import Finding, cell_list, list_findings, percent
-from edge_app.pipeline.grading.power import power_loss
+from edge_app.pipeline.grading.caveats import LIMIT_WORDS, cannot_show
+from edge_app.pipeline.grading.findings import LIGHT_DOUBTS, cell_list
+from edge_app.pipeline.grading.limits import grade_of, reasons_for, unchecked_limits
+from edge_app.pipeline.grading.power import loss_words, power_loss
 from edge_app.pipeline.grading.substrings import find_dark_substrings
-from edge_app.record import Cell, Corners, Grade, Module, Outcome
+from edge_app.pipeline.imaging.shows import MIMICS_DAMAGE
+from edge_app.record import FINEST_FIRST, Cell, Corners, Module, Outcome
 
 NOT_COMPLETE = "Not complete, so it cannot pass: "
 HIDDEN = "Glare or something in front hides"
-POWER_UNKNOWN = "The rules limit the loss of power, which this picture cannot tell."
+NEEDS_A_LOOK = ", so someone should look."
 NO_DEFECTS = "No defective cells were found."
+PLAIN_INACTIVE_SHARE = 0.1
+"""Of a cell. Neither noise nor compression makes a dark area this large."""
+DEAD_BELOW = 0.04
+"""Of a sound cell's light. Not even a low test current leaves a working cell so dark."""
+FAR_PAST = 2.0
+"""A range that reaches this multiple of `sure_loss_pct` leaves too much open for a pass."""
 
 
-def grade_module(
-    cells: Sequence[Cell], grid: Grid, corners: Corners, config: GradingConfig
-) -> Module:
-    """The reasons come worst first. A module that is not complete is D whatever it shows."""
+def new_module(cells: Sequence[Cell], grid: Grid, corners: Corners) -> Module:
+    """Not yet graded."""
     doubt = (grid.doubt or "").rstrip(".")
-    module = Module(
+    return Module(
         rows=grid.rows,
         cols=grid.cols,
         complete=grid.complete,
@@ -37,79 +46,110 @@ def grade_module(
         reasons=() if grid.complete else (f"{NOT_COMPLETE}{doubt[:1].lower()}{doubt[1:]}.",),
         grid_fit=round(float(grid.fit), 3),
     )
-    return regrade(module, config)
-
-
-def with_power_loss(
-    module: Module, grid: Grid, pictures: np.ndarray, full_scale: int, config: Config
-) -> Module:
-    """Graded again, with what its cells tell. `full_scale` is that of the frame as it came."""
-    module = replace(module, rated_power_w=config.module.rated_power_w)
-    if not grid.complete or min(grid.cell_size_px) < MIN_CELL_PX:
-        return module
-    is_linear = config.grading.is_linear(full_scale)
-    return regrade(read_electrics(module, pictures, is_linear), config.grading)
 
 
 def regrade(module: Module, config: GradingConfig) -> Module:
-    """Work out again all that follows from the module's cells. It needs no picture."""
-    obscured = [cell for cell in module.cells if cell.obscured]
-    is_hidden = len(obscured) > config.max_obscured_share * len(module.cells)
-    module = _measured(module)
-    module = replace(module, power_loss=None if is_hidden else power_loss(module))
-    verdicts = _verdicts(module, config)
-    grade = _worst(verdicts) if module.complete else "D"
-    reasons = [words for _, words in verdicts] or [NO_DEFECTS] * module.complete
-    if obscured:
-        reasons.insert(0 if is_hidden else len(reasons), _hidden_words(obscured, module))
-    reasons[:0] = [reason for reason in module.reasons if reason.startswith(NOT_COMPLETE)]
+    """Work out all that follows from the module's cells. It needs no picture.
 
-    # A limit that cannot be checked has not been kept.
-    is_unchecked = module.power_loss is None and len(module.cells) > 1 and _limits_power(config)
+    The reason that decided comes first. A module that is not complete is D whatever it shows.
+    """
+    module = _measured(module, config)
+    found, unchecked = reasons_for(module, config), unchecked_limits(module, config)
+    grade, obscured = grade_of(found), [cell for cell in module.cells if cell.obscured]
+    needs_a = config.lowest_pass == "A"
+    to_retake = [reason for reason in module.reasons if reason.startswith(NOT_COMPLETE)]
+    remarks = []
+    if obscured:
+        (to_retake if _is_hidden(module, config) else remarks).append(
+            _hidden_words(obscured, module)
+        )
+    if module.shows and module.shows != "cracks":
+        is_too_coarse = FINEST_FIRST.index(module.shows) > FINEST_FIRST.index(config.pass_needs)
+        if is_too_coarse or (needs_a and module.shows == "areas"):
+            to_retake.append(cannot_show(module))
+        elif module.shows == "areas":
+            remarks.append(cannot_show(module))
+    to_review = _far_range(module, config)
+    for key, below in unchecked.items():
+        words = f"The rules limit {LIMIT_WORDS[key]}, which could not be measured"
+        if below > config.lowest_pass:
+            to_review.append(words + NEEDS_A_LOOK)
+        elif grade == "A":
+            remarks.append(f"{words}.")
+
+    reasons = [reason.words for reason in found] or [NO_DEFECTS] * module.complete
     outcome: Outcome
-    if is_hidden or not module.complete:
-        outcome = "retake"
-    elif grade <= config.lowest_pass and is_unchecked:
-        outcome = "review"
-        reasons.insert(0, POWER_UNKNOWN)
-    elif grade <= config.lowest_pass:
-        outcome = "pass"
-    elif _worst(_verdicts(_without_doubts(module), config)) <= config.lowest_pass:
-        outcome = "review"
+    if module.complete and grade > config.lowest_pass and _surely_fails(module, config):
+        sure_first = sorted(found, key=lambda reason: reason.in_doubt)
+        outcome, reasons = "fail", [reason.words for reason in sure_first] + to_retake
+    elif to_retake or not module.complete:
+        outcome, reasons = "retake", to_retake + reasons
+    elif to_review or grade > config.lowest_pass:
+        outcome, reasons = "review", to_review + reasons
     else:
-        outcome = "fail"
-    passed = outcome == "pass"
-    return replace(module, grade=grade, passed=passed, outcome=outcome, reasons=tuple(reasons))
+        outcome = "pass"
+    if unchecked or module.shows == "areas":
+        grade = max(grade, "B")
+    return replace(
+        module,
+        grade=grade if module.complete else "D",
+        passed=outcome == "pass",
+        outcome=outcome,
+        reasons=(*reasons, *remarks),
+        unchecked=tuple(unchecked),
+    )
 
 
 def as_sound(cell: Cell) -> Cell:
     cell = replace(cell, defects=None, active_share=None, added_resistance=None)
-    return replace(cell, defective=False, review=False, dark=False, obscured=False)
+    return replace(cell, defective=False, review=False, dark=False, dim=False, obscured=False)
 
 
-def _limits_power(config: GradingConfig) -> bool:
-    failing = (config.a, config.b, config.c)["ABC".index(config.lowest_pass) :]
-    return any(limits.power_loss_pct is not None for limits in failing)
+def _surely_fails(module: Module, config: GradingConfig) -> bool:
+    """Even if all that is in doubt turns out sound."""
+    is_mimicked = module.shows == "areas" and module.limited_by in MIMICS_DAMAGE
+    ruled = {(each.row, each.col) for each in module.overrulings}
+    cells = []
+    for cell in module.cells:
+        is_area = cell.defects is not None and cell.defects.inactive_share >= PLAIN_INACTIVE_SHARE
+        is_plain = cell.dark or is_area or (cell.row, cell.col) in ruled
+        if cell.review or (is_mimicked and cell.defective and not is_plain):
+            cell = replace(as_sound(cell), dim=cell.dim)
+        may_be_lit = module.pattern_doubt in LIGHT_DOUBTS and cell.brightness > DEAD_BELOW
+        if may_be_lit and cell.dark:
+            cell = as_sound(cell)
+        cells.append(replace(cell, dim=False, brightness=1.0) if may_be_lit else cell)
+    pattern = None if module.pattern_doubt else module.pattern
+    if (best := replace(module, cells=tuple(cells), pattern=pattern)) != module:
+        module = _measured(best, config)
+    return grade_of(reasons_for(module, config)) > config.lowest_pass
 
 
-def _without_doubts(module: Module) -> Module:
-    """The module as it is if every cell in doubt turns out sound."""
-    if not any(cell.review for cell in module.cells):
-        return module
-    module = replace(module, cells=tuple(as_sound(c) if c.review else c for c in module.cells))
-    return replace(module, power_loss=power_loss(module))
+def _far_range(module: Module, config: GradingConfig) -> list[str]:
+    loss, limit = module.power_loss, config.passing_limit("sure_loss_pct")
+    if loss is None or limit is None or max(loss.pct, loss.high_pct / FAR_PAST) <= limit:
+        return []
+    return [f"The loss of power may be large, at {loss_words(loss)}{NEEDS_A_LOOK}"]
 
 
-def _measured(module: Module) -> Module:
+def _is_hidden(module: Module, config: GradingConfig) -> bool:
+    return sum(c.obscured for c in module.cells) > config.max_obscured_share * len(module.cells)
+
+
+def _measured(module: Module, config: GradingConfig) -> Module:
     dark = np.zeros((module.rows, module.cols), bool)
     for cell in module.cells:
         dark[cell.row - 1, cell.col - 1] = cell.dark and not cell.obscured
-    return replace(
+    has_pattern = module.pattern_doubt in ("lens", "design") or any(c.dim for c in module.cells)
+    module = replace(
         module,
         dark_cells=int(dark.sum()),
         dark_substrings=find_dark_substrings(dark),
         brightness_mismatch=_brightness_mismatch(module),
+        pattern=module.pattern if has_pattern else None,
+        pattern_doubt=module.pattern_doubt if has_pattern else None,
     )
+    return replace(module, power_loss=None if _is_hidden(module, config) else power_loss(module))
 
 
 def _brightness_mismatch(module: Module) -> float:
@@ -124,38 +164,6 @@ def _brightness_mismatch(module: Module) -> float:
         ]
     )
     return round(float(lit.std() / lit.mean()), 3) if lit.any() else 0.0
-
-
-def _verdicts(module: Module, config: GradingConfig) -> list[tuple[Grade, str]]:
-    """Each finding worth saying, with the best grade that it allows; worst first."""
-    verdicts = []
-    for finding in list_findings(module):
-        allowed, limit = _best_grade(finding, config)
-        if limit or finding.always_said:
-            verdicts.append((allowed, f"{finding.words}{limit}."))
-    return sorted(verdicts, key=lambda verdict: verdict[0], reverse=True)
-
-
-def _worst(verdicts: list[tuple[Grade, str]]) -> Grade:
-    return verdicts[0][0] if verdicts else "A"
-
-
-def _best_grade(finding: Finding, config: GradingConfig) -> tuple[Grade, str]:
-    """The best grade that a finding allows, with the words for the limit that it breaks."""
-    steps: tuple[tuple[str, Grade], ...] = (("c", "D"), ("b", "C"), ("a", "B"))
-    for name, below in steps:
-        for key, amount in finding.amounts.items():
-            limit = getattr(getattr(config, name), key)
-            if limit is not None and amount > limit:
-                most = f"at most {_amount_words(key, limit)}" if limit else "none"
-                return below, f"; grade {name.upper()} allows {most}"
-    return "A", ""
-
-
-def _amount_words(key: str, amount: float) -> str:
-    if key.endswith(("share", "mismatch")):
-        return percent(amount)
-    return f"{amount:g} %" if key.endswith("pct") else f"{amount}"
 
 
 def _hidden_words(obscured: Sequence[Cell], module: Module) -> str:

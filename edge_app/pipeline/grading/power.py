@@ -11,36 +11,58 @@ import numpy as np
 from edge_app.pipeline.grading.circuit import SERIES_V, THERMAL_V, CellCircuits, max_power
 from edge_app.record import Module, PowerLoss
 
-SPREAD_PCT = 1.1
-"""Fitted by benchmarks/power_loss.py: half the range's width where nothing is seen."""
+CRACKED_PCT, SPREAD_PCT = 3.0, 1.1
+"""Fitted by benchmarks/power_loss.py: what cracks that cut nothing off cost if every cell has
+one, and half the range's width where nothing is seen."""
+LINEAR_READING = 0.52
+"""Dim parts cost about this share as much if a picture is read as linear, not with a curve."""
 # No measured module was more uneven than the first. From the second on, all may be grain.
 EVEN, UNEVEN = 0.13, 0.3
 # With more than this in doubt, a figure would be a guess.
 MAX_GRAIN_PCT = 10.0
 
 
-def power_loss(module: Module, spread_pct: float = SPREAD_PCT) -> PowerLoss | None:
+def power_loss(
+    module: Module, cracked_pct: float = CRACKED_PCT, spread_pct: float = SPREAD_PCT
+) -> PowerLoss | None:
     """None where the picture cannot tell. A cell without a reading counts as sound."""
     if not module.complete or module.unevenness is None:
         return None
-    cells = _circuits(module)
-    pct = _loss_pct(cells)
+    cells, count = _circuits(module), len(module.cells)
+    lit_pct = loss_pct(cells)
     # Dead substrings are beyond doubt. The rest depends on how brightness is read.
     sure_pct = 0.0
     if module.dark_substrings:
-        sure_pct = _loss_pct(replace(CellCircuits.sound(module.rows, module.cols), dark=cells.dark))
-    read_pct = max(pct - sure_pct, 0)
+        sure_pct = loss_pct(replace(CellCircuits.sound(module.rows, module.cols), dark=cells.dark))
+    read_pct = max(lit_pct - sure_pct, 0)
     grain_pct = read_pct * min(max((module.unevenness - EVEN) / (UNEVEN - EVEN), 0), 1)
     if grain_pct > max(MAX_GRAIN_PCT, sure_pct):
         return None
-    half_pct = spread_pct * math.sqrt(1 + read_pct)
+    cracked = sum(cell.defective and not (cell.dark or cell.obscured) for cell in module.cells)
+    pct = lit_pct + cracked_pct * cracked / count
+    half_pct = spread_pct * math.sqrt(1 + pct - sure_pct)
+    # Independent doubts add in quadrature.
+    less, more = [half_pct, grain_pct], [half_pct, grain_pct / 2]
+    if module.guessed_curve == "camera":
+        less.append(read_pct * (1 - LINEAR_READING))
+    elif module.guessed_curve == "linear":
+        more.append(read_pct * (1 / LINEAR_READING - 1))
+    if module.current_share and module.current_share < 1:
+        more.append(read_pct * (module.current_share**-0.5 - 1))  # resistance hardly shows
+    # One picture cannot tell a shunt, which costs much, from a weak cell, which costs little.
+    has_dim_cells = any(cell.dim for cell in module.cells)
+    shunt_pct = max(_shunt_pct(module, cells) - lit_pct, 0) if has_dim_cells else 0.0
+    low_pct, high_pct = pct - math.hypot(*less), pct + math.hypot(*more) + shunt_pct
+    if module.pattern in ("rim", "one_end") and not module.pattern_doubt:
+        # That is how PID looks. It may have been pictured at a low current, which overstates it.
+        pct += shunt_pct if module.current_share else shunt_pct / 2
     # A hidden cell may be dead.
-    hidden_pct = 100 * sum(cell.obscured for cell in module.cells) / len(module.cells)
+    high_pct += 100 * sum(cell.obscured for cell in module.cells) / count
     rated_w = module.rated_power_w
     return PowerLoss(
         pct=round(pct, 1),
-        low_pct=round(max(pct - half_pct - grain_pct, sure_pct - spread_pct, 0.0), 1),
-        high_pct=round(min(pct + half_pct + grain_pct / 2 + hidden_pct, 100.0), 1),
+        low_pct=round(max(low_pct, sure_pct - spread_pct, 0.0), 1),
+        high_pct=round(min(high_pct, 100.0), 1),
         watts=round(rated_w * round(pct, 1) / 100, 1) if rated_w else None,
     )
 
@@ -78,7 +100,15 @@ def _circuits(module: Module) -> CellCircuits:
     return CellCircuits(active, added * SERIES_V, voltage_loss_v, dark=active == 0)
 
 
-def _loss_pct(cells: CellCircuits) -> float:
+def _shunt_pct(module: Module, cells: CellCircuits) -> float:
+    """The loss if the test current that makes no light in the dim cells runs through shunts."""
+    leak = np.zeros_like(cells.active_share)
+    for cell in (each for each in module.cells if each.dim):
+        leak[cell.row - 1, cell.col - 1] = (1 - cell.brightness) * (module.current_share or 1)
+    return loss_pct(replace(cells, leak=leak))
+
+
+def loss_pct(cells: CellCircuits) -> float:
     return max(100 * (1 - max_power(cells) / _sound_power(*cells.dark.shape)), 0.0)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from edge_app.pipeline.grading.findings import IN_DOUBT, cell_list
-from edge_app.pipeline.grading.module import NOT_COMPLETE, POWER_UNKNOWN
+from edge_app.pipeline.grading.module import NEEDS_A_LOOK, NOT_COMPLETE
 from edge_app.record import Module, Record
 
 RULED = {"pass": "Passed by", "fail": "Failed by", "retake": "A new picture was asked for by"}
@@ -33,7 +33,10 @@ def _of_module(module: Module) -> str:
     if module.outcome == "retake":
         cause = first.removeprefix(NOT_COMPLETE) if module.reasons else "it is not whole."
         return f"Take the picture again: {cause[:1].lower()}{cause[1:]}"
-    if module.outcome == "review" and first != POWER_UNKNOWN:
+    if module.outcome == "review" and not first.endswith(NEEDS_A_LOOK):
+        if module.pattern_doubt or not any(cell.review for cell in module.cells):
+            doubt = next((each for each in module.reasons if "which may be" in each), first)
+            return doubt.partition(";")[0].rstrip(".") + NEEDS_A_LOOK
         return _review_words(module)
     if module.outcome == "fail":
         return next((reason for reason in module.reasons if IN_DOUBT not in reason), first)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
 
 import cv2
 import numpy as np
 
 from edge_app.frame import Frame
 from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.imaging.flaws import measure_flaws
+from edge_app.pipeline.imaging.levels import from_black
 from edge_app.pipeline.imaging.quality import lit_patches, measure_quality
+from edge_app.pipeline.imaging.shows import CAUSES, REMEDIES, what_it_shows
+from edge_app.record import Shows
 from edge_app.sources.sensor import clipped_map, sample
 
 WANTED_FILL = 0.7
@@ -21,37 +23,12 @@ MAX_CLIPPED_SHARE = 0.005
 STEP_WHEN_CLIPPED, LONGEST_STEP = 0.4, 8.0
 
 USUAL_CELL_MM = 166.0
-# A crack darkens a strip about as wide as carriers diffuse, to about half.
-CRACK_WIDTH_MM, CRACK_DEPTH = 0.7, 0.5
-# The eye and the network follow a crack over about this length, which averages the noise.
-CRACK_STRETCH_MM = 3.0
-# Under the first, a crack is lost among a cell's own marks.
-CONTRASTS, CONTRASTS_TO_NOISE = (0.07, 0.12), (3.0, 6.0)
-BLURS_PX = (1.0, 3.0)
-# No picture holds finer detail than this.
-FINEST_PX = 2.0
-SIGMA_TO_WIDTH = 2.355
-
-
-@dataclass(frozen=True)
-class CrackOutlook:
-    visible: Literal["yes", "barely", "no"]
-    mm_per_px: float
-    finest_mm: float
-    """The width at half height of the blur on the sharpest edges."""
-    signal_to_noise: float
-    remedy: str | None
-
-    def __str__(self) -> str:
-        verdict = {
-            "yes": "Cracks will be visible",
-            "barely": "Only wide cracks will be visible",
-            "no": "Cracks will not be visible, only dark cells and broken-off parts",
-        }[self.visible]
-        return (
-            f"{verdict}: {self.mm_per_px:.2f} mm a pixel, finest detail {self.finest_mm:.1f} mm, "
-            f"signal to noise {self.signal_to_noise:.0f}. {self.remedy or ''}"
-        ).strip()
+FOCUS_BLUR_PX = 1.0
+OUTLOOKS: dict[Shows, str] = {
+    "cracks": "Cracks will be visible",
+    "wide_cracks": "Only wide cracks will be visible",
+    "areas": "Cracks will not be visible, only dark cells and broken-off parts",
+}
 
 
 def advise(frame: Frame, grids: Sequence[Grid], cell_size_mm: float | None = None) -> list[str]:
@@ -66,7 +43,7 @@ def advise(frame: Frame, grids: Sequence[Grid], cell_size_mm: float | None = Non
     grids = [grid for grid in grids if grid.complete]
     if not grids:
         return [exposure, "No whole module was found, so nothing can be said about cracks."]
-    return [exposure, str(crack_outlook(frame, grids, cell_size_mm))]
+    return [exposure, crack_outlook(frame, grids, cell_size_mm)]
 
 
 def exposure_factor(frame: Frame) -> float:
@@ -85,28 +62,16 @@ def crack_outlook(
     grids: Sequence[Grid],
     cell_size_mm: float | None = None,
     signal_to_noise: float | None = None,
-) -> CrackOutlook:
-    """An estimate from a model of a crack, blurred as the picture's own edges are."""
-    patches, cell_px = lit_patches(frame.pixels, grids)
+) -> str:
+    """What an inspection would say that the largest module `shows`, and what to change."""
+    grid = max(grids, key=lambda each: each.cell_size_px)
     if signal_to_noise is None:
         signal_to_noise = measure_quality(frame, grids).signal_to_noise
-    mm_per_px = (cell_size_mm or USUAL_CELL_MM) / cell_px
-    finest_px = _blur_width_px(patches)
-    width_mm = math.hypot(finest_px * mm_per_px, CRACK_WIDTH_MM)
-    contrast = CRACK_DEPTH * CRACK_WIDTH_MM / width_mm
-    pixels_on_it = max(CRACK_STRETCH_MM / mm_per_px, 1) * max(width_mm / mm_per_px, 1)
-    to_noise = contrast * signal_to_noise * math.sqrt(pixels_on_it)
-    by_detail = sum(contrast >= least for least in CONTRASTS)
-    by_noise = sum(to_noise >= least for least in CONTRASTS_TO_NOISE)
-    remedy = None
-    if by_noise < by_detail:
-        remedy = "Noise is the limit: expose for longer, raise the current or set source.average."
-    elif by_detail < len(CONTRASTS):
-        remedy = "Focus, steady the camera, or" if finest_px > 3 else "Pixels are the limit:"
-        remedy += " move closer or use a longer lens."
-    levels: tuple[Literal["yes", "barely", "no"], ...] = ("no", "barely", "yes")
-    visible = levels[min(by_detail, by_noise)]
-    return CrackOutlook(visible, mm_per_px, finest_px * mm_per_px, signal_to_noise, remedy)
+    shows, flaw = what_it_shows(measure_flaws(from_black(frame, grids), grid))
+    mm_per_px = (cell_size_mm or USUAL_CELL_MM) / max(grid.cell_size_px)
+    remedy = f" {CAUSES[flaw].capitalize()}. {REMEDIES[flaw]}" if flaw else ""
+    measured = f"{mm_per_px:.2f} mm a pixel, signal to noise {signal_to_noise:.0f}"
+    return f"{OUTLOOKS[shows]}: {measured}.{remedy}"
 
 
 def snr50(first: np.ndarray, second: np.ndarray, grids: Sequence[Grid]) -> float:
@@ -123,15 +88,7 @@ def focus_score(pixels: np.ndarray) -> float:
     """Rises towards the best focus, for one view at one exposure."""
     patches, _ = lit_patches(pixels, [])
     level = float(np.mean([patch.mean() for patch in patches]))
-    return _steepest(patches, BLURS_PX[0]) / max(level, 1)
-
-
-def _blur_width_px(patches: list[np.ndarray]) -> float:
-    """An edge with a blur of s, blurred again by b, is as steep as 1 / sqrt(s^2 + b^2)."""
-    fine, wide = BLURS_PX
-    ratio = (_steepest(patches, fine) / max(_steepest(patches, wide), 1e-6)) ** 2
-    variance = (wide**2 - ratio * fine**2) / max(ratio - 1, 0.01)
-    return max(SIGMA_TO_WIDTH * math.sqrt(max(variance, 0)), FINEST_PX)
+    return _steepest(patches, FOCUS_BLUR_PX) / max(level, 1)
 
 
 def _steepest(patches: list[np.ndarray], blur_px: float) -> float:

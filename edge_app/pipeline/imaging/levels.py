@@ -18,6 +18,7 @@ from edge_app.pipeline.geometry.grid import Grid
 from edge_app.sources.sensor import (
     as_sensor_frame,
     clipped_map,
+    holds_bytes,
     level_step,
     noise_deviation,
     sample,
@@ -69,7 +70,7 @@ def black_level(frame: Frame, grids: Sequence[Grid]) -> float:
     floor, white = np.percentile(inside, [FLOOR_PERCENTILE, WHITE_PERCENTILE])
     shows_black = surround <= floor + NEAR_FLOOR * (white - floor)
     # Sensors add an offset to linear data as a rule, and cameras take it off 8-bit pictures.
-    is_suspect = not (shows_black or is_known or _is_toned(frame))
+    is_suspect = not (shows_black or is_known or holds_bytes(frame))
     black = min(surround, floor) if shows_black else 0.0
     if any(_has_dead_cell(frame.pixels, grid, black, floor, is_suspect) for grid in grids):
         return float(floor)
@@ -109,12 +110,6 @@ def _offset(floor: float, white: float, shares: tuple[float, float]) -> float:
     certainty = float(np.interp(floor / white, shares, (0, 1)))
     kept = (1 - certainty) * floor / white + certainty * USUAL_SHARE
     return (floor - kept * white) / (1 - kept) if certainty else 0.0
-
-
-def _is_toned(frame: Frame) -> bool:
-    """Whether the values are 8-bit ones, in whatever type they are stored."""
-    few = sample(frame.pixels)
-    return bool(few.max() <= 255.5 * max(as_sensor_frame(frame).step, level_step(few)))
 
 
 def _fills(frame: Frame, grid: Grid) -> bool:
@@ -192,7 +187,7 @@ def _of_lone_cell(frame: Frame) -> float:
     floor, white = np.percentile(view[::2, ::2], [FLOOR_PERCENTILE, WHITE_PERCENTILE])
     if floor == 0 and (padding := _padding(view)).any():
         floor, white = np.percentile(view[~padding], [FLOOR_PERCENTILE, WHITE_PERCENTILE])
-    if floor <= LINEAR_SHARES[0] * white or not _is_toned(frame):
+    if floor <= LINEAR_SHARES[0] * white or not holds_bytes(frame):
         return _offset(floor, white, LINEAR_SHARES)
     broad = cv2.morphologyEx(_as_small_cell(view), cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
     dead_share = (broad < floor + 2 * NEAR_FLOOR * (white - floor)).mean()

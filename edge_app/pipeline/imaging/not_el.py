@@ -18,13 +18,13 @@ from edge_app.pipeline.imaging.look import MIN_VIEW_PX, measure_look, view_of
 from edge_app.sources.decoding.colour import has_several_hues
 from edge_app.sources.sensor import as_sensor_frame
 
-WEIGHTS = Path(__file__).with_name("not_el.npz")
+WEIGHTS = Path(__file__).parents[2] / "models/not_el/weights.npz"
 """Written by `python -m trainer.not_el`."""
 
 # Log odds above which a grey picture is rejected. The more it shows of a module, the more it
 # takes, and a whole module that glows in the dark never is.
-WITHOUT_MODULE, WITH_PART_OF_ONE, WITH_MODULE = 0.0, 0.5, 2.0
-MIN_CELLS, MIN_CELLS_IN_THE_DARK = 4, 12
+WITHOUT_MODULE, WITH_PART_OF_ONE, WITH_MODULE, WITH_PLAIN_MODULE = 0.0, 0.5, 2.0, 5.0
+MIN_CELLS, MIN_CELLS_IN_THE_DARK, MIN_CELLS_OF_PLAIN_MODULE = 4, 12, 32
 CELL_PX = 24
 # A picture that spans fewer grey levels is too dark to be told apart.
 MIN_LEVELS = 24
@@ -73,6 +73,8 @@ def _limit(pixels: np.ndarray, grid: Grid) -> float:
     # Buttons and letters on a dark screen make small grids too.
     if grid.rows * grid.cols >= MIN_CELLS_IN_THE_DARK and lies_in_the_dark(pixels, [grid]):
         return math.inf if grid.complete else WITH_MODULE
+    if grid.complete and grid.rows * grid.cols >= MIN_CELLS_OF_PLAIN_MODULE:
+        return WITH_PLAIN_MODULE
     return WITH_MODULE if grid.complete else WITH_PART_OF_ONE
 
 

@@ -44,7 +44,7 @@ def measure_quality(frame: Frame, grids: Sequence[Grid]) -> Quality:
     signal = max(lit_level - float(np.percentile(few, 0.5)), 0)
     return Quality(
         sharpness=round(_sharpness(patches, cell_px, signal), 3),
-        saturation=round(_saturation(frame, grids, few), 4),
+        saturation=round(saturation_of(frame, grids), 4),
         signal_to_noise=round(signal / noise, 1),
         pixels_per_cell=round(cell_px, 1) if grids else None,
     )
@@ -194,9 +194,11 @@ def _edge_strength(patches: list[np.ndarray], step: int) -> float:
     return float(strong - usual)
 
 
-def _saturation(frame: Frame, grids: Sequence[Grid], few: np.ndarray) -> float:
+def saturation_of(frame: Frame, grids: Sequence[Grid]) -> float:
+    """The burnt-out share of the modules, or of the lit area if there are none."""
     clipped = clipped_map(frame)
     if not grids:
+        few = sample(frame.pixels)
         lit_share = float((few > (int(few.min()) + int(few.max())) // 2).mean()) or 1.0
         return min(float(clipped.mean()) / max(lit_share, MIN_SUBJECT_SHARE), 1.0)
     inside = np.zeros(clipped.shape, np.uint8)

@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from edge_app.config.base import OPEN_BUNDLE
+from edge_app.config.inspection import ModelConfig
 from edge_app.errors import BundleError
 from edge_app.pipeline.inference.manifest import (
     FORMAT_VERSION,
@@ -67,6 +68,17 @@ class Bundle:
 
     def damaged(self, cause: str) -> BundleError:
         return _damaged(self.folder, cause)
+
+
+def drawn_kinds(config: ModelConfig, manifest: Manifest | None = None) -> tuple[str, ...]:
+    """The kinds of defect that masks can name under these settings."""
+    if config.segment == "none" or config.backend == "forest":
+        return ()
+    folder = bundle_folder(config.path)
+    manifest = manifest or _parse(folder, _read(folder, MANIFEST_NAME))
+    if manifest.detector:
+        return manifest.detector.reported_kinds
+    return manifest.segmenter.classes[1:] if manifest.segmenter else ()
 
 
 def bundle_folder(path: Path | str | None) -> Path:

@@ -32,17 +32,18 @@ def read_maps(cell: CellMaps, spec: DetectorSpec) -> Verdict:
     is_half = maps.shape[1] > maps.shape[2]
     calibration = spec.half_cells if is_half else spec.whole_cells
     probability = probability_of(calibration.scale * pooled(maps[EVIDENCE]) + calibration.offset)
-    damage = np.maximum(maps[CRACK], maps[INACTIVE])
+    damage = maps[[CRACK, INACTIVE, CONTACT]].max(axis=0)
     covered = maps[COVER] > np.maximum(damage, 0)
     covered_share = int(np.count_nonzero(covered)) / covered.size
-    if np.count_nonzero((damage > PLAIN_LOGIT) & ~covered) >= PLAIN_SHARE * len(damage) ** 2:
+    is_plain = np.count_nonzero((damage > PLAIN_LOGIT) & ~covered) >= PLAIN_SHARE * len(damage) ** 2
+    if is_plain:
         probability = max(probability, spec.decision.review_from)
     has_severities = len(spec.classes) == len(DETECTOR_CHANNELS)
     return replace(
         Verdict.of(probability, spec.decision),
         severity_logits=[pooled(each) for each in maps[-len(SEVERITIES) :]] * has_severities,
         covered_share=covered_share,
-        obscured=covered_share >= OBSCURED_FROM,
+        obscured=covered_share >= OBSCURED_FROM and not is_plain,  # glare forgives nothing
         maps=cell,
     )
 

@@ -5,12 +5,14 @@ Silicon glows in one narrow band, so a camera shows it in one hue, paler or deep
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from edge_app.sources.decoding.convert import LUMA_RGB
 
 LIT_FROM_SHARE = 0.35
 MIN_LIT_BYTE = 24
+SMOOTHED_PX = 5
 # In units of saturation. Lens shading in Pi cameras moves the tint by about half of this.
 MIN_OTHER_DISTANCE = 0.14
 OTHER_HUE_DEG = 22
@@ -29,7 +31,10 @@ def has_several_hues(colours: np.ndarray) -> bool:
 
 def other_hue_share(colours: np.ndarray) -> float:
     """The share of the lit pixels, (..., 3) RGB, whose colour is no shade of the usual one."""
-    rgb = np.nan_to_num(colours.reshape(-1, 3).astype(np.float32), posinf=0, neginf=0)
+    rgb = np.nan_to_num(colours.astype(np.float32), posinf=0, neginf=0)
+    if rgb.ndim == 3:  # in a dim picture, noise gives every pixel a hue of its own
+        rgb = cv2.blur(rgb, (SMOOTHED_PX, SMOOTHED_PX))
+    rgb = rgb.reshape(-1, 3)
     rgb = rgb[:: 1 + len(rgb) // 20_000]
     rgb -= min(float(np.percentile(rgb, 0.5)), 0)
     red, green, blue = rgb.T

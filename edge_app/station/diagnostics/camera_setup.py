@@ -139,7 +139,7 @@ class CameraSetup:
         noise = snr50(one, other, grids)
         outlook = crack_outlook(first, grids, self.config.module.cell_size_mm, noise)
         found = f"A module of {grids[0].rows}x{grids[0].cols} cells is in view."
-        return [found, advise(first, [])[0], str(outlook)]
+        return [found, advise(first, [])[0], outlook]
 
     def _source(self, **trial: float) -> SourceConfig:
         return self.config.source.model_copy(update=self.settings | trial)

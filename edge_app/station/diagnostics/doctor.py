@@ -144,13 +144,16 @@ def station_is_running(store: Path) -> bool:
 
 
 def _model(config: Config) -> Finding:
+    from edge_app.pipeline.grading.caveats import rules_not_measured
     from edge_app.pipeline.imaging.calibration import Corrections
-    from edge_app.pipeline.inference.bundle import Bundle
+    from edge_app.pipeline.inference.bundle import Bundle, drawn_kinds
     from edge_app.pipeline.inference.self_test import self_test
 
     bundle = Bundle.load(config.model.path, config.model.profile)
     self_test(bundle)
     Corrections.load(config.calibration)
+    if gaps := rules_not_measured(config.grading, drawn_kinds(config.model, bundle.manifest)):
+        return Finding("warning", " ".join(gaps), "Lift the limit with null, or use another model.")
     return Finding("ok", f"{bundle.name} ({bundle.sha256[:12]}) passes checksums and self-test.")
 
 

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from edge_app.pipeline.grading.caveats import caveats, unmeasured_limits
+from edge_app.pipeline.grading.caveats import caveats
 from edge_app.pipeline.grading.power import loss_between
 from edge_app.record import PowerLoss
 from tests.support.inspections import made_module, square_grid
@@ -13,8 +13,6 @@ def test_a_result_says_what_it_does_not_cover():
         "not checked for cracks",
         "dim cells round the rim",
     ]
-    drawn = replace(module, drawn_kinds=("crack", "inactive", "finger"))
-    assert unmeasured_limits(drawn) == ["corroded_cells", "power_loss_pct"]
 
 
 def test_the_loss_between_two_pictures_has_a_range():

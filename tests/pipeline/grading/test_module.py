@@ -40,7 +40,7 @@ def masked(kinds=(), inactive=0.0, fingers=0):
         (first(20, DARK), "D", "A dark substring in rows 1 to 2"),
         (first(1, masked(("crack",))), "B", "is cracked"),
         (first(1, masked(("inactive",), 0.2)), "C", "20 % of cell r1c1 is inactive"),
-        (first(30, {"brightness": 0.5}), "C", "differ in brightness by 33.3 %"),
+        (first(30, {"brightness": 0.25}), "C", "differ in brightness by 60 %"),
     ],
 )
 def test_the_default_rules(findings, grade, reason):

@@ -39,7 +39,7 @@ def ruled(module, *rulings):
         ([(6, SURE), (1, LIKELY)], "review", "C", "so someone should look: r1c7."),
         ([(30, DOUBT)], "review", "C", "if the 30 cells in doubt are sound"),
         ([(30, DOUBT), (1, DARK)], "fail", "C", "is dark"),
-        ([(30, DOUBT), (30, {"brightness": 0.5})], "fail", "C", "differ in brightness"),
+        ([(30, DOUBT), (30, {"brightness": 0.25})], "fail", "C", "differ in brightness"),
         ([(6, GLARE)], "pass", "A", "No defective cells"),
         ([(7, GLARE)], "retake", "A", "again: glare or something in front hides 7 of 60"),
     ],

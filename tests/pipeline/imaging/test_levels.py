@@ -7,7 +7,7 @@ from edge_app.config.grading import GradingConfig
 from edge_app.demo.simulation.elpv import load_cells
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid, whole_frame_grid
-from edge_app.pipeline.grading.brightness import cell_brightness
+from edge_app.pipeline.grading.brightness import read_light
 from edge_app.pipeline.imaging.calibrate import make_dark
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.imaging.levels import black_level, from_black
@@ -99,11 +99,9 @@ def test_a_dim_cell_between_faint_gaps_is_not_made_dark():
     pixels = cropped(drawn_module(4, 6)) // 3 + 110
     pixels[64:128, 64:128] = pixels[64:128, 64:128] * 0.7
     frame = from_black(frame_from_array(pixels), [CROP_GRID])
-    brightness, dark = cell_brightness(
-        cut_cells(frame.pixels, CROP_GRID, 64), 4, 6, GradingConfig()
-    )[:2]
-    assert not dark.any()
-    assert brightness[7] == pytest.approx(0.7, abs=0.07)
+    light = read_light(cut_cells(frame.pixels, CROP_GRID, 64), 4, 6, "linear", GradingConfig())
+    assert not light.dark.any()
+    assert light.brightness[7] == pytest.approx(0.7, abs=0.07)
 
 
 LONE = whole_frame_grid(300, 300)

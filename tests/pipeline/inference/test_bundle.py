@@ -55,8 +55,8 @@ def test_a_broken_manifest_is_named(folder, text):
 def test_a_newer_format_is_refused_and_a_newer_key_is_not(folder):
     edit_manifest(folder, lambda manifest: manifest.update(added_later=1))
     assert Bundle.load(folder).name == Bundle.load().name
-    edit_manifest(folder, lambda manifest: manifest.update(format_version=3))
-    with pytest.raises(BundleError, match=r"too new.*version 3"):
+    edit_manifest(folder, lambda manifest: manifest.update(format_version=4))
+    with pytest.raises(BundleError, match=r"too new.*version 4"):
         Bundle.load(folder)
 
 

@@ -68,3 +68,10 @@ def test_half_cells_have_their_own_calibration():
 def test_the_channels_are_in_the_order_that_the_code_takes():
     named = [DETECTOR_CHANNELS[index] for index in (EVIDENCE, CRACK, UNUSUAL, COVER)]
     assert named == ["defective", "crack", "unusual", "cover"]
+
+
+@pytest.mark.parametrize("kind", ["inactive", "contact"])
+def test_damage_beside_glare_is_not_forgiven(kind):
+    damage = {"defective": (8, np.s_[30:]), kind: (4, np.s_[30:])}
+    verdict = evidence.read_maps(maps(cover=(5, np.s_[:20]), **damage), SPEC)
+    assert verdict.defective and not verdict.obscured
