@@ -11,20 +11,24 @@ from pydantic import Field, field_validator
 from edge_app.config.base import Section
 
 MAX_SERIAL_CHARS = 200
+_AIM_PREFIX = re.compile(r"\A\][A-Za-z][0-9A-Za-z](?=.)")
+"""The symbology identifier of ISO/IEC 15424, such as `]C0`, which some scanners send first."""
 
 
 def clean_serial(text: object) -> str | None:
-    """Without the blanks that a scanner or a person puts around it. None if nothing is left."""
+    """Without what a scanner or a person puts around it. None if nothing is left."""
     if not isinstance(text, str) or len(text) > MAX_SERIAL_CHARS:
         raise ValueError(f"a serial is text of up to {MAX_SERIAL_CHARS} characters")
-    return text.strip() or None
+    return _AIM_PREFIX.sub("", text.strip()).strip() or None
 
 
 def serial_key(serial: str) -> str:
-    """The same whether it was scanned or typed, in any letter case or width."""
-    return (
-        unicodedata.normalize("NFKC", serial).strip().casefold().encode(errors="replace").decode()
-    )
+    """The same whether it was scanned or typed, in any letter case or width.
+
+    Bytes of a file's name that are no UTF-8 are spelt out, so that such serials stay apart.
+    """
+    plain = _AIM_PREFIX.sub("", unicodedata.normalize("NFKC", serial).strip())
+    return plain.casefold().encode(errors="backslashreplace").decode()
 
 
 class SerialConfig(Section):

@@ -24,17 +24,26 @@ def overrule(module: Module, rulings: Iterable[Overruling], config: GradingConfi
     """The module after further rulings, oldest first. Each is kept, with what it replaced.
 
     A ruling on a cell regrades the module. One on the module sets its outcome, leaves its grade,
-    and stands until the next one on the module.
+    and stands until the next one on the module. But a pass was given on what was known then: it
+    lapses if a cell is ruled defective afterwards and the module does not pass by its cells.
     """
     for ruling in rulings:
         if ruling.row is None and ruling.col is None:
             module = _after_module_ruling(module, ruling)
         else:
             module = regrade(_after_cell_ruling(module, ruling), config)
-        if standing := [one.verdict for one in module.overrulings if one.row is None]:
-            outcome = cast(Outcome, standing[-1])
+        outcome = module_ruling(module)
+        if outcome == "pass" and ruling.verdict == "defective" and not module.passed:
+            module = replace(module, overrulings=tuple(o for o in module.overrulings if o.row))
+        elif outcome:
             module = replace(module, outcome=outcome, passed=outcome == "pass")
     return module
+
+
+def module_ruling(module: Module) -> Outcome | None:
+    """The outcome that a person has given the module as a whole, if any."""
+    verdicts = [ruling.verdict for ruling in module.overrulings if ruling.row is None]
+    return cast(Outcome, verdicts[-1]) if verdicts else None
 
 
 def _after_module_ruling(module: Module, ruling: Overruling) -> Module:

@@ -1,1 +1,1 @@
-"""A station's records and pictures on disk, within their quotas."""
+"""Records, rulings and pictures on disk: a station's, a survey's or those of `inspect --out`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,14 @@ import numpy as np
 from edge_app.results.changes.compare import compare_views
 from edge_app.results.changes.drawing import draw_comparison
 from edge_app.results.changes.view import ModuleView
+from edge_app.results.sighting import Sighting
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
 
 LOOK_BACK = 50
+IDENTITIES_KEPT = 10_000
+
+_identities: OrderedDict[tuple[str, str], bool | None] = OrderedDict()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,23 @@ class Changes:
 
 def view_of(store: Store, entry: Entry, index: int) -> ModuleView:
     return ModuleView(entry.record, index, store.pictures(entry.id).get(f"module-{index + 1}-grey"))
+
+
+def is_same_module(earlier: tuple[Store, Sighting], later: tuple[Store, Sighting]) -> bool | None:
+    """By the cells' grain; None where the pictures cannot tell. Each pair is compared once."""
+    one, other = earlier[1], later[1]
+    if one.picture_sha256 and (one.picture_sha256, one.index) == (other.picture_sha256, other.index):
+        return True
+    pair = (one.view_key, other.view_key)
+    if pair not in _identities:
+        if len(_identities) >= IDENTITIES_KEPT:
+            _identities.popitem(last=False)
+        before, after = (
+            view_of(store, store.required_entry(sighting.record_id), sighting.index or 0)
+            for store, sighting in (earlier, later)
+        )
+        _identities[pair] = compare_views(before, after).same_module
+    return _identities[pair]
 
 
 def earlier_view(store: Store, entry: Entry, index: int) -> tuple[Entry, int] | None:

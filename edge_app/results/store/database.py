@@ -1,14 +1,12 @@
-"""A station's records in SQLite, which is also its outbox and its ledger of files."""
+"""The store: records and rulings in SQLite, and their pictures in a folder beside it."""
 
 from __future__ import annotations
 
 import json
-import os
 import shutil
-import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +14,20 @@ from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.frame import utc_now
 from edge_app.record import Record, timestamp
-from edge_app.results.store.entry import Entry, Setup
-from edge_app.results.store.picture_files import PictureFiles, is_essential
+from edge_app.results.findings import Placement
+from edge_app.results.store.bookmark_table import BookmarkTable
+from edge_app.results.store.entry import Entry, JudgedBy, RulingMessage
+from edge_app.results.store.index import SightingIndex
+from edge_app.results.store.job import JobTables, to_json
+from edge_app.results.store.outbox_table import OutboxTable
+from edge_app.results.store.picture_files import PictureFolder, is_essential
 from edge_app.results.store.sqlite_file import DATABASE, MB, Mode, SqliteFile, StoreError
 from edge_app.sources.capture.progress import Bookmark
 
+PRIVATE = ".elscan"
+"""In the `--out` of a survey or of `inspect`, the folder that holds the store."""
+DETACHED, OF_ANOTHER_JOB = 0, -1
+"""In place of a record's number: its rulings wait for their picture to be inspected again."""
 FRAMES_SHARE = 0.5
 """Of a full quota of pictures, whole frames get this much; rectified modules get the rest."""
 _BATCH = 50
@@ -28,36 +35,35 @@ _LAST_CHARACTER = "\U0010ffff"
 _ENTRIES = """
 SELECT seq, records.id, inspected_at, records.json, setups.json
 FROM inspections JOIN records USING (seq) LEFT JOIN setups ON setups.id = setup"""
-_UNSENT = """
-SELECT seq, coalesce(r.id, o.id), coalesce(r.device, o.device), coalesce(r.json, o.json), refusal,
-    CASE WHEN r.id IS NULL THEN 'overruling' ELSE 'result' END
-FROM outbox LEFT JOIN records AS r USING (seq) LEFT JOIN overrulings AS o USING (seq)"""
 
 
-@dataclass(frozen=True)
-class Unsent:
-    seq: int
-    id: str
-    device: str
-    json: str
-    refusal: str | None
-    topic: str
-    """`result` or `overruling`."""
+_NOTE_PRUNED = """
+INSERT INTO pruned SELECT substr(inspected_at, 1, 13), inspected_at, 1,
+    EXISTS (SELECT 1 FROM sightings AS s WHERE s.seq = inspections.seq AND outcome = 'fail')
+FROM inspections WHERE seq = ? ON CONFLICT (first_at) DO UPDATE SET records = records + 1,
+    failed = failed + excluded.failed, last_at = max(last_at, excluded.last_at)"""
+_OF_A_RECORD = ("records", "pictures", "inspections", "serials", "sightings", "placements")
 
 
-class Store:
-    """A context manager that any thread may use.
-
-    `station` creates or migrates the store and is its one owner; `edit` and `read` work beside it.
-    """
+class Store(OutboxTable, BookmarkTable):
+    """A context manager that any thread may use. `Mode` says who may open it beside whom."""
 
     def __init__(self, folder: Path, mode: Mode = "read") -> None:
-        self.folder = Path(folder)
-        if mode != "station" and not self.exists(self.folder):
-            raise ConfigError(f"{self.folder} is not a station's store: it has no {DATABASE}.")
+        self.path = Path(folder)
+        """As the user names it: a station's folder, or a job's `--out`."""
+        found = self.path if mode == "station" else self.locate(self.path)
+        if found is None and mode != "job":
+            raise ConfigError(
+                f"{self.path} is not a station's store, nor the --out of a survey or of inspect: "
+                f"it has no {DATABASE}."
+            )
+        self.folder = found or self.path / PRIVATE
         self._file = SqliteFile(self.folder, mode)
         self._query, self._transaction = self._file.query, self._file.transaction
-        self._pictures = PictureFiles(self.folder / "pictures")
+        self._pictures = PictureFolder(self.folder / "pictures")
+        self.is_writable = self._file.is_writable
+        self.job = JobTables(self._file)
+        self.index = SightingIndex(self._file, self.job, self._entry_at)
         if mode == "station" and self._file.found_format:
             # A crash may have come between a record's pictures and its commit.
             self._pictures.delete_all_but(
@@ -71,8 +77,23 @@ class Store:
         self._file.close()
 
     @staticmethod
-    def exists(folder: Path) -> bool:
-        return (Path(folder) / DATABASE).is_file()
+    def locate(path: Path) -> Path | None:
+        """The folder that holds the database, if there is one."""
+        folders = (Path(path), Path(path) / PRIVATE)
+        return next((folder for folder in folders if (folder / DATABASE).is_file()), None)
+
+    @staticmethod
+    def exists(path: Path) -> bool:
+        return Store.locate(path) is not None
+
+    def transaction(self) -> AbstractContextManager[object]:
+        """Makes several changes one, which is also much quicker than a commit for each."""
+        return self._transaction()
+
+    @property
+    def revision(self) -> int:
+        """Grows with each record and each ruling."""
+        return int(self._query("SELECT total(seq) FROM main.sqlite_sequence")[0][0])
 
     def records(self) -> Iterator[Record]:
         """All records as they stand after their overrulings, oldest first."""
@@ -88,6 +109,11 @@ class Store:
 
     def entry(self, record_id: str) -> Entry | None:
         return next(iter(self._entries("WHERE records.id = ?", record_id)), None)
+
+    def required_entry(self, record_id: str) -> Entry:
+        if (entry := self.entry(record_id)) is None:
+            raise StoreError(f"The record {record_id} was deleted just now; try again.")
+        return entry
 
     def newest(self, count: int) -> list[Entry]:
         return self._entries("ORDER BY inspections.seq DESC LIMIT ?", count)
@@ -108,24 +134,30 @@ class Store:
         sql = "SELECT count(*) FROM inspections WHERE inspected_at >= ? AND inspected_at < ?"
         return self._query(sql, since, until)[0][0]
 
-    def count_pruned(self) -> int:
-        sql = "SELECT (SELECT total(seq) FROM sqlite_sequence WHERE name = 'records') "
-        sql += "- (SELECT count(*) FROM inspections) - (SELECT count(*) FROM overrulings)"
-        return int(self._query(sql)[0][0])
+    def count_pruned(self, since: str = "", until: str = _LAST_CHARACTER) -> tuple[int, int]:
+        """How many records of about that time were deleted, and how many are known as failed."""
+        sql = "SELECT total(records), total(failed) FROM pruned WHERE last_at >= ? AND first_at < ?"
+        ((records, failed),) = self._query(sql, since, until)
+        return int(records), int(failed)
 
     def pictures(self, record_id: str) -> dict[str, Path]:
         """A record's kept pictures by name: `frame`, `overlay`, `module-1-grey` and so on."""
         return self._pictures.of(record_id)
+
+    def add_pictures(self, record_id: str, pictures: Mapping[str, bytes]) -> None:
+        """Outside the quota: for a survey, which learns late which modules need pictures."""
+        self._pictures.write(record_id, pictures)
 
     def add(
         self,
         record: Record,
         bookmarks: Iterable[Bookmark] = (),
         pictures: Mapping[str, bytes] | None = None,
-        setup: Setup | None = None,
-    ) -> None:
+        setup: JudgedBy | None = None,
+    ) -> Entry:
         """Commit a record, its place in the outbox and its files' bookmarks: all or none."""
-        text, setup_json = record.to_json(), setup and setup.model_dump_json()
+        text, setup_json = record.to_json(), setup.model_dump_json() if setup else None
+        inspected_at = record.inspected_at or timestamp(utc_now())
         if pictures:
             self._pictures.write(record.id, pictures)
         try:
@@ -134,121 +166,108 @@ class Store:
                     "INSERT INTO records (id, device, stored_at, json) VALUES (?, ?, ?, ?)",
                     (record.id, record.device, time.time(), text),
                 ).lastrowid
-                db.execute("INSERT INTO outbox (seq) VALUES (?)", (seq,))
+                assert seq
+                self._put_in_outbox(seq)
                 db.execute("INSERT OR IGNORE INTO setups (json) VALUES (?)", (setup_json,))
                 db.execute(
                     "INSERT INTO inspections VALUES (?, ?, (SELECT id FROM setups WHERE json = ?))",
-                    (seq, record.inspected_at or timestamp(utc_now()), setup_json),
+                    (seq, inspected_at, setup_json),
                 )
-                _index_serials(db, seq, record)
+                entry = Entry(seq, record.id, inspected_at, text, setup_json, (), record)
+                self.index.write(entry)
                 if pictures:
-                    size, has_frame = (
-                        sum(map(len, pictures.values())),
-                        not all(map(is_essential, pictures)),
-                    )
-                    row = (seq, record.id, size, has_frame)
+                    size = sum(map(len, pictures.values()))
+                    row = (seq, record.id, size, not all(map(is_essential, pictures)))
                     db.execute("INSERT INTO pictures VALUES (?, ?, ?, ?)", row)
                 for bookmark in bookmarks:
-                    _put_bookmark(db, bookmark)
+                    self.set_bookmark(bookmark)
         except StoreError:
-            self._pictures.delete(record.id)
+            if pictures:
+                self._pictures.delete(record.id)
             raise
+        return entry
 
-    def add_overruling(
-        self, entry: Entry, message: Mapping[str, Any], record: Record, cell_png: bytes | None
-    ) -> None:
-        """Commit it with the record that it gives, its label and its place in the outbox."""
-        text = json.dumps({**message, "record": record.to_dict()}, separators=(",", ":"))
+    def place(self, record_id: str, index: int, placement: Placement) -> None:
+        """Let this module of a survey's record stand for a module of the plant."""
         with self._transaction() as db:
+            entry = self.entry(record_id)
+            assert entry
+            row = (entry.seq, index, to_json(placement))
+            db.execute("INSERT INTO placements VALUES (?, ?, ?)", row)
+            self.index.write(entry)
+
+    def remove(self, seqs: Collection[int]) -> None:
+        """Make way for a rerun's records. Rulings stay, and pictures until `sweep_pictures`."""
+        rows = [(seq,) for seq in seqs]
+        with self._transaction() as db:
+            for table in _OF_A_RECORD:
+                db.executemany(f"DELETE FROM {table} WHERE seq = ?", rows)
+            detach = f"UPDATE overrulings SET record_seq = {DETACHED} WHERE record_seq = ?"
+            db.executemany(detach, rows)
+
+    def remove_all(self, is_another_job: bool) -> None:
+        with self._transaction() as db:
+            self.remove([seq for (seq,) in db.execute("SELECT seq FROM inspections")])
+            db.execute("DELETE FROM gaps")
+            if is_another_job:
+                db.execute(f"UPDATE overrulings SET record_seq = {OF_ANOTHER_JOB}")
+                db.execute("UPDATE overrulings SET picture = NULL WHERE picture LIKE 'name:%'")
+
+    def sweep_pictures(self) -> None:
+        self._pictures.delete_all_but({one for (one,) in self._query("SELECT id FROM records")})
+
+    def add_overruling(self, entry: Entry, message: RulingMessage, cell_png: bytes | None) -> Entry:
+        """Commit a ruling as it is published, with the `record` that it gives. Returns the same
+        entry as it is now."""
+        text = json.dumps(message, separators=(",", ":"))
+        with self._transaction() as db:
+            if not db.execute("SELECT 1 FROM records WHERE seq = ?", (entry.seq,)).fetchone():
+                raise StoreError(f"The record {entry.id} was deleted just now.")
             db.execute("UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = 'records'")
             (seq,) = db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'records'").fetchone()
-            if not db.execute("SELECT 1 FROM records WHERE seq = ?", (entry.seq,)).fetchone():
-                raise StoreError(f"The record {entry.id} was deleted just now, to keep the quota.")
-            row = (seq, message["id"], entry.seq, record.device, time.time(), cell_png, text)
-            db.execute("INSERT INTO overrulings VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-            db.execute("INSERT INTO outbox (seq) VALUES (?)", (seq,))
-            _index_serials(db, entry.seq, record)
+            if first := message.get("carried_from"):  # It has found its picture again.
+                waiting = "record_seq <= 0 AND picture IS NOT NULL AND (id = ? OR id LIKE ?)"
+                db.execute(f"DELETE FROM overrulings WHERE {waiting}", (first, f"{first}.%"))
+            row = (seq, message["id"], entry.seq, message["device"], time.time(), cell_png, text)
+            picture = self.picture_key(entry.judged)
+            db.execute("INSERT INTO overrulings VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*row, picture))
+            self._put_in_outbox(seq)
+            self.index.write(ruled := entry.with_ruling(text))
+        return ruled
+
+    def picture_key(self, record: Record) -> str | None:
+        """What rulings are tied to. An older survey has no checksums, but its names are unique."""
+        if record.picture_sha256 or self.job.kind != "survey":
+            return record.picture_sha256
+        return f"name:{ascii(record.source)}"
+
+    def rulings_on_picture(self, key: str) -> list[tuple[RulingMessage, bytes | None]]:
+        """With their cells' pictures, oldest first."""
+        sql = "SELECT json, cell_png FROM overrulings WHERE picture = ? ORDER BY seq"
+        return [(json.loads(text), cell_png) for text, cell_png in self._query(sql, key)]
+
+    def detached_rulings(self) -> list[RulingMessage]:
+        sql = f"SELECT json FROM overrulings WHERE record_seq = {DETACHED} ORDER BY seq"
+        return [json.loads(text) for (text,) in self._query(sql)]
+
+    def ruled_entries(self) -> Iterator[Entry]:
+        sql = "SELECT DISTINCT record_seq FROM overrulings WHERE record_seq > 0 ORDER BY 1"
+        return filter(None, (self._entry_at(seq) for (seq,) in self._query(sql)))
+
+    def cell_png(self, ruling_id: str) -> bytes | None:
+        rows = self._query("SELECT cell_png FROM overrulings WHERE id = ?", ruling_id)
+        return rows[0][0] if rows else None
 
     def has_overruling(self, overruling_id: str) -> bool:
         return bool(self._query("SELECT 1 FROM overrulings WHERE id = ?", overruling_id))
 
-    def overrulings(self) -> Iterator[tuple[dict[str, Any], bytes | None]]:
+    def overrulings(self) -> Iterator[tuple[RulingMessage, bytes | None]]:
         """Each as it was published, with its cell's picture if it has one. Oldest first."""
         seq = 0
         sql = "SELECT seq, json, cell_png FROM overrulings WHERE seq > ? ORDER BY seq LIMIT ?"
         while rows := self._query(sql, seq, _BATCH):
             yield from ((json.loads(text), cell_png) for _, text, cell_png in rows)
             seq = rows[-1][0]
-
-    def waiting(self, count: int, after_seq: int = 0) -> list[Unsent]:
-        return self._unsent("refusal IS NULL", after_seq, count)
-
-    def set_aside(self) -> Iterator[Unsent]:
-        seq = 0
-        while batch := self._unsent("+refusal IS NOT NULL", seq, _BATCH):
-            yield from batch
-            seq = batch[-1].seq
-
-    def outbox_counts(self) -> tuple[int, int]:
-        """How many messages wait, and how many are set aside."""
-        ((total, refused),) = self._query("SELECT count(*), count(refusal) FROM outbox")
-        return total - refused, refused
-
-    def last_refusal(self) -> str | None:
-        sql = "SELECT refusal, max(seq) FROM outbox WHERE refusal IS NOT NULL"
-        return self._query(sql)[0][0]
-
-    def settle(self, refusal_by_seq: Mapping[int, str | None]) -> None:
-        """Mark messages as sent (None), or set them aside with the cause."""
-        with self._transaction() as db:
-            for seq, refusal in refusal_by_seq.items():
-                if refusal is None:
-                    db.execute("DELETE FROM outbox WHERE seq = ?", (seq,))
-                else:
-                    db.execute("UPDATE outbox SET refusal = ? WHERE seq = ?", (refusal, seq))
-
-    def resend(self, ids: Sequence[str] = (), since: float | None = None) -> int:
-        """Put messages back in line: these, or those stored since a time, or all set aside."""
-        queue = "INSERT OR REPLACE INTO outbox (seq) SELECT seq FROM records WHERE {0} "
-        queue += "UNION SELECT seq FROM overrulings WHERE {0}"
-        with self._transaction() as db:
-            if not ids and since is None:
-                return db.execute(
-                    "UPDATE outbox SET refusal = NULL WHERE refusal NOT NULL"
-                ).rowcount
-            for one in ids:
-                if not db.execute(queue.format("id = ?"), (one, one)).rowcount:
-                    raise ConfigError(f"The store {self.folder} has no record {one}.")
-            recent = db.execute(queue.format("stored_at >= ?"), (since, since)).rowcount
-            return len(set(ids)) + recent
-
-    def bookmark(self, name: str) -> Bookmark | None:
-        for row in self._query("SELECT * FROM files WHERE name = ?", os.fsencode(name)):
-            return Bookmark(
-                name, row[1], row[2], row[3], row[4], bool(row[5]), bool(row[6]), row[7]
-            )
-        return None
-
-    def set_bookmark(self, bookmark: Bookmark) -> None:
-        with self._transaction() as db:
-            _put_bookmark(db, bookmark)
-
-    def forget_bookmark(self, name: str) -> None:
-        with self._transaction() as db:
-            db.execute("DELETE FROM files WHERE name = ?", (os.fsencode(name),))
-
-    def old_bookmarks(self, age_s: float) -> Iterator[str]:
-        """Their names, a few at a time; each may be forgotten as it comes."""
-        last, before = b"", time.time() - age_s
-        sql = "SELECT name FROM files WHERE name > ? AND changed_at < ? ORDER BY name LIMIT ?"
-        while rows := self._query(sql, last, before, _BATCH):
-            yield from (os.fsdecode(name) for (name,) in rows)
-            last = rows[-1][0]
-
-    def forgive_crashes(self) -> None:
-        """After a clean stop, no unfinished file is to blame for anything."""
-        with self._transaction() as db:
-            db.execute("UPDATE files SET crashes = 0 WHERE crashes > 0")
 
     def free_mb(self) -> float:
         return shutil.disk_usage(self.folder).free / MB
@@ -280,14 +299,21 @@ class Store:
         sent += "AND seq NOT IN (SELECT record_seq FROM overrulings) ORDER BY seq LIMIT 20"
         while self._query(used)[0][0] > quota_mb * MB:
             with self._transaction() as db:
-                db.execute("BEGIN IMMEDIATE")  # `elscan outbox resend` must not come between.
                 rows = db.execute(sent).fetchall()
-                for table in ("records", "pictures", "inspections", "serials"):
-                    db.executemany(f"DELETE FROM {table} WHERE seq = ?", [row[:1] for row in rows])
+                db.executemany(_NOTE_PRUNED, [row[:1] for row in rows])
+                self.remove([seq for seq, _ in rows])
             if not rows:
                 return
             for _, record_id in rows:
                 self._pictures.delete(record_id)
+
+    def _put_in_outbox(self, seq: int) -> None:
+        if self.job.kind == "station":
+            with self._transaction() as db:
+                db.execute("INSERT INTO outbox (seq) VALUES (?)", (seq,))
+
+    def _entry_at(self, seq: int) -> Entry | None:
+        return next(iter(self._entries("WHERE seq = ?", seq)), None)
 
     def _entries(self, condition: str, *values: object) -> list[Entry]:
         overrulings = "SELECT json FROM overrulings WHERE record_seq = ? ORDER BY seq"
@@ -296,18 +322,3 @@ class Store:
             for row in self._query(f"{_ENTRIES} {condition}", *values)
         ]
 
-    def _unsent(self, condition: str, after_seq: int, count: int) -> list[Unsent]:
-        sql = f"{_UNSENT} WHERE {condition} AND seq > ? ORDER BY seq LIMIT ?"
-        return [Unsent(*row) for row in self._query(sql, after_seq, count)]
-
-
-def _index_serials(db: sqlite3.Connection, seq: int | None, record: Record) -> None:
-    serials = filter(None, (record.serial, *(module.serial for module in record.modules)))
-    db.execute("DELETE FROM serials WHERE seq = ?", (seq,))
-    rows = {(serial_key(serial), seq) for serial in serials}
-    db.executemany("INSERT INTO serials VALUES (?, ?)", rows)
-
-
-def _put_bookmark(db: sqlite3.Connection, bookmark: Bookmark) -> None:
-    row = (os.fsencode(bookmark.name), *astuple(bookmark)[1:], time.time())
-    db.execute("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)

@@ -20,7 +20,7 @@ def is_essential(name: str) -> bool:
     return bool(_OF_MODULE.fullmatch(name))
 
 
-class PictureFiles:
+class PictureFolder:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 

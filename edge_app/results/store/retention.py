@@ -12,8 +12,9 @@ from collections.abc import Callable
 from edge_app.config.station import StorageConfig
 from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
+from edge_app.results.rulings import inherit_rulings
 from edge_app.results.store.database import Store
-from edge_app.results.store.entry import Setup
+from edge_app.results.store.entry import JudgedBy
 from edge_app.results.store.pictures import frame_pictures, module_pictures
 from edge_app.results.store.sqlite_file import MB, StoreError
 from edge_app.sources.capture.source import Shot
@@ -45,14 +46,16 @@ class Retention:
         self.problem = None
 
     def keep(
-        self, shot: Shot, record: Record | None, inspection: Inspection | None, setup: Setup
+        self, shot: Shot, record: Record | None, inspection: Inspection | None, setup: JudgedBy
     ) -> bool:
         """Commit, however long that takes. False if the station stopped first."""
         pictures = self._pictures(shot, record, inspection) if record else {}
         while True:
             try:
                 if record:
-                    self._store.add(record, shot.bookmarks, pictures, setup)
+                    with self._store.transaction():
+                        entry = self._store.add(record, shot.bookmarks, pictures, setup)
+                        inherit_rulings(self._store, entry)
                 else:
                     for bookmark in shot.bookmarks:
                         self._store.set_bookmark(bookmark)

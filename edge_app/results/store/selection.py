@@ -6,14 +6,19 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from pathlib import Path
 
+from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.record import timestamp
+from edge_app.results.sighting import Sighting
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
+from edge_app.sources.capture.files import scan_images
 
 SECONDS_PER_UNIT = {"m": 60, "h": 3600, "d": 86_400}
 MAX_OF_ONE_SERIAL = 1000
+MAX_FAILURES_NAMED = 10
 
 
 def parse_moment(text: str) -> datetime:
@@ -54,8 +59,62 @@ class Selection:
         named = reversed(store.with_serial(self.serial, MAX_OF_ONE_SERIAL))
         return (entry for entry in named if self.since <= entry.inspected_at < self.until)
 
+    def sightings(self, store: Store) -> list[Sighting]:
+        """In the order of storing, with what was ruled on these serials at any earlier time."""
+        store.index.catch_up(self.since, self.until)
+        chosen, values = "inspected_at >= ? AND inspected_at < ?", [self.since, self.until]
+        if self.serial is not None:
+            chosen, values = f"key = ? AND {chosen}", [serial_key(self.serial), *values]
+        ruled = f"""SELECT rowid FROM sightings WHERE is_ruled AND +inspected_at < ?
+            AND key IN (SELECT key FROM sightings WHERE {chosen})"""
+        either = f"{chosen} OR rowid IN ({ruled}) ORDER BY +seq, module"
+        return store.index.select(either, *values, self.since, *values)
+
+    def warnings(self, store: Store) -> list[str]:
+        """A sentence for each kind of result that belongs among the entries, and is missing."""
+        sentences = self._clock_warning(store)
+        pruned, failed = store.count_pruned(self.since, self.until)
+        if pruned:
+            of_them = f"; {failed:,} of them had failed" * bool(failed)
+            sentences.append(
+                f"Left out: {_records(pruned)} deleted to keep within storage.records_mb{of_them}."
+            )
+        if waiting := count_backlog(store):
+            sentences.append(
+                f"Left out: {waiting:,} picture{'s' * (waiting != 1)} that the station has not "
+                "inspected yet."
+            )
+        return sentences
+
+    def _clock_warning(self, store: Store) -> list[str]:
+        """Of records that a device stored after one of this time, but dated before it."""
+        sql = """SELECT 1 FROM inspections WHERE +inspected_at < ?
+            AND seq > (SELECT min(+seq) FROM inspections WHERE inspected_at >= ?) LIMIT 1"""
+        if not (self.since and store.index.query(sql, self.since, self.since)):
+            return []
+        store.index.catch_up()
+        first_of_device = """SELECT device, min(seq) FROM sightings
+            WHERE inspected_at >= ? AND inspected_at < ? GROUP BY device"""
+        misdated = [
+            sighting
+            for device, seq in store.index.query(first_of_device, self.since, self.until)
+            for sighting in store.index.select(
+                "device = ? AND seq > ? AND inspected_at < ?", device, seq, self.since
+            )
+        ]
+        if not misdated:
+            return []
+        failed = [sighting.name for sighting in misdated if sighting.outcome == "fail"]
+        named = ", ".join(failed[:MAX_FAILURES_NAMED]) + ", ..." * (len(failed) > MAX_FAILURES_NAMED)
+        return [
+            f"The clock went back: {_records(len({one.seq for one in misdated}))} stored later "
+            f"but dated before {self.since} are left out."
+            + f" {len(failed):,} of them failed: {named}." * bool(failed)
+            + " Choose an earlier start to count them."
+        ]
+
     def left_out(self, store: Store) -> tuple[str, ...]:
-        """A sentence for each kind of record that is not among the entries."""
+        """A sentence for each kind of record that was not asked for."""
         earlier, later = store.count_inspected(until=self.since), store.count_inspected(self.until)
         others = 0
         if self.serial is not None:
@@ -65,13 +124,26 @@ class Selection:
             (earlier, f"inspected before {self.since}"),
             (later, f"inspected from {self.until} on"),
             (others, "of other serials, or of none"),
-            (0 if earlier else store.count_pruned(), "deleted to keep within storage.records_mb"),
         )
-        return tuple(
-            f"Left out: {count:,} record{'s' * (count != 1)} {which}."
-            for count, which in counts
-            if count
-        )
+        return tuple(f"Left out: {_records(count)} {which}." for count, which in counts if count)
+
+
+def count_backlog(store: Store) -> int:
+    """Pictures in the folder that a station watches, which it has not finished."""
+    watched = store.job.info().input_path if store.job.kind == "station" else None
+    if watched is None:
+        return 0
+    own = store.folder.resolve() / "pictures"
+    waiting = 0
+    for name, status in scan_images(Path(watched)):
+        if status and not Path(watched, name).is_relative_to(own):
+            known = store.bookmark(name)
+            waiting += not (known and known.finished and known.stamp.startswith(f"{status.st_size}:"))
+    return waiting
+
+
+def _records(count: int) -> str:
+    return f"{count:,} record{'s' * (count != 1)}"
 
 
 def _stamp(text: str) -> str:

@@ -19,7 +19,12 @@ log = logging.getLogger(__name__)
 DATABASE = "records.sqlite"
 MB = 1_000_000
 
-Mode = Literal["station", "edit", "read"]
+Mode = Literal["station", "job", "review", "edit", "read"]
+"""`station` creates or migrates a store and is its one owner; `job` does so without owning it.
+
+`review` migrates a store unless an older station runs on it. `edit` may only change the outbox of
+an older store, and `read` changes nothing.
+"""
 
 
 class StoreError(ElscanError):
@@ -30,13 +35,19 @@ class SqliteFile:
     def __init__(self, folder: Path, mode: Mode) -> None:
         self._folder = folder
         self._lock = threading.RLock()
+        self._is_in_transaction = False
+        self._begin = "BEGIN" if mode == "read" else "BEGIN IMMEDIATE"
         with contextlib.ExitStack() as stack:
             try:
                 if mode == "station":
                     self._own(stack)
+                elif mode == "job":
+                    folder.mkdir(parents=True, exist_ok=True)
                 self._db = stack.enter_context(contextlib.closing(self._connect(mode)))
                 self.found_format = self._prepare(mode)
                 """What the file had when it was opened; 0 if it is new."""
+                (format_now,) = self._db.execute("PRAGMA user_version").fetchone()
+                self.is_writable = mode != "read" and format_now == schema.FORMAT
             except (OSError, sqlite3.Error) as error:
                 raise StoreError(f"The store {folder} cannot be opened: {error}.") from None
             self._opened = stack.pop_all()
@@ -47,9 +58,19 @@ class SqliteFile:
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All or nothing. One that is begun inside another is part of the outer one."""
         try:
-            with self._lock, self._db:
-                yield self._db
+            with self._lock:
+                if self._is_in_transaction:
+                    yield self._db
+                    return
+                self._is_in_transaction = True
+                try:
+                    with self._db:
+                        self._db.execute(self._begin)
+                        yield self._db
+                finally:
+                    self._is_in_transaction = False
         except sqlite3.Error as error:
             # A checkpoint lets the log be reused, which may be room enough for the next try.
             with self._lock, contextlib.suppress(sqlite3.Error):
@@ -78,7 +99,7 @@ class SqliteFile:
 
     def _connect(self, mode: Mode) -> sqlite3.Connection:
         path = (self._folder / DATABASE).resolve()
-        option = {"station": "mode=rwc", "edit": "mode=rw", "read": "mode=ro"}[mode]
+        option = {"station": "mode=rwc", "job": "mode=rwc", "read": "mode=ro"}.get(mode, "mode=rw")
         logged = path.with_name(f"{DATABASE}-wal").exists()
         if mode == "read" and not logged and not os.access(self._folder, os.W_OK):
             option = "immutable=1"  # A stopped station's store on a read-only card.
@@ -94,14 +115,26 @@ class SqliteFile:
             )
         # FULL makes each commit survive a power cut, not just a crash.
         self._db.execute("PRAGMA synchronous = FULL")
-        if mode == "station":
+        if mode in ("station", "job"):
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute(f"PRAGMA journal_size_limit = {8 * MB}")
-            if 0 < found < schema.FORMAT:
-                log.info("Migrating the store to format %s, which reads all of it.", schema.FORMAT)
-            if found < schema.FORMAT:
-                schema.migrate(self._db, found)
-        elif found == 1:  # An older station may still be running on it.
-            self._db.execute("PRAGMA temp_store = MEMORY")
-            schema.read_unmigrated(self._db)
+        if found < schema.FORMAT and not self._migrate(mode, found):
+            schema.read_unmigrated(self._db, found)
+        elif mode == "read":
+            schema.shadow_unfinished_index(self._db)
         return found
+
+    def _migrate(self, mode: Mode, found: int) -> bool:
+        """False where the store must stay as it is, since an older station may run on it."""
+        if mode in ("edit", "read"):
+            return False
+        with contextlib.ExitStack() as stack:
+            try:
+                if mode == "review":
+                    self._own(stack)
+            except ConfigError:
+                return False
+            if found:
+                log.info("Migrating the store to format %s.", schema.FORMAT)
+            schema.migrate(self._db)
+        return True

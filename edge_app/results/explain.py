@@ -1,0 +1,62 @@
+"""Outcomes and rulings in words, the same on the screen, in reports and in tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from edge_app.pipeline.grading.overrule import module_ruling
+from edge_app.pipeline.grading.why import why
+from edge_app.record import Module, Record
+from edge_app.results.store.entry import RulingMessage, decision_id
+
+NOT_CHECKED_FOR_CRACKS = "Not checked for cracks: the picture shows only dark areas."
+SHOWS = {
+    "cracks": "cracks",
+    "wide_cracks": "wide cracks, but not hairline ones",
+    "areas": "only dark areas; not checked for cracks",
+}
+PATTERNS = {
+    "rim": "dim cells along the rim",
+    "one_end": "dim cells towards one end",
+    "checkerboard": "dim cells scattered like a checkerboard",
+    "all_cells": "all cells affected",
+}
+_LIMIT = re.compile(r"; grade [ABC] allows .*")
+
+
+def explain(judged: Module | Record) -> str:
+    """Why it has its outcome. A pass is not explained by the limit of a better grade."""
+    words = why(judged)
+    if isinstance(judged, Record):
+        whole = [module for module in judged.modules if module.complete]
+        if judged.passed:
+            return explain(whole[0]) if len(whole) == 1 else f"All {len(whole)} modules pass."
+        return words
+    if judged.passed and not module_ruling(judged) and _LIMIT.search(words):
+        words = f"Within grade {judged.grade}: {_LIMIT.sub('.', words)}"
+    is_unsaid = "not checked for cracks" not in words.lower()
+    if judged.shows == "areas" and judged.outcome in ("pass", "review") and is_unsaid:
+        words += f" {NOT_CHECKED_FOR_CRACKS}"
+    return words
+
+
+def ruling_words(said: RulingMessage, others: Sequence[RulingMessage] = ()) -> str:
+    """With its name and note. A withdrawal finds what it withdrew among `others`."""
+    if said.get("withdraws"):
+        withdrawn = (one for one in others if decision_id(one) == said["withdraws"])
+        change = f"withdrew the ruling on {_subject(next(withdrawn, said))}"
+    elif said["verdict"] is None:
+        change = f"changed the serial from {said['was'] or 'none'} to {said['serial'] or 'none'}"
+    elif said["verdict"] == said["was"]:
+        change = f"confirmed {_subject(said)} as {said['verdict']}"
+    else:
+        change = f"changed {_subject(said)} from {said['was']} to {said['verdict']}"
+    note = f": {said['note'].rstrip('.')}" if said["note"] else ""
+    return f"{said['by']} {change}{note}."
+
+
+def _subject(said: RulingMessage) -> str:
+    if said["verdict"] is None:
+        return "the serial"
+    return f"cell r{said['row']}c{said['col']}" if said["row"] else "the module"

@@ -1,0 +1,80 @@
+"""The part of a store that knows which records and rulings have yet to be sent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge_app.errors import ConfigError
+from edge_app.results.store.sqlite_file import SqliteFile
+
+_BATCH = 50
+_UNSENT = """
+SELECT seq, coalesce(r.id, o.id), coalesce(r.device, o.device), coalesce(r.json, o.json), refusal,
+    CASE WHEN r.id IS NULL THEN 'overruling' ELSE 'result' END
+FROM outbox LEFT JOIN records AS r USING (seq) LEFT JOIN overrulings AS o USING (seq)"""
+
+
+@dataclass(frozen=True)
+class Unsent:
+    seq: int
+    id: str
+    device: str
+    json: str
+    refusal: str | None
+    topic: str
+    """`result` or `overruling`."""
+
+
+class OutboxTable:
+    folder: Path
+    _file: SqliteFile
+
+    def waiting(self, count: int, after_seq: int = 0) -> list[Unsent]:
+        return self._unsent("refusal IS NULL", after_seq, count)
+
+    def set_aside(self) -> Iterator[Unsent]:
+        seq = 0
+        while batch := self._unsent("+refusal IS NOT NULL", seq, _BATCH):
+            yield from batch
+            seq = batch[-1].seq
+
+    def outbox_counts(self) -> tuple[int, int]:
+        """How many messages wait, and how many are set aside."""
+        ((total, refused),) = self._file.query("SELECT count(*), count(refusal) FROM outbox")
+        return total - refused, refused
+
+    def last_refusal(self) -> str | None:
+        sql = "SELECT refusal, max(seq) FROM outbox WHERE refusal IS NOT NULL"
+        return self._file.query(sql)[0][0]
+
+    def settle(self, refusal_by_seq: Mapping[int, str | None]) -> None:
+        """Mark messages as sent (None), or set them aside with the cause."""
+        with self._file.transaction() as db:
+            for seq, refusal in refusal_by_seq.items():
+                if refusal is None:
+                    db.execute("DELETE FROM outbox WHERE seq = ?", (seq,))
+                else:
+                    db.execute("UPDATE outbox SET refusal = ? WHERE seq = ?", (refusal, seq))
+
+    def resend(self, ids: Sequence[str] = (), since: float | None = None) -> int:
+        """Put messages back in line: these, or those stored since a time, or all set aside."""
+        queue = "INSERT OR REPLACE INTO outbox (seq) SELECT seq FROM records WHERE {0} "
+        queue += "UNION SELECT seq FROM overrulings WHERE {0}"
+        with self._file.transaction() as db:
+            if not ids and since is None:
+                return db.execute(
+                    "UPDATE outbox SET refusal = NULL WHERE refusal NOT NULL"
+                ).rowcount
+            for one in ids:
+                if not db.execute(queue.format("id = ?"), (one, one)).rowcount:
+                    raise ConfigError(f"The store {self.folder} has no record {one}.")
+            recent = db.execute(queue.format("stored_at >= ?"), (since, since)).rowcount
+            return len(set(ids)) + recent
+
+    def _unsent(self, condition: str, after_seq: int, count: int) -> list[Unsent]:
+        sql = f"{_UNSENT} WHERE {condition} AND seq > ? ORDER BY seq LIMIT ?"
+        return [Unsent(*row) for row in self._file.query(sql, after_seq, count)]
+
+
