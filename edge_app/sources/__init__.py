@@ -1,1 +1,1 @@
-"""Where frames come from: cameras, folders and video, their decoding and their positions."""
+"""What comes in: frames from cameras, folders and video, their positions, and a plant's plan."""

@@ -50,9 +50,13 @@ class Row:
         except ValueError as error:
             raise self.error(f"the {column} {text[:40]!r} {error}") from None
 
+    @property
+    def where(self) -> str:
+        return f"{self.path}, {self.counted_in} {self.line}"
+
     def error(self, message: str) -> TableError:
         """An error to raise, which names this row's file and line."""
-        return TableError(f"{self.path}, {self.counted_in} {self.line}: {message}")
+        return TableError(f"{self.where}: {message}")
 
 
 def read_table(path: Path, required: Columns, optional: Columns = ()) -> list[Row]:
@@ -87,7 +91,7 @@ def table_rows(source: Path | TextFile, required: Columns, optional: Columns = (
         row = Row(path, line, values, decimal_mark=marks.of)
         if file.encoding == WESTERN:
             for value in values.values():
-                file.check_legible(value, f"{path}, line {line}")
+                file.check_legible(value, row.where)
         if any(fields[len(header) :]):
             raise row.error(
                 f"{count} values stand under {len(header)} headings; "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 import stat
 from collections.abc import Iterator
@@ -59,7 +60,7 @@ def head_of(path: Path, max_mb: int = MAX_FILE_MB) -> bytes:
 
 def read_text(path: Path) -> str:
     """A text file in UTF-8, -16 or -32, else in the Windows code page, with plain line ends."""
-    return "".join(TextFile.at(path).lines(MAX_FILE_MB * 2**20))
+    return TextFile.at(path).text()
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,6 @@ class TextFile:
     path: Path
     encoding: str
     has_odd_quote: bool
-    line_count: int
 
     @staticmethod
     def at(path: Path) -> TextFile:
@@ -91,6 +91,16 @@ class TextFile:
                 f"{where}: {text[:40]!r} is in an encoding that is neither Unicode nor "
                 "Western European; save the file as UTF-8"
             )
+
+    def start(self) -> str:
+        """The first few thousand characters, from the first that is not a space."""
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            return file.read(4096).replace("\ufeff", "").lstrip()
+
+    def text(self) -> str:
+        whole = io.StringIO()  # A list of short lines would take many times the file's size.
+        whole.writelines(self.lines(MAX_FILE_MB * 2**20))
+        return whole.getvalue()
 
     def lines(self, max_length: int = MAX_LINE_CHARACTERS) -> Iterator[str]:
         with self.path.open(encoding=self.encoding, errors="replace", newline="") as file:
@@ -133,7 +143,7 @@ def _checked(path: Path, encoding: str) -> TextFile:
             has_ended |= text.endswith("\0")
             quotes, line = quotes + text.count('"'), line + text.count("\n")
             is_ascii &= text.isascii()
-    return TextFile(path, encoding, quotes % 2 == 1, line)
+    return TextFile(path, encoding, quotes % 2 == 1)
 
 
 def _encoding(data: bytes) -> str:

@@ -82,9 +82,14 @@ def test_the_plants_own_numbers_are_kept(tmp_path):
         ("label,lat,lon,columns\na,48,11,2.5", "'2.5' is not a count"),
         ("label,lat,lon,rows,columns\na,48,11,9999,9999", "over 500,000 modules"),
         ("label,lat,lon\n", "holds no table"),
-        ("<kml/>", "is XML"),
+        ("<gpx/>", "is XML, but not KML"),
+        (
+            "label,lat,lon,end_lat,end_lon,rows,columns,width_m,position\n"
+            "T,39.5,-3.2,39.5,-3.19,500000,500000,4,1",
+            "over 500,000 modules",
+        ),
         ('{"features": [', "not valid JSON"),
-        ({"features": [{"geometry": None}]}, "feature 1 is not a GeoJSON point"),
+        ({"features": [{"geometry": 1}]}, "feature 1 is not a GeoJSON point"),
         ({"features": [TABLES[0] | {"properties": {"name": "T"}}]}, "give a table's `rows`"),
     ],
 )

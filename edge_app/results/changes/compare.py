@@ -10,10 +10,10 @@ import numpy as np
 from edge_app.pipeline.grading.power import power_loss
 from edge_app.record import Cell, Module
 from edge_app.results.changes.changes import MIN_MARKS_PX, Marks, find_marks
-from edge_app.results.changes.grain import Grain
-from edge_app.results.changes.placing import Placing, placings
 from edge_app.results.changes.register import register
 from edge_app.results.changes.view import ModuleView
+from edge_app.results.identity.placing import Placing, placings
+from edge_app.results.identity.recognition import grain_of, recognise
 
 SCHEMA = 1
 Change = Literal["none", "new", "worse", "better", "unknown"]
@@ -126,7 +126,7 @@ def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
     if first is None or second is None:
         change = _power_change(before.module, after.module)
         return Comparison(before, after, None, unknown, change, "a picture is no longer kept")
-    likeness = Grain.of(first, before.cell_px).likeness(Grain.of(second, after.cell_px))
+    likeness = recognise(grain_of(first), grain_of(second))
     if likeness.same_module and likeness.placing:
         return _compared(Comparison(before, after, True, unknown), first, second, likeness.placing)
     if not (before.module.complete and after.module.complete):

@@ -1,0 +1,1 @@
+"""A plant's plan as GIS tools export it: one file for each format, and one for coordinates."""
