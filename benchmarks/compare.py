@@ -75,8 +75,7 @@ def score_changes(
 
 def score_identity(views: dict[str, ModuleView], later: dict[str, ModuleView]) -> None:
     grains = [
-        {name: grain_of(view.cells()) for name, view in side.items()}
-        for side in (views, later)
+        {name: grain_of(view.cells()) for name, view in side.items()} for side in (views, later)
     ]
     for is_same in (True, False):
         found = [

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import CDPSession
 
-from edge_app.report.findings import Finding
+from edge_app.results.findings import Finding
 from tests.support.browser import open_browser, open_page
 from tests.support.reports import made_module, made_place, made_record, write_report
 

@@ -28,6 +28,8 @@ FINEST_FIRST: tuple[Shows, ...] = ("cracks", "wide_cracks", "areas")
 MASK_CLASSES = ("sound", "crack", "inactive", "finger", "corrosion")
 DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
 """Counted from 1 in masks; a written mask holds only the MASK_CLASSES."""
+CRACK_FORMS = ("along", "across", "diagonal", "branched", "star")
+"""Along and across mean the busbars."""
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
 
@@ -50,6 +52,8 @@ class Quality:
     saturation: float
     signal_to_noise: float
     pixels_per_cell: float | None = None
+    snr50: float | None = None
+    """Only where two exposures and a background were given."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class Conditions:
     camera: str | None = None
     operator: str | None = None
     client: str | None = None
+    exposure_ms: float | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,11 @@ class Defects:
     corrosion_share: float
     crack_length_mm: float | None = None
     inactive_area_mm2: float | None = None
+    crack_length_share: float | None = None
+    """Of the cell's longer side. This and the next two are None or empty in older records."""
+    cracks: int | None = None
+    crack_forms: tuple[str, ...] = ()
+    """Of CRACK_FORMS: those that its cracks have, as far as they can be told."""
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,9 @@ def survey(
     model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits video.")] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace another job's results in --out.")
+    ] = False,
     config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
 ) -> None:
     """Inspect a flight's stills and videos, count each module once, and write a report.
@@ -55,7 +58,11 @@ def survey(
     settings = settings_from(
         config and config.absolute(),
         module={"layout": layout, "rated_power_w": rated_power},
-        model={"path": model and model.absolute(), "backend": backend, "profile": profile},
+        model={
+            "path": model and (model.absolute() if model.exists() else model),
+            "backend": backend,
+            "profile": profile,
+        },
         serial={"pattern": serial_pattern},
         survey={
             "title": title,
@@ -84,7 +91,7 @@ def survey(
     )
     try:
         with ClusterPool(scheduler) if scheduler else LocalPool(workers) as pool, bars:
-            outcome = run_survey(path, out, settings, pool, bars)
+            outcome = run_survey(path, out, settings, pool, bars, replace)
     except KeyboardInterrupt:
         typer.echo("Interrupted. The same command goes on from here.", err=True)
         raise typer.Exit(130) from None

@@ -8,7 +8,6 @@ from pydantic import Field, field_validator
 
 from edge_app.config.base import BundlePath, FilePath, Section
 from edge_app.layout import parse_layout
-from edge_app.record import Conditions
 
 BackendName = Literal["auto", "cpu", "coral", "jetson", "forest"]
 
@@ -38,14 +37,11 @@ class ConditionsConfig(Section):
     camera: str | None = Field(None, max_length=200, description="With its lens and filter.")
     operator: str | None = Field(None, max_length=200, description="Who takes the pictures.")
     client: str | None = Field(None, max_length=200, description="Whom the test is for.")
+    exposure_ms: float | None = Field(None, gt=0, description="Else source.exposure_ms.")
 
     @property
     def current_share(self) -> float | None:
         return self.current_a / self.isc_a if self.current_a and self.isc_a else None
-
-    def stated(self) -> Conditions | None:
-        conditions = Conditions(**dict(self))
-        return None if conditions == Conditions() else conditions
 
 
 class ModelConfig(Section):

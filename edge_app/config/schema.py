@@ -16,6 +16,7 @@ from edge_app.config.serial import SerialConfig
 from edge_app.config.source import SourceConfig
 from edge_app.config.station import OutputConfig, PageConfig, StorageConfig, TriggerConfig
 from edge_app.config.survey import SurveyConfig
+from edge_app.record import Conditions
 
 VERSION = 1
 
@@ -43,6 +44,12 @@ class Config(Section):
     page: PageConfig = _section("The station's web page.")
     survey: SurveyConfig = _section("How a flight's frames are placed and reported.")
     remote: RemoteConfig = _section("Whether settings may be pushed to this device.")
+
+    def conditions(self) -> Conditions | None:
+        """As records state them; None where none is known."""
+        exposure_ms = self.test.exposure_ms or self.source.exposure_ms
+        stated = Conditions(**dict(self.test) | {"exposure_ms": exposure_ms})
+        return None if stated == Conditions() else stated
 
     @model_validator(mode="after")
     def _check_across_sections(self) -> Config:

@@ -109,7 +109,7 @@ class Inspector:
             model=self.model,
             serial=frame.serial,
             position=frame.position,
-            test=self.config.test.stated(),
+            test=self.config.conditions(),
             picture_sha256=sha256,
             rules=self._rules,
             **outcome,

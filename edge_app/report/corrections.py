@@ -1,30 +1,37 @@
-"""Turns the corrections saved from a report into a labelled set for `elscan-train finetune`."""
+"""Takes the corrections files that the reports of releases 0.1 and 0.2 saved, as rulings."""
 
 from __future__ import annotations
 
+import contextlib
 import json
-from collections import Counter, defaultdict
+import os
+import sqlite3
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import cv2
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from edge_app.errors import ConfigError, ElscanError, ImageError
+from edge_app.config.imaging import CalibrationConfig
+from edge_app.errors import ConfigError, ElscanError
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.imaging.levels import from_black
-from edge_app.report.folder import ReportFolder
-from edge_app.report.origins import Origin, Origins
+from edge_app.results.findings import view_key
+from edge_app.results.rulings import RulingRequest, apply_ruling
+from edge_app.results.same_place import cell_at
+from edge_app.results.store.database import Store
+from edge_app.results.store.pictures import as_png
 from edge_app.sources.capture.recorded import recorded_frames
-from edge_app.tables import read_table, read_text, write_table
+from edge_app.tables import read_text
 
 VERSION = 1
-LABEL_COLUMNS = ("file", "label", "module")
+BY = "The report's reviewer"
 
 
 class _Header(BaseModel):
@@ -32,73 +39,94 @@ class _Header(BaseModel):
     version: int
 
 
-class _Cell(BaseModel):
+class _SavedCell(BaseModel):
     key: str = Field(pattern=r"^[0-9a-f]{16}$")
     module: str
     row: int = Field(ge=1)
     col: int = Field(ge=1)
     label: Literal["defective", "sound"]
 
+    @property
+    def name(self) -> str:
+        return f"{self.key}-r{self.row}-c{self.col}"
+
 
 class _Saved(_Header):
-    cells: list[_Cell]
+    cells: Annotated[list[_SavedCell], Field(fail_fast=True)]
 
 
-@dataclass
-class LabelledSet:
-    added: int = 0
-    labels: Counter[str] = field(default_factory=Counter)
-    """Of the whole set, with what was in it before."""
-    problems: list[str] = field(default_factory=list)
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """Where those releases noted that a module was cut from."""
+
+    root: Path
+    name: str
+    size_bytes: int
+    frame: int
+    grid: Grid
+    calibration: CalibrationConfig
 
 
-def make_labelled_set(
-    report: Path, saved: Sequence[Path], out: Path, frames: Path | None = None
-) -> LabelledSet:
-    """Cut the reviewed cells from their frames, and add them to the set in `out`.
+def take_corrections(
+    store: Store, saved: Sequence[Path], frames: Path | None = None
+) -> tuple[dict[str, bytes], list[str]]:
+    """Rule as the files say. Returns the cells as cut from their frames, by name, and problems.
 
-    A later label of a cell replaces an earlier one. `frames` is where the frames have moved to.
+    `frames` is where the frames have moved to. Without them, the store's pictures serve.
     """
-    by_module: dict[str, list[_Cell]] = defaultdict(list)
-    for path in saved:
-        for cell in _read_saved(path):
-            by_module[cell.key].append(cell)
-    folder = ReportFolder(report.parent if report.is_file() else report)
-    if not (folder.private / "origins.db").is_file():
-        raise ConfigError(f"{report} is not the folder in which elscan made a report")
-    try:
-        return _add_to_set(folder, by_module, out, frames)
-    except OSError as error:
-        raise ElscanError(f"the labelled set in {out} cannot be written: {error}") from None
+    by_module: dict[str, dict[str, _SavedCell]] = defaultdict(dict)
+    for cell in (cell for path in saved for cell in _read_saved(path)):
+        by_module[cell.key][cell.name] = cell
+    modules = {
+        view_key(sighting.record_id, sighting.index): sighting
+        for sighting in store.index.select("TRUE")
+        if sighting.index is not None
+    }
+    pictures, problems = {}, []
+    for key, cells in by_module.items():
+        origin, left_out = _origin(store.folder, key), 0
+        for cell in cells.values():
+            known = modules.get(key)
+            place = (known.record_id, known.index or 0, cell.row, cell.col) if known else None
+            left_out += not _rule(store, place or _found_again(store, origin, cell), cell)
+        if left_out:
+            problems.append(
+                f"{cell.module}, {left_out} cells left out: they are not in this report"
+            )
+        elif origin:
+            with contextlib.suppress(ElscanError, OSError, StopIteration, IndexError):
+                pictures |= _cut(origin, list(cells.values()), frames)
+    return pictures, problems
 
 
-def _add_to_set(
-    folder: ReportFolder, by_module: dict[str, list[_Cell]], out: Path, frames: Path | None
-) -> LabelledSet:
-    table = out / "labels.csv"
-    known = read_table(table, LABEL_COLUMNS) if table.exists() else []
-    rows = {row["file"]: (row["file"], row["label"], row["module"]) for row in known}
-    (out / "cells").mkdir(parents=True, exist_ok=True)
-    result, added = LabelledSet(), set()
-    with Origins(folder) as origins:
-        for key, cells in by_module.items():
-            try:
-                pixels = _cut(origins.get(key), cells, frames)
-            except ElscanError as error:
-                result.problems.append(f"{cells[0].module}, {len(cells)} cells left out: {error}")
-                continue
-            for cell, picture in zip(cells, pixels, strict=True):
-                name = f"cells/{key}-r{cell.row}-c{cell.col}.png"
-                (out / name).write_bytes(cv2.imencode(".png", picture)[1].tobytes())
-                rows[name] = (name, cell.label, f"module-{key}")
-                added.add(name)
-    write_table(table.with_suffix(".part"), LABEL_COLUMNS, rows.values())
-    table.with_suffix(".part").replace(table)
-    result.added, result.labels = len(added), Counter(row[1] for row in rows.values())
-    return result
+def _rule(store: Store, place: tuple[str, int, int, int] | None, cell: _SavedCell) -> bool:
+    if place is None:
+        return False
+    record_id, index, row, col = place
+    rulings = store.required_entry(record_id).rulings_in_force
+    if [said["verdict"] for said in rulings if said.get("label") == cell.name][-1:] == [cell.label]:
+        return True  # The same file again.
+    request = RulingRequest(by=BY, module=index + 1, row=row, col=col, verdict=cell.label)
+    with contextlib.suppress(ElscanError):
+        return bool(apply_ruling(store, record_id, request, label=cell.name))
+    return False
 
 
-def _read_saved(path: Path) -> list[_Cell]:
+def _found_again(
+    store: Store, origin: _Origin | None, cell: _SavedCell
+) -> tuple[str, int, int, int] | None:
+    """In a survey that has been run again since, whose records have new ids."""
+    if origin is None or cell.row > origin.grid.rows or cell.col > origin.grid.cols:
+        return None
+    sources = (origin.name, f"{origin.name}#{origin.frame + 1}")
+    for sighting in (each for each in store.index.select("TRUE") if each.source in sources):
+        module = store.required_entry(sighting.record_id).judged.modules[sighting.index or 0]
+        if found := cell_at(origin.grid.cell_corners[cell.row - 1, cell.col - 1], module):
+            return sighting.record_id, sighting.index or 0, found.row, found.col
+    return None
+
+
+def _read_saved(path: Path) -> list[_SavedCell]:
     try:
         # Pydantic's own parser refuses a file name that is not valid Unicode.
         content = json.loads(read_text(path))
@@ -114,22 +142,33 @@ def _read_saved(path: Path) -> list[_Cell]:
     raise ConfigError(f"{path} is not corrections saved from a report: {cause}")
 
 
-def _cut(origin: Origin | None, cells: list[_Cell], frames: Path | None) -> list[np.ndarray]:
+def _origin(folder: Path, key: str) -> _Origin | None:
+    uri = f"{(folder / 'origins.db').resolve().as_uri()}?mode=rw"
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect(uri, uri=True)) as db,
+    ):
+        for _, root, name, size, frame, rows, corners, calibration in db.execute(
+            "SELECT * FROM origins WHERE key = ?", (key,)
+        ):
+            grid = Grid(np.frombuffer(corners, "<f4").reshape(rows, -1, 4, 2))
+            settings = CalibrationConfig.model_validate_json(calibration)
+            return _Origin(Path(os.fsdecode(root)), os.fsdecode(name), size, frame, grid, settings)
+    return None
+
+
+def _cut(origin: _Origin, cells: list[_SavedCell], frames: Path | None) -> dict[str, bytes]:
     """At the frame's own depth, resolution and proportions, corrected as for the model."""
-    if origin is None:
-        raise ImageError("the module is not in this report")
-    grid = Grid(origin.cell_corners)
-    if any(cell.row > grid.rows or cell.col > grid.cols for cell in cells):
-        raise ImageError(f"the module has only {grid.rows}x{grid.cols} cells")
-    path = (frames or origin.root) / origin.name
-    if not path.is_file():
-        raise ImageError(f"{path} is gone; if the frames have moved, give --frames")
+    path, grid = (frames or origin.root) / origin.name, origin.grid
     if path.stat().st_size != origin.size_bytes:
-        raise ImageError(f"{path} has changed since the report was made")
-    for _, _, frame in recorded_frames(path, [origin.frame]):
-        corrected = Corrections.load(origin.calibration).apply(frame)
-        size = [round(side) for side in grid.cell_size_px]
-        cut = cut_cells(from_black(corrected, [grid]).pixels, grid, max(size))
-        chosen = (cut[(cell.row - 1) * grid.cols + cell.col - 1] for cell in cells)
-        return [cv2.resize(cell, size, interpolation=cv2.INTER_AREA) for cell in chosen]
-    raise ImageError(f"frame {origin.frame + 1} of {path} cannot be read")
+        return {}
+    frame = Corrections.load(origin.calibration).apply(
+        next(recorded_frames(path, [origin.frame]))[2]
+    )
+    size = [round(side) for side in grid.cell_size_px]
+    cut = cut_cells(from_black(frame, [grid]).pixels, grid, max(size))
+    chosen = {cell.name: cut[(cell.row - 1) * grid.cols + cell.col - 1] for cell in cells}
+    return {
+        name: as_png(cv2.resize(square, size, interpolation=cv2.INTER_AREA))
+        for name, square in chosen.items()
+    }

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from edge_app.pipeline.grading.why import why
-from edge_app.report.findings import (
+from edge_app.report.folder import FILES
+from edge_app.results.explain import explain
+from edge_app.results.findings import (
     DEFECT_KINDS,
     Address,
     Finding,
@@ -16,13 +17,13 @@ from edge_app.report.findings import (
     cell_kinds,
     cells_by_kind,
 )
-from edge_app.report.folder import FILES
 
 PLACE_COLUMNS = ("latitude", "longitude", "position_of")
 ADDRESS_COLUMNS = ("plant_row", "plant_position", "label")
 # Columns keep their places, so those of later kinds come last.
 LATER_KINDS = ("contact", "unusual")
-FIRST_KINDS = tuple(kind for kind in DEFECT_KINDS if kind not in LATER_KINDS)
+LAST_KINDS = ("dim_cell", "star")
+FIRST_KINDS = tuple(kind for kind in DEFECT_KINDS if kind not in LATER_KINDS + LAST_KINDS)
 MODULE_COLUMNS = (
     *("module", "serial", "grade", "passed", "complete", "rows", "cols"),
     *("defective_cells", "doubtful_cells", "max_probability"),
@@ -31,6 +32,7 @@ MODULE_COLUMNS = (
     *("outcome", "why", *ADDRESS_COLUMNS, "numbered_by", "place_error_m"),
     *("power_loss_pct", "power_loss_low_pct", "power_loss_high_pct", "power_loss_w"),
     *(*(f"{kind}_cells" for kind in LATER_KINDS), "obscured_cells", "record_module", "picture"),
+    *("dim_cells", "star_cells", "shows", "pattern", "remarks", "picture_sha256", "device"),
 )
 # Those of record.Defects.
 DEFECT_COLUMNS = (
@@ -40,14 +42,14 @@ DEFECT_COLUMNS = (
 CELL_COLUMNS = (
     *("module", "serial", "row", "col", "defective", "doubtful", "probability"),
     *("forest_probability", "severity", "kinds", "brightness", *DEFECT_COLUMNS, "source"),
-    "obscured",
+    *("obscured", "dim", "cracks", "crack_forms", "ruling", "ruled_by", "ruling_note"),
 )
 RETAKE_COLUMNS = (
     *("what", "module", "source", "frames", "captured_at", "reason", "covered"),
     *PLACE_COLUMNS,
-    *ADDRESS_COLUMNS,
+    *(*ADDRESS_COLUMNS, "serial"),
 )
-MISSING_COLUMNS = (*ADDRESS_COLUMNS, "what", "latitude", "longitude")
+MISSING_COLUMNS = (*ADDRESS_COLUMNS, "what", "latitude", "longitude", "flown_over")
 
 
 def module_row(name: str, finding: Finding, has_pictures: bool) -> tuple[object, ...]:
@@ -63,7 +65,7 @@ def module_row(name: str, finding: Finding, has_pictures: bool) -> tuple[object,
         " ".join(module.reasons),
         *_place_values(finding.place),
         *(finding.views, record.source, record.captured_at, record.id),
-        *(module.outcome, why(module), *_address_values(finding.address)),
+        *(module.outcome, explain(module), *_address_values(finding.address)),
         finding.address.by if finding.address else None,
         finding.place.error_m if finding.place else None,
         *((loss.pct, loss.low_pct, loss.high_pct, loss.watts) if loss else (None,) * 4),
@@ -71,18 +73,25 @@ def module_row(name: str, finding: Finding, has_pictures: bool) -> tuple[object,
         sum(cell.obscured for cell in module.cells),
         finding.index + 1,
         f"{FILES}/pictures/{finding.key}-grey.jpg" if has_pictures else None,
+        *(kinds[kind] for kind in LAST_KINDS),
+        *(module.shows, module.pattern, " ".join(finding.remarks)),
+        *(record.picture_sha256, record.device),
     )
 
 
 def cell_rows(name: str, finding: Finding) -> Iterator[tuple[object, ...]]:
     record = finding.record
+    rulings = {(ruling.row, ruling.col): ruling for ruling in finding.module.overrulings}
     for cell in finding.module.cells:
+        ruling, drawn = rulings.get((cell.row, cell.col)), cell.defects
         yield (
             *(name, finding.serial, cell.row, cell.col, cell.defective, cell.review),
             *(cell.probability, cell.forest_probability, cell.severity),
             *(" ".join(cell_kinds(cell)), cell.brightness),
             *(getattr(cell.defects, column, None) for column in DEFECT_COLUMNS),
-            *(record.source, cell.obscured),
+            *(record.source, cell.obscured, cell.dim),
+            *((drawn.cracks, " ".join(drawn.crack_forms)) if drawn else (None, None)),
+            *((ruling.verdict, ruling.by, ruling.note) if ruling else (None,) * 3),
         )
 
 
@@ -90,12 +99,17 @@ def retake_row(retake: Retake) -> tuple[object, ...]:
     return (
         *(retake.what, retake.module, retake.source, retake.frames, retake.captured_at),
         *(retake.reason, retake.is_covered, *_place_values(retake.place)),
-        *_address_values(retake.address),
+        *(*_address_values(retake.address), retake.serial),
     )
 
 
 def missing_row(unseen: Unseen) -> tuple[object, ...]:
-    return (*_address_values(unseen.address), unseen.what, *unseen.place.centre[::-1])
+    return (
+        *_address_values(unseen.address),
+        unseen.what,
+        *unseen.place.centre[::-1],
+        unseen.was_flown_over,
+    )
 
 
 def feature(place: Place | None, row: tuple[object, ...]) -> dict[str, Any]:

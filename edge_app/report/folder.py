@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge_app.errors import ConfigError, ElscanError
+from edge_app.results.store.database import PRIVATE
 
 FILES = "report_files"
 
@@ -31,8 +32,8 @@ class ReportFolder:
 
     @property
     def private(self) -> Path:
-        """What resuming and labelling need, and the report's reader does not."""
-        return self.path / ".elscan"
+        """The store, and what resuming needs: nothing for the report's reader."""
+        return self.path / PRIVATE
 
     @contextmanager
     def writing(self) -> Iterator[None]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import bisect
 from dataclasses import dataclass, field
 
-from edge_app.pipeline.grading.why import why
 from edge_app.record import PowerLoss
 from edge_app.report import words
-from edge_app.report.findings import Address, Finding, LonLat, Place, Retake, Unseen
+from edge_app.results.explain import explain
+from edge_app.results.findings import Address, Finding, LonLat, Place, Retake, Unseen
 
 MAX_LISTED = 300
 
@@ -38,7 +38,7 @@ class Run:
 
     first: Address
     last: Address
-    what: str
+    finding: str
     count: int = 1
 
     @property
@@ -50,10 +50,6 @@ class Run:
         if self.count == 1:
             return f"row {self.first.row}, position {self.first.position}"
         return f"row {self.first.row}, positions {self.first.position} to {self.last.position}"
-
-    @property
-    def finding(self) -> str:
-        return words.UNSEEN[self.what]
 
 
 @dataclass
@@ -71,8 +67,9 @@ class Highlights:
         module = finding.module
         lines = {"fail": self.failed, "review": self.to_review}.get(module.outcome)
         if lines is not None:
+            why = " ".join(dict.fromkeys((explain(module), *finding.remarks)))
             named = (name, finding.key, finding.where, finding.serial)
-            line = Line(*named, module.grade, module.power_loss, why(module))
+            line = Line(*named, module.grade, module.power_loss, why)
             bisect.insort(lines, line, key=lambda each: each.urgency)
             del lines[MAX_LISTED:]
         self._add_shape(finding.place, colour_of(finding), finding.address)
@@ -83,11 +80,12 @@ class Highlights:
 
     def add_unseen(self, unseen: Unseen) -> None:
         address, last = unseen.address, self.unseen[-1] if self.unseen else None
+        finding = words.unseen_words(unseen.what, unseen.was_flown_over)
         follows = last and address.order == (last.last.row, (last.last.position or 0) + 1)
-        if last and follows and last.what == unseen.what:
+        if last and follows and last.finding == finding:
             last.last, last.count = address, last.count + 1
         elif len(self.unseen) < MAX_LISTED:
-            self.unseen.append(Run(address, address, unseen.what))
+            self.unseen.append(Run(address, address, finding))
         if unseen.what == "never_seen":
             self._add_shape(unseen.place, words.UNSEEN_COLOUR, address)
 

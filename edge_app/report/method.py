@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from edge_app.config.grading import GradeLimits, GradingConfig
 from edge_app.config.schema import Config
-from edge_app.errors import ElscanError
-from edge_app.pipeline.inference.bundle import Bundle
-from edge_app.record import ModelInfo
 from edge_app.report import words
-from edge_app.report.totals import Totals
+from edge_app.results.store.database import Store
+from edge_app.results.totals import Totals
 
 LIMIT_NAMES = {
     "dark_substrings": "Dark strings of cells",
     "defective_share": "Share of cells that are defective",
+    "dim_share": "Share of cells that are dim",
+    "patterns": "Faults of the whole module",
+    "sure_loss_pct": "Power surely lost",
     "review_cells": "Cells in doubt",
     "review_share": "Share of cells in doubt",
     "finger_interruptions": "Broken fingers in one cell",
@@ -24,7 +25,6 @@ LIMIT_NAMES = {
     "brightness_mismatch": "Unevenness between cells",
     "power_loss_pct": "Power lost",
 }
-UNKNOWN_LICENCE = "Not known, since that model is not at hand"
 
 
 @dataclass(frozen=True)
@@ -35,38 +35,32 @@ class Heading:
     config: Config | None
     """None where the settings that made the records are not known."""
     notes: tuple[str, ...] = ()
-    licences: Mapping[str, str] = field(default_factory=dict)
-    """By the model's SHA-256. Others are looked for in the configured and the shipped bundle."""
 
-    def title_for(self, totals: Totals) -> str:
-        return self.title or ", ".join(totals.devices) or "No records"
+    @staticmethod
+    def of(
+        stores: Sequence[Store], title: str | None = None, config: Config | None = None
+    ) -> Heading:
+        """What is given wins over what the stores have kept of their jobs."""
+        jobs = [store.job.info() for store in stores]
+        titles = ", ".join(dict.fromkeys(job.title for job in jobs if job.title))
+        return Heading(
+            title or titles or None,
+            "survey" if all(job.kind == "survey" for job in jobs) else "station",
+            config or (jobs[0].config if len(jobs) == 1 else None),
+            tuple(dict.fromkeys(note for job in jobs for note in job.notes)),
+        )
 
     def job(self, totals: Totals) -> list[tuple[str, str]]:
-        """Whom and what the report is for, as far as it is known."""
+        """What the report is of, as far as it is known."""
         pairs = []
         if self.config and self.kind == "survey":
-            survey, rated_w = self.config.survey, self.config.module.rated_power_w
+            rated_w = self.config.module.rated_power_w
             pairs = [
-                ("Client", survey.client),
-                ("Site", survey.site),
-                ("Operator", survey.operator),
-                ("Test current", survey.test_current_a and f"{survey.test_current_a:g} A"),
+                ("Site", self.config.survey.site),
                 ("Rated power", rated_w and f"{rated_w:g} W a module"),
             ]
-        pairs.append(("Pictures taken", words.period(totals)))
+        pairs.append(("Pictures dated", words.period(totals)))
         return [(name, str(value)) for name, value in pairs if value]
-
-    def licence(self, model: ModelInfo) -> str:
-        if model.sha256 in self.licences:
-            return self.licences[model.sha256]
-        for path in dict.fromkeys((self.config.model.path if self.config else None, None)):
-            try:
-                bundle = Bundle.load(path)
-            except ElscanError:
-                continue
-            if bundle.sha256 == model.sha256:
-                return bundle.manifest.licence
-        return UNKNOWN_LICENCE
 
 
 def method_text(heading: Heading, totals: Totals) -> list[str]:
@@ -85,12 +79,14 @@ def method_text(heading: Heading, totals: Totals) -> list[str]:
             "against the same module undamaged. It is no flash test, and was checked against "
             "measurements on one module type only."
         )
+    if unchecked := totals.unchecked_for_cracks:
+        sentences.append(words.not_checked(unchecked))
     if is_survey and (totals.places["camera"] or totals.places["none"]):
         sentences.append("A module with no place on the ground may be listed once for each pass.")
     return [
         *sentences,
-        "r2c5 is the cell in row 2, column 5 of a module's picture. Times are UTC, or the camera's "
-        "clock where that names no zone.",
+        "r2c5 is the cell in row 2, column 5 of a module's picture. A picture's date is UTC, or "
+        "the camera's own time where that names no zone. Other times are local.",
     ]
 
 

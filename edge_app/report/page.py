@@ -12,11 +12,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from edge_app.config.schema import Config
 from edge_app.pipeline.grading.power import loss_words
 from edge_app.report import page_data, words
-from edge_app.report.findings import DEFECT_KINDS
+from edge_app.report.contents import Contents
+from edge_app.report.evidence import NOT_STATED
 from edge_app.report.folder import FILES
-from edge_app.report.highlights import Highlights
-from edge_app.report.method import Heading, limit_rows, method_text
-from edge_app.report.totals import Totals
+from edge_app.report.method import limit_rows, method_text
+from edge_app.results.findings import DEFECT_KINDS
 from edge_app.results.overlay import DEFECT_COLOURS, VERDICT_COLOURS
 
 # Passwords and addresses are in other sections and keys, and stay out of the report.
@@ -28,10 +28,9 @@ HIDDEN_KEYS = (
 REPLACE_FIRST = 10
 
 
-def render_page(
-    heading: Heading, totals: Totals, highlights: Highlights, lists: Mapping[str, Iterable[str]]
-) -> Iterator[str]:
+def render_page(contents: Contents, lists: Mapping[str, Iterable[str]]) -> Iterator[str]:
     """`lists` are the insides of JSON arrays, from `page_data.script_json`."""
+    heading, totals, highlights = contents.heading, contents.totals, contents.highlights
     environment = Environment(
         loader=PackageLoader("edge_app.report"),
         autoescape=True,
@@ -42,9 +41,12 @@ def render_page(
     environment.filters |= {"count": "{:,}".format, "share": _share, "loss": loss_words}
     return environment.get_template("report.html").generate(
         heading=heading,
+        contents=contents,
+        test=[pair for pair in contents.evidence.test_facts() if pair[1] != NOT_STATED],
         totals=totals,
         highlights=highlights,
         replace_first=highlights.failed[:REPLACE_FIRST],
+        look_first=highlights.to_review[:REPLACE_FIRST],
         lists=lists,
         words=words,
         method=method_text(heading, totals),
@@ -58,7 +60,7 @@ def render_page(
             "modulesPerDetailsFile": page_data.MODULES_PER_DETAILS_FILE,
         },
         settings=_settings(heading.config, heading.kind) if heading.config else [],
-        limits=limit_rows(heading.config.grading) if heading.config else [],
+        rules=[(info, limit_rows(own)) for info, own in contents.evidence.rules.values() if own],
         version=metadata.version("elscan"),
     )
 

@@ -7,11 +7,11 @@ import math
 from typing import Any
 
 from edge_app.pipeline.grading.power import loss_words
-from edge_app.pipeline.grading.why import why
 from edge_app.record import Cell
-from edge_app.report.findings import Finding, Place, Retake, Unseen, cell_kinds, cells_by_kind
 from edge_app.report.highlights import colour_of
-from edge_app.report.words import RETAKES
+from edge_app.report.words import RETAKES, unseen_words
+from edge_app.results.explain import explain
+from edge_app.results.findings import Finding, Place, Retake, Unseen, cell_kinds, cells_by_kind
 
 MODULES_PER_DETAILS_FILE = 50
 
@@ -32,7 +32,9 @@ def module_summary(name: str, finding: Finding, has_pictures: bool) -> dict[str,
         "source": record.source,
         "grade": finding.grade,
         "outcome": module.outcome,
-        "why": why(module),
+        "why": explain(module),
+        "remarks": finding.remarks,
+        "row": finding.address and finding.address.row,
         "lossPct": loss and loss.pct,
         "lossW": loss and loss.watts,
         "colour": colour_of(finding),
@@ -62,6 +64,7 @@ def retake_summary(retake: Retake) -> dict[str, Any]:
         "what": RETAKES[retake.what],
         "where": retake.where,
         "module": retake.module,
+        "serial": retake.serial,
         "source": retake.source,
         "frames": retake.frames,
         "reason": retake.reason,
@@ -71,7 +74,12 @@ def retake_summary(retake: Retake) -> dict[str, Any]:
 
 
 def unseen_summary(unseen: Unseen) -> dict[str, Any]:
-    return {"address": str(unseen.address), "place": _place(unseen.place)}
+    return {
+        "address": str(unseen.address),
+        "row": unseen.address.row,
+        "place": _place(unseen.place),
+        "why": unseen_words(unseen.what, unseen.was_flown_over),
+    }
 
 
 def _aspect(cell: Cell) -> float:

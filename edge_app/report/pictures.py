@@ -8,9 +8,12 @@ import cv2
 import numpy as np
 
 from edge_app.report.folder import ReportFolder
+from edge_app.results.findings import Finding
+from edge_app.results.store.database import Store
+from edge_app.results.store.entry import Entry
+from edge_app.results.store.pictures import stored_pixels, stored_views
 
 VIEWS = ("grey", "false_colour", "defects")
-MIN_CELL_PX, MAX_CELL_PX = 96, 160
 THUMBNAIL_PX = 240
 JPEG_QUALITY = 80
 
@@ -32,6 +35,15 @@ def save_pictures(folder: ReportFolder, key: str, pictures: Mapping[str, bytes])
     unfinished = folder.pictures / f"{key}-small.part"
     unfinished.write_bytes(pictures["small"])
     unfinished.replace(unfinished.with_suffix(".jpg"))
+
+
+def draw_pictures(folder: ReportFolder, store: Store, entry: Entry, finding: Finding) -> bool:
+    """Unless they are there, and no ruling can have changed them. Returns whether it has any."""
+    if entry.overrulings_json or not has_pictures(folder, finding.key):
+        module = finding.module
+        if pixels := stored_pixels(store.pictures(entry.id), module, finding.index):
+            save_pictures(folder, finding.key, encode_views(stored_views(module, pixels)))
+    return has_pictures(folder, finding.key)
 
 
 def has_pictures(folder: ReportFolder, key: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
+from edge_app.pipeline.grading.caveats import caveats
 from edge_app.pipeline.grading.findings import cell_name
 from edge_app.pipeline.grading.findings import cell_verdict as verdict
 from edge_app.pipeline.grading.power import loss_words
@@ -41,7 +42,7 @@ def describe(record: Record) -> str:
     return "\n".join([source, *(INDENT + line if line else "" for line in lines)])
 
 
-class Tally:
+class ClosingCount:
     """Counts records for a closing line. A module to take again has no grade worth counting."""
 
     def __init__(self) -> None:
@@ -85,6 +86,7 @@ def _module_lines(number: int, module: Module) -> list[str]:
     grade = "" if module.outcome == "retake" else f"grade {module.grade}, "
     size = f"{module.rows}x{module.cols}, {len(module.cells)} cells"
     lines = [f"Module {number}: {size}, {grade}{OUTCOME_WORDS[module.outcome]}"]
+    lines[0] += "".join(f"; {phrase}" for phrase in caveats(module) if module.outcome != "retake")
     if module.outcome == "retake":
         lines.append(f"- {why(module)}")
     else:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from itertools import pairwise
 
-from edge_app.report.totals import Loss, Totals
+from edge_app.pipeline.grading.caveats import NOT_CHECKED_FOR_CRACKS
+from edge_app.results.totals import Loss, Totals
 
 OUTCOMES = {"pass": "Passed", "fail": "Failed", "review": "Review", "retake": "Retake"}
 RETAKES = {
@@ -18,6 +20,10 @@ UNSEEN = {
     "never_seen": "Never seen: without current, or not flown over.",
     "lit": "Has current, but was never in full view: fly it again.",
     "not_matched": "Not matched: may be among the modules without a label.",
+}
+FLOWN_OVER: dict[bool | None, str] = {
+    True: "Flown over, and gave no light: check its string's current.",
+    False: "Not flown over: fly it.",
 }
 # From which loss in per cent each colour is used. They darken too, for grey printers.
 LOSS_COLOURS = ((0, "#cfe8d5"), (2, "#f6d976"), (5, "#f09a3e"), (10, "#d2402f"), (20, "#7d1024"))
@@ -69,11 +75,11 @@ def loss_sentences(totals: Totals) -> list[str]:
         ]
     if unknown := totals.graded - (loss.rated_modules or loss.modules):
         sentences.append(f"That leaves out {modules(unknown)} whose loss is not known.")
-    if totals.never_seen and loss.rated_modules:
-        dark_w = totals.never_seen * loss.rated_w / loss.rated_modules
+    if totals.without_current and loss.rated_modules:
+        dark_w = totals.without_current * loss.rated_w / loss.rated_modules
         sentences.append(
-            f"If there is no current in the {modules(totals.never_seen)} never seen, "
-            f"another {power(dark_w)} is lost."
+            f"Another {power(dark_w)} is lost if the {modules(totals.without_current)} that were "
+            "flown over and gave no light have no current by day either."
         )
     return sentences
 
@@ -90,9 +96,35 @@ def frames(totals: Totals) -> str:
     )
 
 
-def moment(timestamp: str) -> str:
-    return timestamp[:16].replace("T", " ")
+def outcome_counts(totals: Totals) -> str:
+    names = {"pass": "passed", "fail": "failed", "review": "to review", "retake": "to retake"}
+    return ", ".join(f"{totals.counts[key]} {name}" for key, name in names.items())
+
+
+def not_checked(count: int) -> str:
+    verb = "was" if count == 1 else "were"
+    return f"{modules(count)} {verb} {NOT_CHECKED_FOR_CRACKS}: the pictures show only dark areas."
+
+
+def unseen_words(what: str, was_flown_over: bool | None) -> str:
+    return FLOWN_OVER.get(was_flown_over, UNSEEN[what]) if what == "never_seen" else UNSEEN[what]
+
+
+def local_time(stamp: str) -> str:
+    """Such as `2026-06-01 08:15 CEST (UTC+02:00)`."""
+    try:
+        moment = datetime.fromisoformat(stamp.replace("Z", "+00:00")).astimezone()
+    except (ValueError, OverflowError):
+        return stamp
+    name, offset = f"{moment:%Z}", f"UTC{moment.isoformat()[-6:]}"
+    zone = "UTC" if name == "UTC" else f"{name} ({offset})" if name.isalpha() else offset
+    return f"{moment:%Y-%m-%d %H:%M} {zone}"
+
+
+def camera_time(stamp: str) -> str:
+    """Not turned into local time, since a camera's clock may be local already."""
+    return stamp[:16].replace("T", " ")
 
 
 def period(totals: Totals) -> str:
-    return " to ".join(dict.fromkeys(map(moment, (totals.first_at, totals.last_at))))
+    return " to ".join(dict.fromkeys(map(camera_time, (totals.first_at, totals.last_at))))

@@ -5,22 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from edge_app.pipeline.grading.caveats import NOT_CHECKED_FOR_CRACKS
 from edge_app.pipeline.grading.overrule import module_ruling
 from edge_app.pipeline.grading.why import why
 from edge_app.record import Module, Record
 from edge_app.results.store.entry import RulingMessage, decision_id
 
-NOT_CHECKED_FOR_CRACKS = "Not checked for cracks: the picture shows only dark areas."
-SHOWS = {
+SHOWS: dict[str | None, str] = {
     "cracks": "cracks",
     "wide_cracks": "wide cracks, but not hairline ones",
-    "areas": "only dark areas; not checked for cracks",
-}
-PATTERNS = {
-    "rim": "dim cells along the rim",
-    "one_end": "dim cells towards one end",
-    "checkerboard": "dim cells scattered like a checkerboard",
-    "all_cells": "all cells affected",
+    "areas": f"only dark areas; {NOT_CHECKED_FOR_CRACKS}",
+    None: "not measured",
 }
 _LIMIT = re.compile(r"; grade [ABC] allows .*")
 
@@ -35,9 +30,8 @@ def explain(judged: Module | Record) -> str:
         return words
     if judged.passed and not module_ruling(judged) and _LIMIT.search(words):
         words = f"Within grade {judged.grade}: {_LIMIT.sub('.', words)}"
-    is_unsaid = "not checked for cracks" not in words.lower()
-    if judged.shows == "areas" and judged.outcome in ("pass", "review") and is_unsaid:
-        words += f" {NOT_CHECKED_FOR_CRACKS}"
+    if judged.shows == "areas" and judged.outcome in ("pass", "review"):
+        words += f" It was {NOT_CHECKED_FOR_CRACKS}."
     return words
 
 

@@ -28,7 +28,9 @@ def same_cell(module: Module, row: int, col: int, now: Module) -> Cell | None:
 
 
 def cell_at(corners_px: np.ndarray, module: Module) -> Cell | None:
-    near = (cell for cell in module.cells if _shift(corners_px, _corners([cell])) <= MAX_SHIFT_SHARE)
+    near = (
+        cell for cell in module.cells if _shift(corners_px, _corners([cell])) <= MAX_SHIFT_SHARE
+    )
     return next(near, None)
 
 

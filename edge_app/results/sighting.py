@@ -94,6 +94,12 @@ def sightings_of(entry: Entry, placements: Mapping[int, Placement] | None) -> li
     return [_sighting(entry, index, at, is_alone) for index, at in sorted(placements.items())]
 
 
+def sighting_at(entry: Entry, index: int, placement: Placement | None = None) -> Sighting:
+    """Of any module of a record, even one that no tally counts."""
+    is_alone = placement is None and counted_modules(entry.record) == [index]
+    return _sighting(entry, index, placement or Placement(), is_alone)
+
+
 def damaged_sighting(entry: Entry) -> Sighting:
     return Sighting(
         seq=entry.seq,

@@ -29,6 +29,8 @@ class Standing:
     sighting: Sighting
     history: tuple[Sighting, ...]
     shares_serial: bool = False
+    warning: str = ""
+    """Stands in place of the remark."""
 
     @property
     def has_lifted_failure(self) -> bool:
@@ -47,6 +49,8 @@ class Standing:
     @property
     def remark(self) -> str:
         """What its other pictures said."""
+        if self.warning:
+            return self.warning
         at = self.history.index(self.sighting)
         earlier = [one for one in self.history[:at] if _is_good(one)]
         later = self.history[at + 1 :]

@@ -50,13 +50,18 @@ class Tally:
         return is_same_module((self.store_of(earlier), earlier), (self.store_of(later), later))
 
 
-def take_tally(stores: Sequence[Store], selection: Selection = EVERYTHING) -> Tally:
-    """A record that is in several of the stores counts once. `standing.py` has the rules."""
+def take_tally(
+    stores: Sequence[Store], selection: Selection = EVERYTHING, verified: bool = True
+) -> Tally:
+    """A record that is in several of the stores counts once. `standing.py` has the rules.
+
+    Unless `verified`, it trusts the index and reads no record, which is quick enough for a screen.
+    """
     tally = Tally(stores, selection)
     histories: dict[object, list[Sighting]] = defaultdict(list)
     empty_views = 0
-    stations = [store for store in stores if store.job.kind == "station"]
-    for sighting in _in_order(tally):
+    stations = [store for store in stores if store.job.kind in ("station", "collector")]
+    for sighting in _in_order(tally, verified):
         is_station = tally.store_of(sighting) in stations
         if sighting.status == "no_module" and not sighting.serial and is_station:
             empty_views += 1
@@ -68,6 +73,7 @@ def take_tally(stores: Sequence[Store], selection: Selection = EVERYTHING) -> Ta
         for standing in settle(history, tally._is_same):
             _count(tally, standing)
     for store in stores:
+        tally.warnings += filter(None, [store.damage])
         if selection.serial is None:
             tally.retakes += store.job.retakes()
             tally.unseen += store.job.unseen()
@@ -94,11 +100,13 @@ def standing_of(store: Store, sighting: Sighting) -> Standing:
     return next(own, modules[-1])
 
 
-def _in_order(tally: Tally) -> Iterator[Sighting]:
+def _in_order(tally: Tally, verified: bool) -> Iterator[Sighting]:
     """Each device's in the order of storing, which no clock upsets; the devices merged by time."""
     streams: dict[object, list[Sighting]] = defaultdict(list)
     for number, store in enumerate(tally.stores):
         sightings = tally.selection.sightings(store)
+        if verified:
+            sightings = [store.verified(sighting) for sighting in sightings]
         for sighting in sorted(sightings, key=lambda one: one.placement.number):
             if tally._stores_by_record.setdefault(sighting.record_id, store) is store:
                 streams[number, sighting.device].append(sighting)

@@ -79,7 +79,7 @@ def to_review(store: Store, wanted: WorkFilter, start: int = 0) -> list[Sighting
 
 def _condition(store: Store, wanted: WorkFilter) -> tuple[str, list[object]]:
     condition, values = wanted.sql()
-    return condition + " AND NOT is_empty" * (store.job.kind == "station"), values
+    return condition + " AND NOT is_empty" * (store.job.kind in ("station", "collector")), values
 
 
 def _table(store: Store) -> str:

@@ -149,7 +149,7 @@ class Desk:
         if request and _differ(request.serial, named):
             self._on_drop(request, f"the name of its file gives the serial {named}")
             request = None
-        if named:
+        if named and (request or shot.error or not shot.bookmarks):
             request = replace(request or Request(), serial=named)
         return replace(shot, request=request, droppable=False) if request else shot
 

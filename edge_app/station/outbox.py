@@ -8,6 +8,7 @@ import threading
 
 from edge_app.config.mqtt import MqttConfig
 from edge_app.results.store.database import Store
+from edge_app.results.store.entry import is_whole_json
 from edge_app.results.store.sqlite_file import StoreError
 from edge_app.station.mqtt.connection import Connection
 from edge_app.station.mqtt.delivery import DEFERRED_PAUSE_S, WINDOW, Delivery
@@ -68,6 +69,10 @@ class Outbox:
         batch = self._store.waiting(WINDOW, self._passed_seq)
         if not batch:
             return False
+        if damaged := [item for item in batch if not is_whole_json(item.json or "")]:
+            log.error("The message %s is damaged in the store, and set aside.", damaged[0].id)
+            self._store.settle({item.seq: f"{item.id} is damaged in the store" for item in damaged})
+            return True
         topics = [self._config.topic(item.device, item.topic) for item in batch]
         payloads = [record_payload(item.json, self._config.payload) for item in batch]
         receipts = self._delivery.send(list(zip(topics, payloads, strict=True)))

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import threading
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +19,7 @@ from edge_app.pipeline.inspector import Inspector
 from edge_app.pipeline.result import Inspection
 from edge_app.record import Outcome, Position, Record, Status
 from edge_app.results.store.database import Store
-from edge_app.results.store.entry import Setup
+from edge_app.results.store.entry import JudgedBy
 from edge_app.results.store.retention import Retention
 from edge_app.sources.capture.line_scan import join_strips
 from edge_app.sources.capture.source import POLL_S, Shot, Source
@@ -44,7 +45,7 @@ class Pipeline:
         """`on_stored` is also told whether the frame came from the source."""
         self.source = source
         self.inspector = Inspector.open(config)
-        self._setup = Setup(grading=config.grading, licence=self.inspector.licence)
+        self._setup = JudgedBy(grading=config.grading, licence=self.inspector.licence)
         self.retention = Retention(store, config.storage, source.stop, self._beat)
         self.counts = dict.fromkeys(get_args(Status), 0)
         self.outcomes = dict.fromkeys(get_args(Outcome), 0)
@@ -144,6 +145,9 @@ class Pipeline:
             shot = replace(shot, bookmarks=marks)
         if record and (asked := shot.request):
             record = replace(record, id=asked.record_id, serial=asked.serial, extra=asked.extra)
+        elif record and record.picture_sha256 and shot.bookmarks:
+            named = self._config.serial.in_name(shot.source)
+            record = replace(record, id=_id_of_file(record), serial=named or record.serial)
         is_stored = self.retention.keep(shot, record, inspection, self._setup)
         if record and is_stored:
             self.latest = (record, inspection)
@@ -187,3 +191,10 @@ class Pipeline:
             # A camera's frames do not come again: each gets an error record and is kept.
             self._model_failure = failure
             self.source.stop.set()
+
+
+def _id_of_file(record: Record) -> str:
+    """The same after a restore from an older backup, so that subscribers know the repeat."""
+    return str(
+        uuid.uuid5(uuid.NAMESPACE_URL, ascii((record.device, record.source, record.picture_sha256)))
+    )

@@ -9,16 +9,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
-from pathlib import Path
 
-from edge_app.record import Record
-from edge_app.report.findings import Finding, Place, Retake, view_key
+from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.record import Position, Record
 from edge_app.report.folder import ReportFolder
-from edge_app.report.origins import Origin, Origins
 from edge_app.report.pictures import has_pictures
-from edge_app.report.writer import ReportWriter
+from edge_app.results.findings import Place, Placement, Retake, view_key
+from edge_app.results.rulings import inherit_rulings
+from edge_app.results.store.database import Store
+from edge_app.results.store.entry import JudgedBy, in_force
 from edge_app.survey.association import Association
-from edge_app.survey.jobs import Job, Result, Setup, digest_of, unpack
+from edge_app.survey.coverage import with_flown_over
+from edge_app.survey.jobs import Job, Result, Setup, digest_of
 from edge_app.survey.layout import Layout
 from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
@@ -32,8 +34,8 @@ FRAMES_HELD = 4
 class Gaps:
     """Lists the frames that were not judged; neighbours in a video make one entry."""
 
-    def __init__(self, writer: ReportWriter) -> None:
-        self._writer = writer
+    def __init__(self, store: Store) -> None:
+        self._store = store
         self._name = ""
         self._runs: dict[str, Retake] = {}
 
@@ -55,72 +57,92 @@ class Gaps:
         for run in self._runs.values():
             # An unread file may be of any place, whatever its name.
             is_needed = run.what == "error" or not is_covered
-            self._writer.add_retake(replace(run, is_covered=not is_needed))
+            self._store.job.add_gap(replace(run, is_covered=not is_needed))
         self._runs = {}
 
 
 class Assembly:
     def __init__(
-        self, setup: Setup, ledger: Ledger, locator: Locator, scratch: sqlite3.Connection
+        self,
+        setup: Setup,
+        ledger: Ledger,
+        locator: Locator,
+        scratch: sqlite3.Connection,
+        store: Store,
     ) -> None:
+        self._store, self._cameras = store, list[Position]()
         self._setup, self._ledger, self._locator, self._scratch = setup, ledger, locator, scratch
         self._association = Association(scratch, setup.config.survey.position_error_m)
         self._frame = lru_cache(FRAMES_HELD)(self._read_frame)
         self._copies, self._first_copy = 0, ""
-        scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, record)")
+        scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, id)")
         scratch.execute("CREATE TABLE seen (digest PRIMARY KEY, overlaps_last)")
 
-    def follow_modules(self, writer: ReportWriter) -> Iterator[None]:
-        """Write the records and track their modules; yields once for each frame."""
-        gaps = Gaps(writer)
+    def follow_modules(self) -> Iterator[None]:
+        """Store the records and track their modules; yields once for each frame."""
+        config, gaps = self._setup.config, Gaps(self._store)
+        licence = Bundle.load(config.model.path).manifest.licence
+        judged_by = JudgedBy(grading=config.grading, licence=licence)
         self._locator.study_stills(self._ledger.still_fixes())
         for number, (job, result) in enumerate(self._ledger.results()):
             record, shot = self._locator.locate(number, job, result)
-            line = writer.add_record(record)
-            gaps.add(job, record, shot is not None and self._follow(record, result, shot))
+            record = replace(record, test=config.conditions())
+            entry = inherit_rulings(self._store, self._store.add(record, setup=judged_by))
+            ruled = {said["module"] - 1 for said in entry.rulings_in_force}
+            gaps.add(job, record, shot is not None and self._follow(record, result, shot, ruled))
+            self._cameras += filter(None, [record.position])
             if shot:
-                row = (number, job.key, os.fsencode(job.name), result.index, line)
+                row = (number, job.key, os.fsencode(job.name), result.index, record.id)
                 self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
             yield
         gaps.close()
 
     def notes(self) -> list[str]:
-        if not self._copies:
-            return []
-        return [
-            f"Exact copies of other frames add no modules. There are {self._copies}, "
-            f"the first being {self._first_copy}."
-        ]
+        notes = []
+        if self._copies:
+            notes.append(
+                f"Exact copies of other frames add no modules. There are {self._copies}, "
+                f"the first being {self._first_copy}."
+            )
+        if waiting := len(in_force(self._store.detached_rulings())):
+            notes.append(
+                f"{waiting} of the rulings are kept but not applied: their pictures, or their cells, "
+                "are not in this run."
+            )
+        return notes
 
     def lay_out(self, plan: Plan | None) -> Layout:
-        return self._association.lay_out(self._locator, plan)
+        """Also tells the store which view stands for each module, and what was not seen."""
+        layout, places = self._association.lay_out(self._locator, plan), []
+        query = "SELECT id FROM frames WHERE number = ?"
+        for number, entry in enumerate(layout.entries, 1):
+            (record_id,) = self._scratch.execute(query, (entry.view.frame,)).fetchone()
+            address, place = layout.address(entry), layout.place(entry)
+            places += [place] if place and address and address.label else []
+            place = place or Place.of_camera(self._frame(entry.view.frame)[2].position)
+            self._store.place(
+                record_id, entry.view.index, Placement(place, address, entry.views, number)
+            )
+        for unseen in with_flown_over(list(layout.unseen()), places, self._cameras):
+            self._store.job.add_gap(unseen)
+        return layout
 
-    def picture_jobs(
-        self, layout: Layout, folder: ReportFolder, origins: Origins
-    ) -> Iterator[PictureJob]:
+    def picture_jobs(self, layout: Layout, folder: ReportFolder) -> Iterator[PictureJob]:
         """One for each frame that a module is judged from, unless its pictures are there."""
-        setup = self._setup
         views = sorted((entry.view for entry in layout.entries), key=lambda view: view.frame)
         for number, group in groupby(views, key=lambda view: view.frame):
             name, result, record = self._frame(number)
-            marks, size_bytes = unpack(result.marks), _size(setup.root / name)
-            wanted = {}
-            for view in group:
-                key, corners = view_key(record.id, view.index), marks[f"corners-{view.index}"]
-                where = (setup.root, Path(name), size_bytes, result.index)
-                origins.add(key, Origin(*where, corners, setup.config.calibration))
-                if not has_pictures(folder, key):
-                    wanted[key] = view.index, record.modules[view.index]
+            kept = self._store.pictures(record.id)
+            wanted = {
+                key: (view.index, record.modules[view.index])
+                for view in group
+                if not has_pictures(folder, key := view_key(record.id, view.index))
+                or f"module-{view.index + 1}-grey" not in kept
+            }
             if wanted:
-                yield PictureJob(name, result.index, wanted, result.marks, result.masks)
+                yield PictureJob(record.id, name, result.index, wanted, result.marks, result.masks)
 
-    def findings(self, layout: Layout) -> Iterator[Finding]:
-        for entry in layout.entries:
-            record = self._frame(entry.view.frame)[2]
-            place = layout.place(entry) or Place.of_camera(record.position)
-            yield Finding(record, entry.view.index, place, entry.views, layout.address(entry))
-
-    def _follow(self, record: Record, result: Result, shot: Shot) -> bool:
+    def _follow(self, record: Record, result: Result, shot: Shot, ruled: set[int]) -> bool:
         """Track a frame, unless it is a copy; returns whether it overlaps the last one."""
         marks = hashlib.sha256(result.marks).hexdigest()
         digest = digest_of(marks, record.position, record.serial, shot.clock_s, result.video_time_s)
@@ -129,18 +151,15 @@ class Assembly:
             self._copies += 1
             self._first_copy = self._first_copy or record.source
             return bool(original[0])
-        overlaps_last = self._association.add(shot)
+        overlaps_last = self._association.add(shot, ruled)
         self._scratch.execute("INSERT INTO seen VALUES (?, ?)", (digest, overlaps_last))
         return overlaps_last
 
     def _read_frame(self, number: int) -> tuple[str, Result, Record]:
-        query = "SELECT key, name, page, record FROM frames WHERE number = ?"
-        key, name, index, record = self._scratch.execute(query, (number,)).fetchone()
-        return os.fsdecode(name), self._ledger.result(key, index), Record.from_json(record)
-
-
-def _size(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except OSError:
-        return 0
+        query = "SELECT key, name, page, id FROM frames WHERE number = ?"
+        key, name, index, record_id = self._scratch.execute(query, (number,)).fetchone()
+        return (
+            os.fsdecode(name),
+            self._ledger.result(key, index),
+            self._store.required_entry(record_id).judged,
+        )

@@ -16,7 +16,7 @@ from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.sources.position.metadata import Metadata
 
-RESULT_FORMAT = 3
+RESULT_FORMAT = 4
 """Results of another format are made again."""
 
 
@@ -32,7 +32,7 @@ class Setup:
         bundle = Bundle.load(config.model.path, config.model.profile)
         Corrections.load(config.calibration)  # a wrong file should stop the run before it starts
         parts = [
-            *(version("elscan"), RESULT_FORMAT, bundle.sha256),
+            *(version("elscan"), RESULT_FORMAT, bundle.sha256, config.test.current_share),
             config.model.model_dump_json(exclude={"path", "threads", "cache"}),
             *(part.model_dump_json() for part in (config.module, config.quality, config.grading)),
             *(

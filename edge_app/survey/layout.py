@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge_app.report.findings import Address, Place, Unseen
+from edge_app.results.findings import Address, Place, Unseen
 from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.anchor import anchor_blocks, measure_drift
 from edge_app.survey.block import Block, Entry

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from edge_app.errors import ImageError
 from edge_app.report.folder import FILES
+from edge_app.results.store.database import PRIVATE
 from edge_app.sources.capture.files import find_images, is_image_name
 from edge_app.sources.capture.video_file import SEEK_STEP, VideoFile, is_video_name
 from edge_app.survey.jobs import Job, Setup, digest_of
@@ -24,7 +25,7 @@ def find_files(path: Path, setup: Setup) -> Iterator[Path]:
     def is_wanted(file: Path) -> bool:
         if file.name in names and any(map(file.samefile, calibration)):
             return False
-        is_in_report = file.parts[-3:-1] == (FILES, "pictures")
+        is_in_report = file.parts[-3:-1] == (FILES, "pictures") or PRIVATE in file.parts[-4:]
         return (is_image_name(file) or is_video_name(file)) and not is_in_report
 
     return find_images([path], is_wanted)

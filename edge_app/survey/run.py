@@ -15,11 +15,14 @@ from edge_app.config.schema import Config
 from edge_app.errors import ConfigError
 from edge_app.report.folder import ReportFolder
 from edge_app.report.method import Heading
-from edge_app.report.origins import Origins
 from edge_app.report.pictures import save_pictures
-from edge_app.report.totals import Totals
-from edge_app.report.writer import ReportWriter
+from edge_app.report.writer import write_report
+from edge_app.results.store.database import Store
+from edge_app.results.store.job import JobInfo, kept_settings
+from edge_app.results.tally import take_tally
+from edge_app.results.totals import Totals
 from edge_app.survey.assemble import Assembly
+from edge_app.survey.claim import claimed_store, marks_of_files
 from edge_app.survey.jobs import Setup
 from edge_app.survey.ledger import Ledger
 from edge_app.survey.locate import Locator
@@ -33,56 +36,77 @@ NO_PICTURES = "{} of the modules have no pictures, since their frames could not 
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SurveyRun:
     totals: Totals
     resumed_frames: int
     notes: tuple[str, ...]
 
 
 def run_survey(
-    path: Path, out: Path, config: Config, pool: Pool, progress: Progress | None = None
-) -> Outcome:
-    """Inspect what is not yet done of the stills and videos at `path`, and write the report."""
+    path: Path,
+    out: Path,
+    config: Config,
+    pool: Pool,
+    progress: Progress | None = None,
+    replaces: bool = False,
+) -> SurveyRun:
+    """Inspect what is not yet done of the stills and videos at `path`, and write the report.
+
+    Only with `replaces` may `out` hold another job's results.
+    """
     progress = progress or Progress(disable=True)
     if not path.exists():
         raise ConfigError(f"{path} does not exist")
-    path = path.resolve()
+    path, config = path.resolve(), for_a_survey(config)
     setup = Setup.of(path if path.is_dir() else path.parent, config)
-    if next(find_files(path, setup), None) is None:
+    files = marks_of_files(find_files(path, setup), setup.root)
+    if not files:
         raise ConfigError(f"{path} holds no stills and no videos")
     locator = Locator(setup)
     plan = Plan(config.survey.plan) if config.survey.plan else None
+    job = JobInfo(
+        "survey", config.survey.title or path.name, (), kept_settings(config), str(path), files
+    )
     folder = ReportFolder(out)
-    with folder.writing(), Ledger(folder) as ledger:
+    with folder.writing(), Ledger(folder) as ledger, claimed_store(out, job, replaces) as claim:
+        store, is_another_job = claim
         total, pending = ledger.plan(plan_jobs(path, setup, pool))
         _inspect(setup, ledger, pool, progress, pending)
-        with (
-            Origins(folder) as origins,
-            _scratch(folder) as scratch,
-            ReportWriter(folder) as writer,
-        ):
-            assembly = Assembly(setup, ledger, locator, scratch)
+        # One transaction, so that the last run's results stand until this one's are whole.
+        with _scratch(folder) as scratch, store.transaction():
+            store.remove_all(is_another_job)
+            store.job.set_info(job)
+            assembly = Assembly(setup, ledger, locator, scratch, store)
             task = progress.add_task("Following modules", total=total)
-            for _ in assembly.follow_modules(writer):
+            for _ in assembly.follow_modules():
                 progress.advance(task)
             layout = assembly.lay_out(plan)
-            count = len(layout.entries)
-            jobs = assembly.picture_jobs(layout, folder, origins)
-            undrawn = _draw(setup, folder, jobs, pool, progress, count)
-            task = progress.add_task("Writing the report", total=count)
-            for finding in assembly.findings(layout):
-                writer.add_finding(finding)
-                progress.advance(task)
-            for unseen in layout.unseen():
-                writer.add_unseen(unseen)
+            jobs = assembly.picture_jobs(layout, folder)
+            undrawn = _draw(setup, store, folder, jobs, pool, progress, len(layout.entries))
             notes = (*locator.notes(), *assembly.notes(), *layout.notes())
-            if undrawn:
-                notes += (NO_PICTURES.format(undrawn),)
-            writer.publish(Heading(config.survey.title or path.name, "survey", config, notes))
+            notes += (NO_PICTURES.format(undrawn),) * bool(undrawn)
+            store.job.set_info(replace(job, notes=notes))
+        store.sweep_pictures()
+        task = progress.add_task("Writing the report", total=1)
+        totals = write_report(take_tally([store]), out, Heading.of([store], config=config)).totals
+        progress.advance(task)
         ledger.forget_unplanned()
-    at_camera = writer.totals.places["camera"]
+    at_camera = totals.places["camera"]
     hints = (AT_CAMERA.format(at_camera), *locator.lacks()) if at_camera else ()
-    return Outcome(writer.totals, total - pending, notes + hints)
+    return SurveyRun(totals, total - pending, notes + hints)
+
+
+def for_a_survey(config: Config) -> Config:
+    """A survey may pass what shows only areas, and its own keys fill in the test's conditions."""
+    survey, test = config.survey, config.test
+    stated = {
+        "current_a": survey.test_current_a or test.current_a,
+        "client": survey.client or test.client,
+        "operator": survey.operator or test.operator,
+    }
+    must_show = "areas" if config.grading.must_show == "auto" else config.grading.must_show
+    grading = config.grading.model_copy(update={"must_show": must_show})
+    return config.model_copy(update={"test": test.model_copy(update=stated), "grading": grading})
 
 
 def _inspect(setup: Setup, ledger: Ledger, pool: Pool, progress: Progress, pending: int) -> None:
@@ -103,6 +127,7 @@ def _inspect(setup: Setup, ledger: Ledger, pool: Pool, progress: Progress, pendi
 
 def _draw(
     setup: Setup,
+    store: Store,
     folder: ReportFolder,
     jobs: Iterator[PictureJob],
     pool: Pool,
@@ -113,7 +138,8 @@ def _draw(
     task = progress.add_task("Drawing modules", total=count)
     undrawn = 0
     for job, pictures in pool.run(partial(draw_job, setup), jobs):
-        for key, views in (pictures or {}).items():
+        for key, (kept, views) in (pictures or {}).items():
+            store.add_pictures(job.record_id, kept)
             save_pictures(folder, key, views)
         undrawn += 0 if pictures else len(job.modules)
         progress.advance(task, len(job.modules))

@@ -20,24 +20,28 @@ from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.inspector import Inspector
 from edge_app.pipeline.result import ModulePixels
 from edge_app.record import Module, Record, timestamp
-from edge_app.report.pictures import MAX_CELL_PX, MIN_CELL_PX, encode_views
+from edge_app.report.pictures import encode_views
 from edge_app.results.overlay import module_views
+from edge_app.results.store.pictures import MAX_CELL_PX, MIN_CELL_PX, pictures_of_module
 from edge_app.sources.capture.recorded import recorded_frames
 from edge_app.sources.position.exif import read_metadata
 from edge_app.sources.position.metadata import Metadata
-from edge_app.survey.fingerprint import patches_of, sharpness_of
 from edge_app.survey.jobs import Job, Result, Setup, pack, unpack
-from edge_app.survey.surround import surround_of
+from edge_app.survey.marks import marks_of
 
 # A video's declared length can be this many frames too long without anything being wrong.
 LOOSE_END_FRAMES = 3
+REPORT_CELL_PX = 160
 UNDECODED = "The frame cannot be decoded; the video is damaged or cut short."
+
+Files = dict[str, bytes]
 
 _worker = threading.local()
 
 
 @dataclass(frozen=True)
 class PictureJob:
+    record_id: str
     name: str
     index: int
     modules: dict[str, tuple[int, Module]]
@@ -62,8 +66,11 @@ def inspect_job(setup: Setup, job: Job) -> list[Result]:
     return results
 
 
-def draw_job(setup: Setup, job: PictureJob) -> dict[str, dict[str, bytes]]:
-    """The pictures of some modules of one frame, by key; none if it can no longer be read."""
+def draw_job(setup: Setup, job: PictureJob) -> dict[str, tuple[Files, Files]]:
+    """The pictures of some modules of one frame, by key: for the store, and for the report.
+
+    There are none if the frame can no longer be read.
+    """
     corrections = _open(setup)[1]
     try:
         frame = next(recorded_frames(setup.root / job.name, [job.index]))[2]
@@ -72,7 +79,7 @@ def draw_job(setup: Setup, job: PictureJob) -> dict[str, dict[str, bytes]]:
         return {}
 
 
-def _draw(job: PictureJob, pixels: np.ndarray) -> dict[str, dict[str, bytes]]:
+def _draw(job: PictureJob, pixels: np.ndarray) -> dict[str, tuple[Files, Files]]:
     marks, masks = unpack(job.marks), unpack(job.masks)
     pictures = {}
     for key, (number, module) in job.modules.items():
@@ -81,7 +88,8 @@ def _draw(job: PictureJob, pixels: np.ndarray) -> dict[str, dict[str, bytes]]:
         names = {cell: f"{number}-{cell}" for cell in range(len(module.cells))}
         own = {cell: masks[name] for cell, name in names.items() if name in masks}
         found = ModulePixels(grid, cut_cells(pixels, grid, cell_px), own)
-        pictures[key] = encode_views(module_views(module, found, cell_px))
+        views = encode_views(module_views(module, found, min(cell_px, REPORT_CELL_PX)))
+        pictures[key] = pictures_of_module(number + 1, found), views
     return pictures
 
 
@@ -116,10 +124,7 @@ def _inspect(
     marks: dict[str, object] = {"size_px": (width, height)}
     masks: dict[str, np.ndarray] = {}
     for number, found in enumerate(inspection.modules):
-        marks[f"corners-{number}"] = found.grid.cell_corners
-        marks[f"patches-{number}"] = patches_of(found.cells, found.grid.rows, found.grid.cols)
-        marks[f"surround-{number}"] = surround_of(inspection.frame.pixels, found.grid, found.cells)
-        marks[f"sharpness-{number}"] = sharpness_of(found.cells)
+        marks |= marks_of(inspection.frame.pixels, number, found)
         masks |= {f"{number}-{cell}": mask for cell, mask in found.masks.items()}
     metadata = read_metadata(path, width / height) if seconds is None else Metadata()
     record_json = _stamped(setup, job, index, inspection.record)

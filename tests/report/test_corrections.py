@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from edge_app.errors import ConfigError
 from edge_app.report.corrections import make_labelled_set
-from edge_app.report.findings import view_key
+from edge_app.results.findings import view_key
 from tests.support.browser import open_browser, open_page
 from tests.support.cells import class_folders
 from tests.support.command import elscan

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from edge_app.pipeline.inference.bundle import Bundle
-from edge_app.report.findings import Finding
+from edge_app.results.findings import Finding
 from tests.support.browser import TIMEOUT_MS, open_browser, open_page
 from tests.support.reports import (
     MARKUP,

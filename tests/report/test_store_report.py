@@ -9,7 +9,7 @@ from edge_app.config.grading import GradingConfig
 from edge_app.errors import ConfigError
 from edge_app.frame import Frame
 from edge_app.pipeline.inspector import Inspector
-from edge_app.report.findings import view_key
+from edge_app.results.findings import view_key
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Setup
 from edge_app.results.store.pictures import frame_pictures, module_pictures

@@ -8,11 +8,11 @@ from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.record import Cell, Defects, ModelInfo, Module, Position, PowerLoss, Record
-from edge_app.report.findings import Address, Finding, Place, Retake, Unseen
 from edge_app.report.folder import ReportFolder
 from edge_app.report.method import Heading
 from edge_app.report.pictures import VIEWS, encode_views, save_pictures
 from edge_app.report.writer import ReportWriter
+from edge_app.results.findings import Address, Finding, Place, Retake, Unseen
 from edge_app.sources.position.ground import LocalPlane
 
 SQUARE = ((0, 0), (9, 0), (9, 9), (0, 9))

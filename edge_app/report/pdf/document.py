@@ -33,10 +33,11 @@ MARGIN = 18 * mm
 WIDTH = A4[0] - 2 * MARGIN
 """Of the text, in points."""
 MAX_FOOTER_CHARS = 60
+ROWS_PER_TABLE = 200
 GREY, RULE, SHADE = "#555f69", "#c9cfd6", "#eef1f4"
 OUTCOME_COLOURS = {"pass": "#00704a", "fail": "#b3261e", "review": "#9a6400", "retake": "#1c5fa8"}
 
-Kind = Literal["title", "heading", "body", "small", "cell"]
+Kind = Literal["title", "heading", "body", "small", "cell", "tiny"]
 # Size, and the space before and after, in points.
 _SIZES = {
     "title": (19, 0, 6),
@@ -44,6 +45,7 @@ _SIZES = {
     "body": (9.5, 0, 4),
     "small": (7.5, 0, 3),
     "cell": (8, 0, 0),
+    "tiny": (5.5, 1, 0),
 }
 _CELLS = (
     ("VALIGN", (0, 0), (-1, -1), "TOP"),
@@ -70,6 +72,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], shares: Sequence
     cells = [top, *([_cell(value) for value in row] for row in rows)]
     style = [*_CELLS, *_RULES, ("BACKGROUND", (0, 0), (-1, 0), SHADE)]
     return LongTable(cells, _widths(shares), style=style, repeatRows=1, splitInRow=1)
+
+
+def long_table(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], shares: Sequence[float]
+) -> list[Flowable]:
+    """In pieces, since ReportLab measures all the rest of a table again for each page."""
+    starts = range(0, len(rows), ROWS_PER_TABLE)
+    return [table(header, rows[at : at + ROWS_PER_TABLE], shares) for at in starts]
 
 
 def facts(pairs: Iterable[tuple[str, Any]]) -> Table:
@@ -134,7 +144,7 @@ def _style(kind: Kind, colour: str | None) -> ParagraphStyle:
         leading=1.3 * size,
         spaceBefore=before,
         spaceAfter=after,
-        textColor=colour or (GREY if kind == "small" else colors.black),
+        textColor=colour or (GREY if kind in ("small", "tiny") else colors.black),
         keepWithNext=kind == "heading",
     )
 

@@ -3,44 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import numpy as np
 from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Spacer, Table
 
 from edge_app.pipeline.grading.power import loss_words
 from edge_app.report import words
-from edge_app.report.findings import DEFECT_KINDS
-from edge_app.report.folder import ReportFolder
+from edge_app.report.contents import Contents
 from edge_app.report.highlights import Highlights, Line
-from edge_app.report.method import Heading, method_text
+from edge_app.report.method import method_text
 from edge_app.report.pdf import document as pdf
+from edge_app.report.pdf.close_ups import close_up_story, close_ups_of
+from edge_app.report.pdf.delivery import notices
+from edge_app.report.pdf.evidence import closing_story, conditions_story
 from edge_app.report.pdf.plan import PlanDrawing
-from edge_app.report.pdf.rules import rules_table
-from edge_app.report.pictures import has_pictures
-from edge_app.report.totals import Totals
+from edge_app.results.findings import DEFECT_KINDS
 from edge_app.results.overlay import DEFECT_COLOURS
+from edge_app.results.store.pictures import as_jpeg, stored_pixels, stored_views
+from edge_app.results.tally import Tally
+from edge_app.results.totals import Totals
 
-PICTURED_MODULES, PICTURES_ABREAST = 12, 3
-PICTURE_HEIGHT, LIST_START = 250, 80
+PICTURED_MODULES, CLOSE_UPS, PICTURE_PX = 12, 4, 1100
+PICTURE_HEIGHT, LIST_START = 170, 80
+MAX_CHECKSUMS = 2000
 
 
-def write_survey_pdf(
-    path: Path, folder: ReportFolder, heading: Heading, totals: Totals, highlights: Highlights
-) -> None:
-    title = heading.title_for(totals)
+def write_survey_pdf(file: BinaryIO, contents: Contents, operator: str | None = None) -> None:
+    heading, totals, highlights = contents.heading, contents.totals, contents.highlights
     story = [
         pdf.text("Electroluminescence inspection report", "small"),
-        pdf.text(title, "title"),
+        pdf.text(contents.title, "title"),
         pdf.facts([*heading.job(totals), ("Frames", words.frames(totals))]),
+        *notices(contents.tally.warnings, ()),
         *_result(totals),
+        *conditions_story(contents.evidence, operator),
         *_plan(totals, highlights),
         *_lists(totals, highlights),
-        *_pictures(folder, highlights.failed),
-        *_method(heading, totals),
+        *_rulings(contents.tally),
+        *_pictures(contents.tally, highlights.failed),
+        *_method(contents),
+        *closing_story(contents.evidence, "Operator", "Client"),
+        *_checksums(contents.tally),
     ]
-    with path.open("wb") as file:
-        pdf.write_pdf(file, title, story, repeatable=True)
+    pdf.write_pdf(file, contents.title, story, repeatable=True)
 
 
 def _result(totals: Totals) -> Iterator[Flowable]:
@@ -48,7 +54,7 @@ def _result(totals: Totals) -> Iterator[Flowable]:
         return [pdf.text(figure, "title", colour=pdf.OUTCOME_COLOURS.get(outcome)), pdf.text(name)]
 
     names = {"pass": "passed", "fail": "failed", "review": "to review", "retake": "to retake"}
-    tiles = [tile(f"{totals.outcomes[key]:,}", name, key) for key, name in names.items()]
+    tiles = [tile(f"{totals.counts[key]:,}", name, key) for key, name in names.items()]
     if totals.never_seen:
         tiles.append(tile(f"{totals.never_seen:,}", "never seen"))
     if totals.loss.modules:
@@ -60,6 +66,8 @@ def _result(totals: Totals) -> Iterator[Flowable]:
     grades = ", ".join(f"{totals.grades[grade]:,} {grade}" for grade in "ABCD")
     graded = f"Graded: {words.modules(totals.graded)} ({grades}); A is best."
     yield pdf.text(" ".join([graded, *words.loss_sentences(totals)]))
+    if totals.unchecked_for_cracks:
+        yield pdf.text(words.not_checked(totals.unchecked_for_cracks), bold=True)
 
 
 def _plan(totals: Totals, highlights: Highlights) -> Iterator[Flowable]:
@@ -94,7 +102,7 @@ def _lists(totals: Totals, highlights: Highlights) -> Iterator[Flowable]:
     header = ("Module", "What", "Where", "Frame", "Why")
     title = "Fly again: the picture is at fault, not the module"
     yield from _listed(title, header, retakes, (1.6, 2.4, 3, 3.5, 6))
-    yield from _more(totals.retakes - totals.covered_retakes, len(retakes), "retakes.csv")
+    yield from _more(totals.counts["retake"], len(retakes), "retakes.csv")
 
 
 def _row(line: Line) -> tuple[Any, ...]:
@@ -113,33 +121,46 @@ def _listed(
 ) -> list[Flowable]:
     heading = pdf.text(title, "heading")
     heading.keepWithNext = False  # or a long table would leave the rest of its page empty
-    return [CondPageBreak(LIST_START), heading, pdf.table(header, rows, shares)] if rows else []
+    return (
+        [CondPageBreak(LIST_START), heading, *pdf.long_table(header, rows, shares)] if rows else []
+    )
 
 
 def _more(count: int, shown: int, file: str) -> list[Flowable]:
     return [pdf.text(f"{count - shown:,} more are in {file}.", "small")] * (count > shown)
 
 
-def _pictures(folder: ReportFolder, failed: list[Line]) -> Iterator[Flowable]:
-    lines = [line for line in failed if has_pictures(folder, line.key)][:PICTURED_MODULES]
-    width = pdf.WIDTH / PICTURES_ABREAST - 8
-    figures = [
-        [
-            pdf.picture(
-                (folder.pictures / f"{line.key}-defects.jpg").read_bytes(), width, PICTURE_HEIGHT
-            ),
-            pdf.text(f"{line.name}: {line.where}", "cell", bold=True),
-            pdf.text(
-                f"Grade {line.grade}{f', {line.loss.pct:.1f} % lost' if line.loss else ''}", "cell"
-            ),
-        ]
-        for line in lines
+def _rulings(tally: Tally) -> list[Flowable]:
+    rows = [
+        (name, module.sighting.where, module.sighting.outcome, " ".join(module.rulings))
+        for name, module in tally.modules.items()
+        if module.rulings
     ]
-    if figures:
-        yield pdf.text("The worst modules", "heading")
-    for start in range(0, len(figures), PICTURES_ABREAST):
-        yield pdf.side_by_side(*[*figures[start:], None, None][:PICTURES_ABREAST])
-    if figures:
+    return _listed("Rulings", ("Module", "Where", "Outcome", "Ruling"), rows, (1.6, 3.6, 1.6, 9))
+
+
+def _pictures(tally: Tally, failed: list[Line]) -> Iterator[Flowable]:
+    heading = [pdf.text("The worst modules", "heading")]
+    for line in failed[:PICTURED_MODULES]:
+        sighting = tally.modules[line.name].sighting
+        module = tally.entry_of(sighting).record.modules[sighting.index or 0]
+        kept = tally.store_of(sighting).pictures(sighting.record_id)
+        if pixels := stored_pixels(kept, module, sighting.index or 0):
+            views = stored_views(module, pixels)
+            is_upright = views["defects"].shape[0] > views["defects"].shape[1]
+            lost = f", {line.loss.pct:.1f} % lost" if line.loss else ""
+            whole = as_jpeg(np.rot90(views["defects"], int(is_upright)), PICTURE_PX)
+            caption = f"{line.name}: {line.where}. Grade {line.grade}{lost}."
+            yield KeepTogether(
+                [
+                    *heading,
+                    pdf.text(caption + " Turned: row 1 is on the left." * is_upright, bold=True),
+                    pdf.picture(whole, pdf.WIDTH, PICTURE_HEIGHT),
+                    *close_up_story(close_ups_of(module, [views["grey"]], CLOSE_UPS)),
+                ]
+            )
+            heading = []
+    if not heading:
         yield _colour_key()
         yield pdf.text("Defective cells are framed in red, and cells in doubt dashed.", "small")
 
@@ -156,19 +177,22 @@ def _colour_key() -> Table:
     return Table([cells], widths, style=style + padding)
 
 
-def _method(heading: Heading, totals: Totals) -> Iterator[Flowable]:
-    if heading.notes:
+def _method(contents: Contents) -> Iterator[Flowable]:
+    if contents.notes:
         yield pdf.text("Notes", "heading")
-        yield from map(pdf.text, heading.notes)
+        yield from map(pdf.text, contents.notes)
     yield pdf.text("Method", "heading")
-    yield from map(pdf.text, method_text(heading, totals))
-    closing: list[Flowable] = []
-    if heading.config:
-        closing += [*rules_table(heading.config.grading), Spacer(1, 8)]
-    for model in totals.models:
-        about = [
-            ("Model", f"{model.name}, on {model.backend}"),
-            ("Its licence", heading.licence(model)),
-        ]
-        closing.append(pdf.facts([*about, ("Its SHA-256", model.sha256)]))
-    yield KeepTogether([*closing, pdf.signatures("Operator", "Client")])
+    yield from map(pdf.text, method_text(contents.heading, contents.totals))
+
+
+def _checksums(tally: Tally) -> Iterator[Flowable]:
+    """Those of the modules that did not pass come first."""
+    modules = sorted(tally.modules.items(), key=lambda pair: pair[1].sighting.outcome == "pass")
+    lines = [
+        f"{name}  {module.sighting.picture_sha256 or 'not recorded'}  {module.sighting.source}"
+        for name, module in modules[:MAX_CHECKSUMS]
+    ]
+    if lines:
+        yield pdf.text("The SHA-256 of each module's picture", "heading")
+    yield from (pdf.text(line, "tiny") for line in lines)
+    yield from _more(len(modules), len(lines), "modules.csv")

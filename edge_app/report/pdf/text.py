@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import textwrap
 import unicodedata
 from collections.abc import Container, Iterator
 from functools import cache, lru_cache
@@ -33,6 +34,8 @@ FALLBACKS = (
 # With an encoding that holds just about what each font has.
 VIEWER_FONTS = {"STSong-Light": "gbk", "HeiseiKakuGo-W5": "cp932", "HYGothic-Medium": "cp949"}
 
+RIGHT_TO_LEFT_LINE_CHARS = 20
+"""What the narrowest column of users' text holds."""
 _RIGHT_TO_LEFT = "\u0590-\u065f\u066a-\u06ef\ufb1d-\ufdff\ufe70-\ufefc"
 _RIGHT_TO_LEFT_RUN = re.compile(f"[{_RIGHT_TO_LEFT}](?:[{_RIGHT_TO_LEFT} .,-]*[{_RIGHT_TO_LEFT}])?")
 
@@ -45,7 +48,7 @@ def font(bold: bool = False) -> str:
 def markup(text: object, bold: bool = False) -> str:
     """For a Paragraph: nothing in the text is taken for a tag, and line breaks stay."""
     plain = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", str(text)).replace("\t", " "))
-    plain = _RIGHT_TO_LEFT_RUN.sub(lambda run: _joined(run[0])[::-1], plain)
+    plain = _RIGHT_TO_LEFT_RUN.sub(lambda run: _in_lines(run[0]), plain)
     parts = []
     for name, chars in groupby(plain, lambda char: _font_of(char, bold)):
         run = "".join(char if name else f"<U+{ord(char):04X}>" for char in chars)
@@ -96,6 +99,12 @@ def _load(file: str) -> str | None:
             pdfmetrics.registerFont(TTFont(name, str(path)))
             return name
     return None
+
+
+def _in_lines(run: str) -> str:
+    """ReportLab would wrap a reversed run from its end, so it is broken into lines beforehand."""
+    lines = textwrap.wrap(run, RIGHT_TO_LEFT_LINE_CHARS, break_long_words=False) or [run]
+    return "\n".join(_joined(line)[::-1].replace(" ", "\xa0") for line in lines)
 
 
 def _joined(run: str) -> str:

@@ -52,7 +52,7 @@ function moduleRow(module) {
     element("td", "", element("button", "link", module.name), module.serial && element("small", "", module.serial)),
     element("td", "", gradeBadge(module)),
     element("td", "number", lossText(module)),
-    element("td", "", module.why, module.grade && element("small", "", kindsText(module))),
+    element("td", "", module.why, ...module.remarks.filter((words) => words !== module.why).map((words) => element("small", "remark", words)), module.grade && element("small", "", kindsText(module))),
     element("td", module.address ? "where" : "", module.address, element(module.address ? "small" : "span", "place", placeText(module.place))),
     element("td", "file", module.source),
   );
@@ -64,7 +64,7 @@ function retakeRow(retake) {
   const what = retake.module ? `${retake.module}, ${retake.what.toLowerCase()}` : retake.what;
   return element(
     "tr", retake.covered ? "covered" : "",
-    element("td", "place", what, retake.frames > 1 ? element("small", "", `${count(retake.frames)} frames`) : null),
+    element("td", "place", what, retake.serial && element("small", "", retake.serial), retake.frames > 1 ? element("small", "", `${count(retake.frames)} frames`) : null),
     element("td", "", retake.reason, retake.covered ? element("small", "", "Not needed: the frames before and after overlap.") : null),
     element("td", "", retake.where || "–"),
     element("td", "file", retake.source),
@@ -88,10 +88,12 @@ function applyFilters() {
   listed = modules.filter((module) => fitsGrade(module) && (!kind || module.kinds[kind]) && fitsText(module));
   moduleTable.show(listed);
   map.highlight(listed);
+  const missing = text ? unseen.filter((one) => one.address.toLowerCase().includes(text.toLowerCase())) : [];
+  $("unseen-found").textContent = missing.slice(0, ROWS_PER_PAGE).map((one) => `${one.address}: ${one.why}`).join(" ");
 }
 
 for (const id of FILTERS) $(id).addEventListener("input", applyFilters);
-for (const row of document.querySelectorAll("#replace [data-key]")) {
+for (const row of document.querySelectorAll("tr[data-key]")) {
   row.onclick = () => viewer.showModule(modules, modules.find((module) => module.key === row.dataset.key));
 }
 applyFilters();

@@ -25,6 +25,14 @@ const map = (() => {
     points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
   canvas.style.aspectRatio = Math.max(2.1, Math.min(3.6, (east - west + 1) / (north - south + 1)));
 
+  const rows = new Map();
+  for (const { module, at } of shapes) if (module.row) (rows.get(module.row) ?? rows.set(module.row, []).get(module.row)).push(at);
+  const rowEnds = [...rows].sort(([a], [b]) => a - b).map(([row, places]) => {
+    const [across, along] = [0, 1].map((axis) => places.map((at) => at[axis])).map((all) => Math.max(...all) - Math.min(...all));
+    const runsNorth = along > across;
+    return [row, { runsNorth, first: places.reduce((a, b) => ((runsNorth ? b[1] > a[1] : b[0] < a[0]) ? b : a)) }];
+  });
+
   let width, height, centre, pxPerM;
   let shown = new Set(modules);
   const toScreen = ([x, y]) => [width / 2 + (x - centre[0]) * pxPerM, height / 2 - (y - centre[1]) * pxPerM];
@@ -49,7 +57,20 @@ const map = (() => {
       line([x - 4, y - 4], [x + 4, y + 4]);
       line([x - 4, y + 4], [x + 4, y - 4]);
     }
+    drawRowNumbers();
     drawScale();
+  }
+
+  // At each row's west or north end, where there is room.
+  function drawRowNumbers() {
+    let last = [-Infinity, -Infinity];
+    for (const [row, { first, runsNorth }] of rowEnds) {
+      const [x, y] = toScreen(first);
+      const at = runsNorth ? [x, y - 10 - pxPerM] : [x - 12 - pxPerM, y];
+      if (Math.hypot(at[0] - last[0], at[1] - last[1]) < 15) continue;
+      pen.fillText(row, ...at);
+      last = at;
+    }
   }
 
   function drawShape({ module, at, outline }, ink) {
@@ -123,6 +144,7 @@ const map = (() => {
   canvas.onpointerup = (event) => {
     const module = drag && !drag.hasMoved && moduleAt(event);
     drag = null;
+    $("map-note").textContent = module && !module.key ? `${module.address}: ${module.why}` : "";
     if (module?.key) viewer.showModule(modules, module);
   };
   canvas.onpointercancel = () => (drag = null);

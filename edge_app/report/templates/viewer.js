@@ -1,8 +1,7 @@
-// One module with its cells. It steps through a list of modules, or through cells to review.
+// One module with its cells. It steps through a list of modules.
 const viewer = (() => {
   let steps = [];
   let at = 0;
-  let isReview = false;
   let view = "defects";
   let cell = null;
 
@@ -18,14 +17,14 @@ const viewer = (() => {
 
   function go(index) {
     at = Math.max(0, Math.min(steps.length - 1, index));
-    cell = isReview ? steps[at] : worstCell(steps[at]);
-    $("viewer-step").textContent = `${isReview ? "Cell" : "Module"} ${count(at + 1)} of ${count(steps.length)}`;
+    cell = worstCell(steps[at]);
+    $("viewer-step").textContent = `Module ${count(at + 1)} of ${count(steps.length)}`;
     $("viewer-previous").disabled = at === 0;
     $("viewer-next").disabled = at === steps.length - 1;
     const { module } = cell;
     $("viewer-title").replaceChildren(gradeBadge(module), ` ${module.name}`, module.serial ? ` · ${module.serial}` : "");
     const aspect = (module.cellAspect * module.cols) / module.rows;
-    Object.assign($("face").style, { aspectRatio: aspect, maxWidth: `${58 * aspect}vh` });
+    Object.assign($("face").style, { aspectRatio: aspect, maxWidth: `max(${58 * aspect}vh, 340px)` });
     Object.assign($("cell-picture").style, { aspectRatio: module.cellAspect, maxWidth: `${320 * module.cellAspect}px` });
     $("face-cells").style.gridTemplate = `repeat(${module.rows}, 1fr) / repeat(${module.cols}, 1fr)`;
     $("face-cells").replaceChildren(...cellsOf(module).map(cellButton));
@@ -69,18 +68,9 @@ const viewer = (() => {
   function drawMarks() {
     for (const other of cellsOf(cell.module)) {
       const button = $("face-cells").children[other.index];
-      const label = corrections.get(other);
       button.setAttribute("aria-current", other.index === cell.index);
-      if (label) button.dataset.mark = label === verdictOf(other) ? "✓" : "⇄";
-      else delete button.dataset.mark;
     }
-    const label = corrections.get(cell);
     $("cell-title").textContent = `Row ${cell.row}, column ${cell.col}: ${verdictOf(cell)}${cell.doubtful ? ", in doubt" : ""}`;
-    $("confirm").textContent = `Confirm: ${verdictOf(cell)}`;
-    $("overturn").textContent = `Overturn: ${oppositeOf(cell)}`;
-    $("confirm").setAttribute("aria-pressed", label === verdictOf(cell));
-    $("overturn").setAttribute("aria-pressed", label === oppositeOf(cell));
-    for (const id of ["confirm", "overturn", "confirm-rest"]) $(id).disabled = !cell.module.pictures;
   }
 
   function drawFacts(details, isMissing) {
@@ -88,6 +78,7 @@ const viewer = (() => {
     facts("module-facts", [
       ["Why", module.why],
       ["Also", details?.reasons.filter((reason) => reason !== module.why).join(" ")],
+      ["Rulings and remarks", module.remarks.join(" ")],
       ["Power lost", details?.loss],
       ["Where", module.address],
       ["Frame", module.source + (details?.views > 1 ? `, the best of ${count(details.views)} views` : "")],
@@ -102,6 +93,7 @@ const viewer = (() => {
       ["Hidden", more.obscured && "by glare or something in front"],
       ["Found", more.kinds.map((kind) => REPORT.kinds[kind] || kind).join(", ")],
       ["Crack length", more.crack_length_px && (more.crack_length_mm ? `${Math.round(more.crack_length_mm)} mm` : `${Math.round(more.crack_length_px)} px`)],
+      ["Form", more.crack_forms?.join(", ")],
       ["Inactive area", more.inactive_share && percent(more.inactive_share)],
       ["Broken fingers", more.finger_interruptions && count(more.finger_interruptions)],
       ["Corroded area", more.corrosion_share && percent(more.corrosion_share)],
@@ -109,33 +101,10 @@ const viewer = (() => {
     ]);
   }
 
-  const oppositeOf = (other) => (other.defective ? "sound" : "defective");
-
-  // Giving a cell the label that it has takes the label back.
-  function label(value) {
-    const isUndo = corrections.get(cell) === value;
-    corrections.set(cell, isUndo ? null : value);
-    if (isReview && !isUndo && cell === steps[at]) go(at + 1);
-    else drawMarks();
-  }
-
-  function open(list, index, asReview) {
-    [steps, isReview] = [list, asReview];
-    view = asReview ? "grey" : "defects";
-    go(index);
-    $("viewer").showModal();
-  }
-
-  $("confirm").onclick = () => label(verdictOf(cell));
-  $("overturn").onclick = () => label(oppositeOf(cell));
-  $("confirm-rest").onclick = () => {
-    for (const other of cellsOf(cell.module)) corrections.set(other, corrections.get(other) || verdictOf(other));
-    drawMarks();
-  };
+  $("face-zoom").onclick = () => $("face-zoom").setAttribute("aria-pressed", $("face").classList.toggle("enlarged"));
   $("viewer-previous").onclick = () => go(at - 1);
   $("viewer-next").onclick = () => go(at + 1);
   $("viewer-close").onclick = () => $("viewer").close();
-  $("viewer-save").onclick = corrections.save;
   for (const button of $("views").children) {
     button.onclick = () => {
       view = button.dataset.view;
@@ -143,12 +112,15 @@ const viewer = (() => {
     };
   }
   addEventListener("keydown", (event) => {
-    const id = { c: "confirm", o: "overturn", arrowleft: "viewer-previous", arrowright: "viewer-next" }[event.key.toLowerCase()];
+    const id = { arrowleft: "viewer-previous", arrowright: "viewer-next" }[event.key.toLowerCase()];
     if (id && $("viewer").open && !(event.ctrlKey || event.metaKey || event.altKey)) $(id).click();
   });
 
   return {
-    showModule: (list, module) => open(list, list.indexOf(module), false),
-    review: (cells, index) => open(cells, index, true),
+    showModule(list, module) {
+      [steps, view] = [list, "defects"];
+      go(list.indexOf(module));
+      $("viewer").showModal();
+    },
   };
 })();

@@ -80,7 +80,9 @@ class Grain:
     def log_odds(self, other: Grain, offset: tuple[int, int] = (0, 0)) -> float:
         """For one module against two, with the other's first cell on this one's `offset`."""
         marks, levels = self.correlations(other, offset)
-        return (MARKS.log_odds(*marks) if marks else 0) + (LEVELS.log_odds(*levels) if levels else 0)
+        return (MARKS.log_odds(*marks) if marks else 0) + (
+            LEVELS.log_odds(*levels) if levels else 0
+        )
 
     def correlations(
         self, other: Grain, offset: tuple[int, int] = (0, 0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sqlite3
 import time
 from collections.abc import Iterator
 from dataclasses import astuple
@@ -45,5 +44,3 @@ class BookmarkTable:
         """After a clean stop, no unfinished file is to blame for anything."""
         with self._file.transaction() as db:
             db.execute("UPDATE files SET crashes = 0 WHERE crashes > 0")
-
-

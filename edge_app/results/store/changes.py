@@ -39,7 +39,10 @@ def view_of(store: Store, entry: Entry, index: int) -> ModuleView:
 def is_same_module(earlier: tuple[Store, Sighting], later: tuple[Store, Sighting]) -> bool | None:
     """By the cells' grain; None where the pictures cannot tell. Each pair is compared once."""
     one, other = earlier[1], later[1]
-    if one.picture_sha256 and (one.picture_sha256, one.index) == (other.picture_sha256, other.index):
+    if one.picture_sha256 and (one.picture_sha256, one.index) == (
+        other.picture_sha256,
+        other.index,
+    ):
         return True
     pair = (one.view_key, other.view_key)
     if pair not in _identities:

@@ -7,20 +7,23 @@ import shutil
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.frame import utc_now
 from edge_app.record import Record, timestamp
 from edge_app.results.findings import Placement
+from edge_app.results.sighting import Sighting, damaged_sighting
 from edge_app.results.store.bookmark_table import BookmarkTable
 from edge_app.results.store.entry import Entry, JudgedBy, RulingMessage
+from edge_app.results.store.heard_table import HeardTable
 from edge_app.results.store.index import SightingIndex
 from edge_app.results.store.job import JobTables, to_json
 from edge_app.results.store.outbox_table import OutboxTable
 from edge_app.results.store.picture_files import PictureFolder, is_essential
+from edge_app.results.store.salvage import damage_note
 from edge_app.results.store.sqlite_file import DATABASE, MB, Mode, SqliteFile, StoreError
 from edge_app.sources.capture.progress import Bookmark
 
@@ -45,7 +48,7 @@ FROM inspections WHERE seq = ? ON CONFLICT (first_at) DO UPDATE SET records = re
 _OF_A_RECORD = ("records", "pictures", "inspections", "serials", "sightings", "placements")
 
 
-class Store(OutboxTable, BookmarkTable):
+class Store(OutboxTable, BookmarkTable, HeardTable):
     """A context manager that any thread may use. `Mode` says who may open it beside whom."""
 
     def __init__(self, folder: Path, mode: Mode = "read") -> None:
@@ -64,11 +67,13 @@ class Store(OutboxTable, BookmarkTable):
         self.is_writable = self._file.is_writable
         self.job = JobTables(self._file)
         self.index = SightingIndex(self._file, self.job, self._entry_at)
-        if mode == "station" and self._file.found_format:
-            # A crash may have come between a record's pictures and its commit.
-            self._pictures.delete_all_but(
-                {one for (one,) in self._query("SELECT id FROM pictures")}
-            )
+        if mode == "station":
+            # A crash may have come between a record's pictures and its commit. No other pictures
+            # are deleted for want of a record, since the database may be the one that is wrong.
+            for record_id in self._pictures.uncommitted():
+                self._pictures.commit(record_id)
+                if not self.has_record(record_id) and self._file.found_format:
+                    self._pictures.delete(record_id)
 
     def __enter__(self) -> Store:
         return self
@@ -90,6 +95,17 @@ class Store(OutboxTable, BookmarkTable):
         """Makes several changes one, which is also much quicker than a commit for each."""
         return self._transaction()
 
+    def check(self) -> None:
+        """Find damage before a record meets it. It reads the whole file."""
+        self._file.check()
+
+    @property
+    def damage(self) -> str | None:
+        return damage_note(self.folder)
+
+    def copy_database(self, path: Path) -> None:
+        self._file.copy_to(path)
+
     @property
     def revision(self) -> int:
         """Grows with each record and each ruling."""
@@ -104,25 +120,38 @@ class Store(OutboxTable, BookmarkTable):
         seq = 0
         span = "WHERE seq > ? AND +inspected_at >= ? AND +inspected_at < ? ORDER BY seq LIMIT ?"
         while batch := self._entries(span, seq, since, until, _BATCH):
-            yield from batch
+            yield from (entry for entry in batch if entry.is_sound)
             seq = batch[-1].seq
 
     def entry(self, record_id: str) -> Entry | None:
-        return next(iter(self._entries("WHERE records.id = ?", record_id)), None)
+        return next(iter(self._sound("WHERE records.id = ?", record_id)), None)
+
+    def has_record(self, record_id: str) -> bool:
+        return bool(self._query("SELECT 1 FROM records WHERE id = ?", record_id))
+
+    def with_picture(self, sha256: str | None) -> list[Entry]:
+        return self._sound("WHERE picture = ? ORDER BY seq", sha256)
 
     def required_entry(self, record_id: str) -> Entry:
         if (entry := self.entry(record_id)) is None:
             raise StoreError(f"The record {record_id} was deleted just now; try again.")
         return entry
 
+    def verified(self, sighting: Sighting) -> Sighting:
+        """The same; or one that says that its record has been damaged since it was indexed."""
+        entry = self._entry_at(sighting.seq)
+        if entry is None or entry.is_sound:
+            return sighting
+        return replace(damaged_sighting(entry), serial=sighting.serial)
+
     def newest(self, count: int) -> list[Entry]:
-        return self._entries("ORDER BY inspections.seq DESC LIMIT ?", count)
+        return self._sound("ORDER BY inspections.seq DESC LIMIT ?", count)
 
     def with_serial(self, serial: str, count: int, before_seq: int = 2**62) -> list[Entry]:
         """Newest first."""
         chosen = "SELECT seq FROM serials WHERE key = ? AND seq < ? ORDER BY seq DESC LIMIT ?"
         condition = f"WHERE seq IN ({chosen}) ORDER BY seq DESC"
-        return self._entries(condition, serial_key(serial), before_seq, count)
+        return self._sound(condition, serial_key(serial), before_seq, count)
 
     def serials_from(self, start: str, count: int) -> list[str]:
         """The keys of serials that start like this."""
@@ -159,7 +188,7 @@ class Store(OutboxTable, BookmarkTable):
         text, setup_json = record.to_json(), setup.model_dump_json() if setup else None
         inspected_at = record.inspected_at or timestamp(utc_now())
         if pictures:
-            self._pictures.write(record.id, pictures)
+            self._pictures.begin(record.id, pictures)
         try:
             with self._transaction() as db:
                 seq = db.execute(
@@ -170,8 +199,9 @@ class Store(OutboxTable, BookmarkTable):
                 self._put_in_outbox(seq)
                 db.execute("INSERT OR IGNORE INTO setups (json) VALUES (?)", (setup_json,))
                 db.execute(
-                    "INSERT INTO inspections VALUES (?, ?, (SELECT id FROM setups WHERE json = ?))",
-                    (seq, inspected_at, setup_json),
+                    "INSERT INTO inspections "
+                    "VALUES (?, ?, (SELECT id FROM setups WHERE json = ?), ?)",
+                    (seq, inspected_at, setup_json, record.picture_sha256),
                 )
                 entry = Entry(seq, record.id, inspected_at, text, setup_json, (), record)
                 self.index.write(entry)
@@ -185,6 +215,8 @@ class Store(OutboxTable, BookmarkTable):
             if pictures:
                 self._pictures.delete(record.id)
             raise
+        if pictures:
+            self._pictures.commit(record.id)
         return entry
 
     def place(self, record_id: str, index: int, placement: Placement) -> None:
@@ -239,7 +271,7 @@ class Store(OutboxTable, BookmarkTable):
         """What rulings are tied to. An older survey has no checksums, but its names are unique."""
         if record.picture_sha256 or self.job.kind != "survey":
             return record.picture_sha256
-        return f"name:{ascii(record.source)}"
+        return f"name:{record.source!a}"
 
     def rulings_on_picture(self, key: str) -> list[tuple[RulingMessage, bytes | None]]:
         """With their cells' pictures, oldest first."""
@@ -315,10 +347,13 @@ class Store(OutboxTable, BookmarkTable):
     def _entry_at(self, seq: int) -> Entry | None:
         return next(iter(self._entries("WHERE seq = ?", seq)), None)
 
+    def _sound(self, condition: str, *values: object) -> list[Entry]:
+        """A damaged record is passed over here. Reports name it, and the outbox sets it aside."""
+        return [entry for entry in self._entries(condition, *values) if entry.is_sound]
+
     def _entries(self, condition: str, *values: object) -> list[Entry]:
         overrulings = "SELECT json FROM overrulings WHERE record_seq = ? ORDER BY seq"
         return [
             Entry(*row, overrulings_json=[text for (text,) in self._query(overrulings, row[0])])  # type: ignore[misc]
             for row in self._query(f"{_ENTRIES} {condition}", *values)
         ]
-

@@ -40,6 +40,12 @@ class Entry:
     parsed: Record | None = None
     """`judged_json`, where it is at hand as a record."""
 
+    @property
+    def is_sound(self) -> bool:
+        """A worn card leaves zeros or noise in a record, and either holds control characters."""
+        texts = (self.judged_json, *self.overrulings_json)
+        return all(isinstance(text, str) and is_whole_json(text) for text in texts)
+
     @cached_property
     def judged(self) -> Record:
         """As the model left it."""
@@ -77,6 +83,10 @@ class Entry:
         named = (self.record.module_serial(index) for index in range(len(self.record.modules)))
         keys = [serial_key(one or "") for one in named]
         return keys.index(serial_key(serial)) if serial_key(serial) in keys else None
+
+
+def is_whole_json(text: str) -> bool:
+    return text.isascii() and text.isprintable() and text.startswith("{") and text.endswith("}")
 
 
 def decision_id(message: RulingMessage) -> str:

@@ -14,7 +14,7 @@ from edge_app.config.schema import Config
 from edge_app.results.findings import Placement, Retake, Unseen
 from edge_app.results.store.sqlite_file import SqliteFile
 
-JobKind = Literal["station", "survey", "inspect"]
+JobKind = Literal["station", "survey", "inspect", "collector"]
 Stored = TypeVar("Stored")
 
 # Passwords and addresses are in the other sections, and stay out of the store.

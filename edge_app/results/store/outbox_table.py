@@ -76,5 +76,3 @@ class OutboxTable:
     def _unsent(self, condition: str, after_seq: int, count: int) -> list[Unsent]:
         sql = f"{_UNSENT} WHERE {condition} AND seq > ? ORDER BY seq LIMIT ?"
         return [Unsent(*row) for row in self._file.query(sql, after_seq, count)]
-
-

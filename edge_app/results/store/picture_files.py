@@ -12,6 +12,7 @@ from pathlib import Path
 from edge_app.results.store.sqlite_file import StoreError
 
 _RECORD_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+UNCOMMITTED = "uncommitted"
 _OF_MODULE = re.compile(r"module-\d+-(grey\.jpg|mask\.png)")
 
 
@@ -44,6 +45,17 @@ class PictureFolder:
         except OSError as error:
             self.delete(record_id)
             raise StoreError(f"Pictures cannot be written to {folder}: {error.strerror}.") from None
+
+    def begin(self, record_id: str, pictures: Mapping[str, bytes]) -> None:
+        """Marked as having no record yet, until `commit`."""
+        self.write(record_id, {UNCOMMITTED: b"", **pictures})
+
+    def commit(self, record_id: str) -> None:
+        with contextlib.suppress(OSError):
+            (self._folder / record_id / UNCOMMITTED).unlink()
+
+    def uncommitted(self) -> list[str]:
+        return [mark.parent.name for mark in self._folder.glob(f"*/{UNCOMMITTED}")]
 
     def trim(self, record_id: str) -> int:
         """Delete all but the essential files. Returns the bytes that are left."""

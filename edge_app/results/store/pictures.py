@@ -31,12 +31,15 @@ def as_png(picture: np.ndarray) -> bytes:
 
 def module_pictures(inspection: Inspection) -> dict[str, bytes]:
     """Files by name: what it takes to review each module later, and to compare it."""
-    files = {}
-    for number, pixels in enumerate(inspection.modules, 1):
-        cell_px = round(np.clip(max(pixels.grid.cell_size_px), MIN_CELL_PX, MAX_CELL_PX))
-        files[f"module-{number}-grey.jpg"] = as_jpeg(module_grey(pixels, cell_px))
-        if pixels.masks:
-            files[f"module-{number}-mask.png"] = as_png(module_mask(pixels, all_kinds=True))
+    each = (pictures_of_module(*pair) for pair in enumerate(inspection.modules, 1))
+    return {name: content for files in each for name, content in files.items()}
+
+
+def pictures_of_module(number: int, pixels: ModulePixels) -> dict[str, bytes]:
+    cell_px = round(np.clip(max(pixels.grid.cell_size_px), MIN_CELL_PX, MAX_CELL_PX))
+    files = {f"module-{number}-grey.jpg": as_jpeg(module_grey(pixels, cell_px))}
+    if pixels.masks:
+        files[f"module-{number}-mask.png"] = as_png(module_mask(pixels, all_kinds=True))
     return files
 
 

@@ -52,7 +52,7 @@ class Retention:
         pictures = self._pictures(shot, record, inspection) if record else {}
         while True:
             try:
-                if record:
+                if record and not self._store.has_record(record.id):
                     with self._store.transaction():
                         entry = self._store.add(record, shot.bookmarks, pictures, setup)
                         inherit_rulings(self._store, entry)

@@ -26,6 +26,8 @@ _TABLES_OF_3 = (
     "gaps (is_unseen INTEGER NOT NULL, json TEXT NOT NULL)",
     # One row for each hour in which records were inspected that have been deleted since.
     "pruned (first_at TEXT PRIMARY KEY, last_at TEXT, records INTEGER, failed INTEGER)",
+    # A collector's parts of messages that are not whole yet, and each station's last word.
+    "heard (topic TEXT, piece TEXT, payload BLOB, at REAL, PRIMARY KEY (topic, piece))",
     "unindexed (seq INTEGER PRIMARY KEY, inspected_at TEXT)",
     """sightings (
         seq INTEGER NOT NULL, module INTEGER NOT NULL, inspected_at TEXT, device TEXT, key TEXT,
@@ -83,6 +85,8 @@ STEPS = {
         *_FILL_TABLES_OF_3,
         "ALTER TABLE overrulings ADD COLUMN picture TEXT",
         "CREATE INDEX overrulings_by_picture ON overrulings (picture)",
+        "ALTER TABLE inspections ADD COLUMN picture TEXT",
+        "CREATE INDEX inspections_by_picture ON inspections (picture)",
     ),
 }
 """The statements that lead to each format from the one before."""

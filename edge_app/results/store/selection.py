@@ -105,7 +105,9 @@ class Selection:
         if not misdated:
             return []
         failed = [sighting.name for sighting in misdated if sighting.outcome == "fail"]
-        named = ", ".join(failed[:MAX_FAILURES_NAMED]) + ", ..." * (len(failed) > MAX_FAILURES_NAMED)
+        named = ", ".join(failed[:MAX_FAILURES_NAMED]) + ", ..." * (
+            len(failed) > MAX_FAILURES_NAMED
+        )
         return [
             f"The clock went back: {_records(len({one.seq for one in misdated}))} stored later "
             f"but dated before {self.since} are left out."
@@ -138,7 +140,9 @@ def count_backlog(store: Store) -> int:
     for name, status in scan_images(Path(watched)):
         if status and not Path(watched, name).is_relative_to(own):
             known = store.bookmark(name)
-            waiting += not (known and known.finished and known.stamp.startswith(f"{status.st_size}:"))
+            waiting += not (
+                known and known.finished and known.stamp.startswith(f"{status.st_size}:")
+            )
     return waiting
 
 

@@ -13,11 +13,15 @@ from typing import Any, Literal
 
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.results.store import schema
+from edge_app.results.store.salvage import is_damage, note_damage, salvage
 
 log = logging.getLogger(__name__)
 
 DATABASE = "records.sqlite"
+MAX_FORMAT = 1000
 MB = 1_000_000
+NETWORK_KINDS = ("nfs", "cifs", "smb", "fuse.sshfs", "ceph", "fuse.glusterfs", "davfs")
+NOT_ON_A_SHARE = "SQLite's log does not work there, so records can be lost; use a local disk."
 
 Mode = Literal["station", "job", "review", "edit", "read"]
 """`station` creates or migrates a store and is its one owner; `job` does so without owning it.
@@ -37,33 +41,84 @@ class SqliteFile:
         self._lock = threading.RLock()
         self._is_in_transaction = False
         self._begin = "BEGIN" if mode == "read" else "BEGIN IMMEDIATE"
+        self._mode = mode
         with contextlib.ExitStack() as stack:
             try:
                 if mode == "station":
                     self._own(stack)
+                    _notice_loss(folder)
                 elif mode == "job":
                     folder.mkdir(parents=True, exist_ok=True)
-                self._db = stack.enter_context(contextlib.closing(self._connect(mode)))
-                self.found_format = self._prepare(mode)
-                """What the file had when it was opened; 0 if it is new."""
-                (format_now,) = self._db.execute("PRAGMA user_version").fetchone()
-                self.is_writable = mode != "read" and format_now == schema.FORMAT
-            except (OSError, sqlite3.Error) as error:
-                raise StoreError(f"The store {folder} cannot be opened: {error}.") from None
+                try:
+                    self._open()
+                except (sqlite3.Error, UnicodeDecodeError) as error:
+                    if not self._mend(error):
+                        raise
+            except (OSError, sqlite3.Error, UnicodeDecodeError) as error:
+                raise self._error("opened", error) from None
             self._opened = stack.pop_all()
 
     def close(self) -> None:
         with self._lock:
+            self._db.close()
             self._opened.close()
+
+    def check(self) -> None:
+        """Look at every page, on a connection of its own, and mend the store if one is bad."""
+        try:
+            with contextlib.closing(self._connect("read")) as db:
+                found = db.execute("PRAGMA integrity_check(1)").fetchone()[0]
+            damage = None if found == "ok" else sqlite3.DatabaseError(f"corrupt: {found[-200:]}")
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            damage = error  # type: ignore[assignment]
+        with contextlib.suppress(OSError, sqlite3.Error):
+            if damage:
+                self._mend(damage)
+
+    def copy_to(self, path: Path) -> None:
+        """One consistent state with all that was committed, while others go on writing."""
+        try:
+            with self._lock, contextlib.closing(sqlite3.connect(path)) as copy:
+                self._db.backup(copy)
+        except sqlite3.Error as error:
+            raise self._error("copied", error) from None
+
+    def _open(self) -> None:
+        self._db = self._connect(self._mode)
+        try:
+            self.found_format = self._prepare(self._mode)
+            """What the file had when it was opened; 0 if it is new."""
+            (format_now,) = self._db.execute("PRAGMA user_version").fetchone()
+        except BaseException:
+            self._db.close()
+            raise
+        self.is_writable = self._mode != "read" and format_now == schema.FORMAT
+
+    def _mend(self, error: Exception) -> bool:
+        """Only a store's owner replaces a damaged file; others would pull it from under it."""
+        if self._mode != "station" or not is_damage(error):
+            return False
+        with self._lock:
+            self._db.close()
+            try:
+                salvage(self._folder / DATABASE, " ".join(str(error).split()))
+            finally:
+                self._open()
+        return True
+
+    def _error(self, verb: str, error: Exception) -> StoreError:
+        mend = ". It is damaged; a station that starts on it saves what it can" * is_damage(error)
+        return StoreError(f"The store {self._folder} cannot be {verb}: {error}{mend}.")
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """All or nothing. One that is begun inside another is part of the outer one."""
+        with self._lock:
+            if self._is_in_transaction:
+                yield self._db
+                return
         try:
             with self._lock:
-                if self._is_in_transaction:
-                    yield self._db
-                    return
                 self._is_in_transaction = True
                 try:
                     with self._db:
@@ -75,14 +130,21 @@ class SqliteFile:
             # A checkpoint lets the log be reused, which may be room enough for the next try.
             with self._lock, contextlib.suppress(sqlite3.Error):
                 self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
-            raise StoreError(f"The store {self._folder} cannot be written: {error}.") from None
+            with self._lock, contextlib.suppress(OSError, sqlite3.Error):
+                self._mend(error)
+            raise self._error("written", error) from None
 
     def query(self, sql: str, *values: object) -> list[Any]:
-        try:
-            with self._lock:
+        with self._lock:
+            try:
                 return self._db.execute(sql, values).fetchall()
-        except sqlite3.Error as error:
-            raise StoreError(f"The store {self._folder} cannot be read: {error}.") from None
+            except sqlite3.Error as error:
+                if self._is_in_transaction:
+                    raise  # for the transaction to see to, once it has been rolled back
+                with contextlib.suppress(OSError, sqlite3.Error):
+                    if self._mend(error):
+                        return self._db.execute(sql, values).fetchall()
+                raise self._error("read", error) from None
 
     def _own(self, stack: contextlib.ExitStack) -> None:
         import fcntl
@@ -108,6 +170,8 @@ class SqliteFile:
 
     def _prepare(self, mode: Mode) -> int:
         (found,) = self._db.execute("PRAGMA user_version").fetchone()
+        if not 0 <= found < MAX_FORMAT:
+            raise sqlite3.DatabaseError("its header is corrupt")
         if found > schema.FORMAT:
             raise ConfigError(
                 f"The store {self._folder} has format {found}, and this elscan reads up to "
@@ -138,3 +202,22 @@ class SqliteFile:
                 log.info("Migrating the store to format %s.", schema.FORMAT)
             schema.migrate(self._db)
         return True
+
+
+def _notice_loss(folder: Path) -> None:
+    database = folder / DATABASE
+    if not (database.exists() and database.stat().st_size) and any(folder.glob("pictures/*")):
+        note_damage(folder, "The store's database was empty or gone, but its pictures are kept.")
+    if kind := network_file_system(folder):
+        log.warning("The store %s lies on a network share (%s). %s", folder, kind, NOT_ON_A_SHARE)
+
+
+def network_file_system(folder: Path, mounts: Path = Path("/proc/mounts")) -> str | None:
+    """Its kind, such as nfs4, if the folder lies on one."""
+    with contextlib.suppress(OSError, ValueError):
+        fields = (line.split() for line in mounts.read_text(errors="replace").splitlines())
+        places = [(place.replace("\\040", " "), kind) for _, place, kind, *_ in fields]
+        own = [pair for pair in places if folder.resolve().is_relative_to(pair[0])]
+        kind = max(reversed(own), key=lambda pair: len(pair[0]))[1]
+        return kind if kind.startswith(NETWORK_KINDS) else None
+    return None

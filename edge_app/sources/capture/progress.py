@@ -20,7 +20,7 @@ class Bookmark:
     stamp: str
     """Size, times and inode: while they stay, the file need not be read again."""
     version: str
-    """Modification time and checksum: another version under the same name is a new file."""
+    """Size, modification time and checksum. Other content under the same name is a new file."""
     page: int = 0
     """The next page, or frame of a video."""
     line: int = 0
@@ -61,9 +61,13 @@ def resume(known: Bookmark | None, name: str, path: Path, status: os.stat_result
     stamp = file_stamp(status)
     if known and known.stamp == stamp:
         return known
-    # The version outlasts chmod, a remount, or a copy to a new card that keeps times. A file
-    # that cannot be read just now is known by its size and time alone.
+    # The version outlasts chmod, a remount, a copy to a new card, and the hour that FAT adds in
+    # summer. A file that cannot be read just now is known by its size and time alone.
     outside, checksum = f"{status.st_size}:{status.st_mtime_ns}:", _checksum(path)
     if known and known.version.startswith(outside + (checksum or "")):
+        return replace(known, stamp=stamp)
+    size, _, rest = known.version.partition(":") if known else ("", "", "")
+    is_same = size == str(status.st_size) and rest.endswith(f":{checksum}")
+    if known and is_same and not known.unreadable:  # `touch` tries an unreadable file again
         return replace(known, stamp=stamp)
     return Bookmark(name, stamp, outside + (checksum or "unreadable"))

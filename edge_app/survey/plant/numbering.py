@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from edge_app.report.findings import Address
+from edge_app.results.findings import Address
 from edge_app.survey.block import Entry
 
 MAX_NAMED = 12

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from edge_app.record import Position
-from edge_app.report.findings import Address
+from edge_app.results.findings import Address
 from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.plant.lines import Counting, lines_of

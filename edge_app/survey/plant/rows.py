@@ -10,7 +10,7 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from edge_app.report.findings import Address
+from edge_app.results.findings import Address
 from edge_app.survey.anchor import Anchor, Drift, Offset, quarter_turn
 from edge_app.survey.block import Block
 from edge_app.survey.motion import TYPICAL_CELL_M
