@@ -30,6 +30,7 @@ DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
 """Counted from 1 in masks; a written mask holds only the MASK_CLASSES."""
 CRACK_FORMS = ("along", "across", "diagonal", "branched", "star")
 """Along and across mean the busbars."""
+REPORTED_FORMS = CRACK_FORMS
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
 

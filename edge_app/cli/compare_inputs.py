@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,13 +16,15 @@ from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
 from edge_app.pipeline.batch import inspect_readings
 from edge_app.pipeline.inspector import Inspector
-from edge_app.record import Record
 from edge_app.results.changes.pairing import Filed
 from edge_app.results.changes.pictures import rectified
 from edge_app.results.changes.serials import serial_doubt, with_serial
-from edge_app.results.changes.surveys import is_survey, survey_views
-from edge_app.results.changes.view import ModuleView
+from edge_app.results.changes.view import ModuleView, PlantPlace
+from edge_app.results.sighting import counted_modules
+from edge_app.results.store.changes import view_of
 from edge_app.results.store.database import Store
+from edge_app.results.store.former_reports import is_former_report, open_store
+from edge_app.results.store.selection import Selection
 from edge_app.sources.decoding.read_ahead import read_ahead
 
 
@@ -34,12 +37,8 @@ class SideReader(ExitStack):
         self.all_read = True
 
     def read(self, path: Path) -> list[Filed]:
-        if Store.exists(path):
-            views = _store_views(path)
-        elif is_survey(path):
-            views = survey_views(path)
-        else:
-            views = self._picture_views(path)
+        is_store = Store.exists(path) or is_former_report(path)
+        views = _store_views(path) if is_store else self._picture_views(path)
         return [Filed(view) for view in views]
 
     @cached_property
@@ -60,7 +59,7 @@ class SideReader(ExitStack):
             record = with_serial(record, self._config.serial)
             if doubt := serial_doubt(record, self._config.serial):
                 warn(doubt)
-            for index in _meant(record):
+            for index in counted_modules(record):
                 file = self._scratch / f"{record.id}-{index}.png"
                 grey = rectified(inspection.frame.pixels, inspection.modules[index].grid)
                 try:
@@ -71,15 +70,9 @@ class SideReader(ExitStack):
 
 
 def _store_views(folder: Path) -> Iterator[ModuleView]:
-    with Store(folder) as store:
-        for record in store.records():
-            pictures = store.pictures(record.id)
-            for index in _meant(record):
-                yield ModuleView(record, index, pictures.get(f"module-{index + 1}-grey"))
-
-
-def _meant(record: Record) -> list[int]:
-    """The whole modules, without their cut-off neighbours; failing those, the largest."""
-    numbers = range(len(record.modules))
-    whole = [index for index in numbers if record.modules[index].complete]
-    return whole or sorted(numbers, key=lambda index: len(record.modules[index].cells))[-1:]
+    """As they stand after their rulings. Of a survey, only each module's chosen view."""
+    with open_store(folder) as store:
+        for sighting in Selection().sightings(store):
+            if sighting.index is not None and (entry := store.entry(sighting.record_id)):
+                view = view_of(store, entry, sighting.index)
+                yield replace(view, place=PlantPlace.of(sighting.placement))

@@ -21,7 +21,7 @@ def inspect(
     single_cell: Annotated[
         bool, typer.Option("--single-cell", help="Take each whole picture as one cell.")
     ] = False,
-    out: Annotated[Path | None, option("DIR", "Write overlays and false-colour pictures.")] = None,
+    out: Annotated[Path | None, option("DIR", "Keep the results, with overlays.")] = None,
     masks: Annotated[Path | None, option("DIR", "Segment every cell and write the masks.")] = None,
     mqtt: Annotated[str | None, option("URL", "Publish to mqtt://HOST[:PORT].")] = None,
     current_off: Annotated[

@@ -7,6 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from edge_app.config.mqtt import MqttConfig
@@ -17,8 +18,10 @@ from edge_app.pipeline.inspector import Inspector
 from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
 from edge_app.report.picture_files import PictureFiles
-from edge_app.report.terminal import Tally, describe, printable
+from edge_app.report.terminal import ClosingCount, describe, printable
 from edge_app.results.changes.serials import serial_doubt, with_serial
+from edge_app.results.store.entry import JudgedBy
+from edge_app.results.store.inspected import inspect_store, keep_inspected
 from edge_app.sources.capture.files import find_images
 from edge_app.sources.decoding.read_ahead import read_ahead
 
@@ -55,11 +58,13 @@ def inspect_files(
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     readings = read_ahead(inputs)  # the first file is decoded while the model loads
-    files, tally, all_done = None, Tally(), True
+    files, tally, all_done = None, ClosingCount(), True
     outbox = _Outbox(config.mqtt) if publish else None
-    with Inspector.open(config) as inspector:
+    with Inspector.open(config) as inspector, ExitStack() as stack:
         if masks and not inspector.has_segmenter:
             raise ConfigError("--masks needs a segmenter, which this bundle or backend lacks.")
+        setup = JudgedBy(grading=config.grading, licence=inspector.licence)
+        store = stack.enter_context(inspect_store(out, config)) if out else None
         if out or masks:
             protected = [*inputs, *filter(None, [config.calibration.current_off])]
             files = PictureFiles(protected, out, masks, config.module.single_cell)
@@ -69,6 +74,12 @@ def inspect_files(
                 if doubt := serial_doubt(record, config.serial):
                     warn(doubt)
                 all_done &= record.status != "error"
+                if store:
+                    try:
+                        record = keep_inspected(store, record, inspection, setup)
+                    except ElscanError as error:
+                        warn(str(error))
+                        all_done = False
                 tally.add(record)
                 if outbox:
                     outbox.add(record)

@@ -6,6 +6,8 @@ from typing import Any
 
 import typer
 
+STORE = "A station's or collector's folder, or the --out of survey or inspect."
+
 
 def option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)

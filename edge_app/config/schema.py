@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field, model_validator
@@ -48,7 +49,7 @@ class Config(Section):
     def conditions(self) -> Conditions | None:
         """As records state them; None where none is known."""
         exposure_ms = self.test.exposure_ms or self.source.exposure_ms
-        stated = Conditions(**dict(self.test) | {"exposure_ms": exposure_ms})
+        stated = replace(Conditions(**dict(self.test)), exposure_ms=exposure_ms)
         return None if stated == Conditions() else stated
 
     @model_validator(mode="after")

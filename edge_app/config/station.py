@@ -94,6 +94,7 @@ class PageConfig(Section):
         None, description="The variable that holds the token for input."
     )
     operator_token_file: FilePath | None = Field(None, description="A file that holds that token.")
+    lot: FilePath | None = Field(None, description="A lot file, whose progress the screen shows.")
 
     @model_validator(mode="after")
     def _check_token(self) -> PageConfig:

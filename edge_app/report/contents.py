@@ -9,6 +9,7 @@ from edge_app.report.evidence import Evidence
 from edge_app.report.highlights import Highlights
 from edge_app.report.method import Heading
 from edge_app.results.findings import Finding
+from edge_app.results.lots.decision import LotDecision
 from edge_app.results.store.entry import Entry
 from edge_app.results.tally import Tally
 
@@ -16,20 +17,17 @@ from edge_app.results.tally import Tally
 class Contents:
     """It is whole once `read_records` and `findings` have each been gone through."""
 
-    def __init__(self, tally: Tally, heading: Heading) -> None:
-        self.tally, self.totals, self.heading = tally, tally.totals, heading
+    def __init__(self, tally: Tally, heading: Heading, lot: LotDecision | None = None) -> None:
+        self.tally, self.totals, self.heading, self.lot = tally, tally.totals, heading, lot
         self.evidence, self.highlights = Evidence(heading.config), Highlights()
         for retake in tally.retakes:
             self.highlights.add_retake(retake)
         for unseen in tally.unseen:
             self.highlights.add_unseen(unseen)
 
-    @staticmethod
-    def read(tally: Tally, heading: Heading) -> Contents:
-        contents = Contents(tally, heading)
-        for _ in chain(contents.read_records(), contents.findings()):
+    def read_through(self) -> None:
+        for _ in chain(self.read_records(), self.findings()):
             pass
-        return contents
 
     @property
     def title(self) -> str:

@@ -82,7 +82,8 @@ def take_corrections(
         for sighting in store.index.select("TRUE")
         if sighting.index is not None
     }
-    pictures, problems = {}, []
+    pictures: dict[str, bytes] = {}
+    problems = []
     for key, cells in by_module.items():
         origin, left_out = _origin(store.folder, key), 0
         for cell in cells.values():

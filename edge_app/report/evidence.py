@@ -59,9 +59,9 @@ class Evidence:
         self.shows.update(module.shows for module in record.modules if module.complete)
         if record.quality and record.quality.snr50:
             self.snr50.append(record.quality.snr50)
-        key = entry.setup_json or (record.rules and record.rules.sha256)
+        key = entry.setup_json or (record.rules.sha256 if record.rules else None)
         if key not in self.rules:
-            self.rules[key] = record.rules, entry.setup and entry.setup.grading
+            self.rules[key] = record.rules, entry.setup.grading if entry.setup else None
         if record.model not in self.licences:
             stored = entry.setup and entry.setup.licence
             self.licences[record.model] = stored or self._licence(record.model)
@@ -69,7 +69,7 @@ class Evidence:
     def test_facts(self, operator: str | None = None) -> Facts:
         """What nobody stated says so, since its absence is evidence too."""
         survey = self.config.survey if self.config else None
-        given = {"operator": operator or (survey and survey.operator)}
+        given: dict[str, object] = {"operator": operator or (survey and survey.operator)}
         given |= {"client": survey.client, "current_a": survey.test_current_a} if survey else {}
         facts = []
         for key, (name, unit) in CONDITION_WORDS.items():

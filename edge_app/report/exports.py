@@ -17,6 +17,7 @@ from edge_app.results.findings import (
     cell_kinds,
     cells_by_kind,
 )
+from edge_app.results.lots.decision import LotDecision
 
 PLACE_COLUMNS = ("latitude", "longitude", "position_of")
 ADDRESS_COLUMNS = ("plant_row", "plant_position", "label")
@@ -127,3 +128,13 @@ def _address_values(address: Address | None) -> tuple[object, ...]:
 
 def _place_values(place: Place | None) -> tuple[object, ...]:
     return (place.centre[1], place.centre[0], place.of) if place else (None, None, None)
+
+
+LOT_COLUMNS = ("drawn", "serial", "pallet", "class", "open", "rated_power_w", "loss_w", "why")
+
+
+def lot_rows(decision: LotDecision) -> Iterator[tuple[object, ...]]:
+    for number, each in enumerate(decision.sample, 1):
+        listed, finding = each.listed, each.finding
+        state = (finding.defect_class, finding.is_open, listed.rated_power_w, each.loss_w)
+        yield number, listed.serial, listed.pallet, *state, finding.why

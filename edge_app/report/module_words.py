@@ -17,7 +17,7 @@ def defect_words(cell: Cell) -> str:
     drawn = cell.defects
     if drawn is None or cell.dark:
         return ""
-    length = drawn.crack_length_mm and f"{drawn.crack_length_mm:.0f} mm"
+    length = f"{drawn.crack_length_mm:.0f} mm" if drawn.crack_length_mm else None
     sizes = {
         "crack": ", ".join(
             filter(None, (length, *(FORM_WORDS.get(f, f) for f in drawn.crack_forms)))

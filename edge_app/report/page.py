@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from edge_app.config.schema import Config
 from edge_app.pipeline.grading.power import loss_words
-from edge_app.report import page_data, words
+from edge_app.report import lot_words, page_data, words
 from edge_app.report.contents import Contents
 from edge_app.report.evidence import NOT_STATED
 from edge_app.report.folder import FILES
@@ -42,6 +42,7 @@ def render_page(contents: Contents, lists: Mapping[str, Iterable[str]]) -> Itera
     return environment.get_template("report.html").generate(
         heading=heading,
         contents=contents,
+        lot_words=lot_words,
         test=[pair for pair in contents.evidence.test_facts() if pair[1] != NOT_STATED],
         totals=totals,
         highlights=highlights,

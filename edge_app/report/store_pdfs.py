@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import BinaryIO
 
-from edge_app.errors import ConfigError
+from edge_app.errors import ConfigError, ElscanError
 from edge_app.report.contents import Contents
 from edge_app.report.evidence import Evidence
 from edge_app.report.method import Heading
@@ -19,21 +20,28 @@ from edge_app.results.standing import Standing
 from edge_app.results.store.changes import changes_of
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
-from edge_app.results.tally import Tally, standing_of
+from edge_app.results.tally import standing_of
 
 
-def write_tally_pdf(
-    file: BinaryIO, tally: Tally, heading: Heading, operator: str | None
-) -> list[str]:
+def save_pdf(out: Path, content: bytes) -> None:
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_bytes(content)
+    except OSError as error:
+        raise ElscanError(f"{out} cannot be written: {error.strerror}") from None
+
+
+def write_tally_pdf(file: BinaryIO, contents: Contents, operator: str | None) -> list[str]:
     """Returns what it warns of and leaves out."""
+    tally, heading = contents.tally, contents.heading
     if serial := tally.selection.serial:
         if not tally.modules:
             raise ConfigError(f"No module with the serial {serial!r} was judged in that time.")
         worst = max(tally.modules.values(), key=lambda each: each.sighting.outcome == "fail")
         _write_module(file, tally.store_of(worst.sighting), worst, heading, operator)
         return tally.warnings
-    contents = Contents.read(tally, heading)
-    if heading.kind != "survey":
+    contents.read_through()
+    if heading.kind != "survey" or contents.lot:
         return write_delivery_pdf(file, contents, operator)
     write_survey_pdf(file, contents, operator)
     return tally.warnings + tally.notes

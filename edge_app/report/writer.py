@@ -19,8 +19,8 @@ from edge_app.report.pictures import draw_pictures, remove_other_pictures
 from edge_app.results.findings import Finding
 from edge_app.results.store.database import Store
 from edge_app.results.store.former_reports import WRITTEN_SINCE_0_3, is_former_report
-from edge_app.results.tally import Tally
-from edge_app.tables import table_writer
+from edge_app.results.tally import take_tally
+from edge_app.tables import table_writer, write_table
 
 PUBLISHED = (
     *("records.jsonl", "modules.csv", "cells.csv", "retakes.csv", "modules.geojson"),
@@ -32,23 +32,26 @@ OF_SURVEYS = ("missing.csv", "report.pdf")
 def refuse_another_job(out: Path, stores: Sequence[Store]) -> None:
     """A report holds nothing of its own and may be replaced. A job's results may not."""
     own = Store.locate(out)
-    if own and own.resolve() in [
-        store.folder.resolve() for store in stores[:1] * (len(stores) == 1)
-    ]:
+    if own and [own.resolve()] == [store.folder.resolve() for store in stores]:
         return
     if own or (is_former_report(out) and (ReportFolder(out).private / "frames.db").exists()):
         raise ConfigError(f"{out} holds the results of another job; name another folder.")
 
 
-def write_report(tally: Tally, out: Path, heading: Heading) -> Contents:
+def write_report(contents: Contents, out: Path) -> None:
     """An earlier report in the folder stays whole until the new one is."""
     folder = ReportFolder(out)
-    with folder.writing(), _Draft(folder, Contents(tally, heading)) as draft:
+    with folder.writing(), _Draft(folder, contents) as draft:
         draft.write_records()
         draft.write_modules()
         draft.write_gaps()
         draft.publish()
-    return draft.contents
+
+
+def refresh_report(store: Store) -> None:
+    """Bring the report that lies beside a job's store up to its rulings, if there is one."""
+    if store.path != store.folder and ReportFolder(store.path).page.exists():
+        write_report(Contents(take_tally([store]), Heading.of([store])), store.path)
 
 
 class _Draft(ExitStack):
@@ -117,6 +120,10 @@ class _Draft(ExitStack):
 
             with (self._path / "report.pdf").open("wb") as file:
                 write_survey_pdf(file, self.contents)
+        if lot := self.contents.lot:
+            write_table(folder.path / "lot.csv", exports.LOT_COLUMNS, exports.lot_rows(lot))
+        else:
+            (folder.path / "lot.csv").unlink(missing_ok=True)
         (folder.private / WRITTEN_SINCE_0_3).touch()
         shutil.rmtree(folder.details, ignore_errors=True)
         (self._path / "details").replace(folder.details)

@@ -43,13 +43,13 @@ class RulingRequest(BaseModel):
     )
     """The same id again changes nothing, so a request whose answer was lost can be repeated."""
     by: str = Field(min_length=1, max_length=100)
-    note: str = Field("", max_length=1000)
+    note: str = Field(default="", max_length=1000)
     module: Number = 1
     row: Number | None = None
     col: Number | None = None
     verdict: Ruling | None = None
-    serial: str | None = Field(None, max_length=MAX_SERIAL_CHARS)
-    withdraws: str | None = Field(None, max_length=200)
+    serial: str | None = Field(default=None, max_length=MAX_SERIAL_CHARS)
+    withdraws: str | None = Field(default=None, max_length=200)
     """The id of an earlier ruling on this record."""
 
     @model_validator(mode="after")
@@ -135,7 +135,7 @@ def _place_in(entry: Entry, said: RulingMessage) -> dict[str, int] | None:
     if not said["row"]:
         return {"module": index + 1}
     cell = same_cell(module, said["row"], said["col"], now.modules[index])
-    return cell and {"module": index + 1, "row": cell.row, "col": cell.col}
+    return {"module": index + 1, "row": cell.row, "col": cell.col} if cell else None
 
 
 def _withdraw(
@@ -160,7 +160,7 @@ def _store(
     rules: GradingConfig | None,
     cell_png: bytes | None,
 ) -> Entry:
-    rules = entry.setup.grading if entry.setup else rules or GradingConfig()
+    rules = entry.setup.grading if entry.setup else rules or GradingConfig.model_validate({})
     if said.get("withdraws"):
         record, said = _without(entry, said, rules)
     else:

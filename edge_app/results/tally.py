@@ -138,9 +138,9 @@ def _doubts(modules: Iterable[Standing]) -> list[str]:
         ):
             if applies:
                 names[words][module.sighting.name] = None
-    return [f"{words}: {_listed(list(named))}." for words, named in names.items()]
+    return [f"{words}: {listed_names(list(named))}." for words, named in names.items()]
 
 
-def _listed(names: list[str]) -> str:
+def listed_names(names: list[str]) -> str:
     more = len(names) - MAX_NAMED
     return ", ".join(names[:MAX_NAMED]) + f" and {more:,} more" * (more > 0)

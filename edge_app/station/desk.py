@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import logging
-import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from edge_app.config.schema import Config
 from edge_app.config.serial import serial_key
 from edge_app.errors import ElscanError
-from edge_app.frame import Frame
 from edge_app.pipeline.imaging.advice import advise
 from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
+from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
-from edge_app.results.store.overruling import Wish, apply_wish
+from edge_app.results.store.selection import count_backlog
 from edge_app.sources.capture.source import Shot
 from edge_app.sources.capture.triggers import Request
 from edge_app.station.commands import Command, as_far_as_read, parse_command, reply
+from edge_app.station.hand import Hand, HeldHand
 from edge_app.station.health import Health
 from edge_app.station.pipeline import Pipeline
 from edge_app.station.screen.desk import Refusal
@@ -54,7 +54,8 @@ class Desk:
         )
         self._notice: str | None = None
         self._lost_frames = 0
-        self._overruling = threading.Lock()
+        self._hand = HeldHand(store)
+        self._restore_scan()
 
     @property
     def latest(self) -> tuple[Record, Inspection | None] | None:
@@ -68,7 +69,9 @@ class Desk:
         return {
             "can_capture": self._source.can_capture,
             "serial_needs_capture": not self._frames_take_serials,
-            "runs_freely": self._source.can_capture and self._config.trigger.type in FREE_RUNNING,
+            "takes_frames": True,
+            "runs_freely": self._runs_freely,
+            "hand": asdict(self._hand.now),
             "serial": waiting and waiting.serial,
             "notice": self._notice,
         }
@@ -80,22 +83,34 @@ class Desk:
         grids = [module.grid for module in inspection.modules]
         return advise(inspection.frame, grids, self._config.module.cell_size_mm)
 
+    def stations(self) -> list[dict[str, Any]]:
+        return []
+
+    def fetch_pictures(self, entry: Entry) -> None:
+        """All that there are lie in the store."""
+
     def enter_serial(self, serial: str | None) -> None:
         self._notice = None
         if serial:
             self._wait_for_frame(Request(serial))
+            self._hand.remember(serial)
         elif withdrawn := self._serials.take():
             self._on_drop(withdrawn, "the operator withdrew it")
             self._notice = None
+        else:
+            self._hand.apply(Hand.cleared)
 
     def capture(self, serial: str | None) -> str:
         self._notice = None
+        if serial:
+            self._hand.remember(serial)
         return self._capture(Request(serial)).record_id
 
-    def inspect(self, frame: Frame, serial: str | None) -> str:
+    def inspect(self, shot: Shot, serial: str | None) -> str:
+        self._hand.apply(Hand.picture_offered)
         if problem := self._pipeline.retention.problem:
             raise Refusal(problem)
-        named = self._config.serial.in_name(frame.source)
+        named = self._config.serial.in_name(shot.source)
         if _differ(serial, named):
             raise Refusal(f"the file's name gives the serial {named}, not {serial}")
         request, waiting = Request(serial or named), self._serials.waiting
@@ -106,18 +121,16 @@ class Desk:
             and not _differ(waiting.serial, request.serial)
         ):
             request = self._with_waiting(request)
-        if not self._pipeline.inspect_now(Shot(frame.source, frame, request=request)):
+        self._hand.apply(Hand.taken, request.record_id, request.serial)
+        if not self._pipeline.inspect_now(replace(shot, request=request)):
             raise Refusal("the station is stopping")
         return request.record_id
 
-    def overrule(self, record_id: str, wish: Wish) -> Entry | None:
-        with self._overruling:
-            if (entry := self.store.entry(record_id)) is None:
-                return None
-            apply_wish(self.store, entry, wish, self.rules)
-        log.info("%r overruled %s: %r", wish.by, record_id, wish.verdict or wish.serial)
-        self._on_overruled()
-        return self.store.entry(record_id)
+    def overrule(self, record_id: str, ruling: RulingRequest) -> Entry | None:
+        if entry := apply_ruling(self.store, record_id, ruling, self.rules):
+            log.info("%r ruled on %s: %r", ruling.by, record_id, ruling.verdict or ruling.serial)
+            self._on_overruled()
+        return entry
 
     def command(self, payload: bytes, retained: bool) -> None:
         device = self._config.device.id
@@ -151,14 +164,45 @@ class Desk:
             request = None
         if named and (request or shot.error or not shot.bookmarks):
             request = replace(request or Request(), serial=named)
-        return replace(shot, request=request, droppable=False) if request else shot
+        shot = replace(shot, request=request, droppable=False) if request else shot
+        if asked := shot.request:
+            self._hand.apply(Hand.taken, asked.record_id, asked.serial)
+        elif not self._runs_freely:
+            self._hand.apply(Hand.taken, shot.source, named)
+        return shot
+
+    def on_stored(self, record: Record) -> None:
+        hand = self._hand.apply(Hand.judged, record, self._runs_freely)
+        scan = self._hand.remembered
+        if hand.record_id != record.id or not scan or _differ(scan, record.serial):
+            return
+        if record.outcome != "retake":
+            self._hand.remember(None)
+        elif record.serial and not self._serials.waiting:
+            self._serials.put(Request(scan))  # The same module is pictured again.
 
     def watch(self) -> None:
         self._serials.drop_overdue()
         self._drop_if_frames_were_lost()
 
     def close(self) -> None:
+        self._hand.close()
         self._serials.close()
+
+    def _restore_scan(self) -> None:
+        """Unless pictures came meanwhile, since one of them may be its own."""
+        if scan := self._hand.remembered:
+            try:
+                if count_backlog(self.store) or self._hand.age_s > self._config.serial.max_wait_s:
+                    raise Refusal
+                self._wait_for_frame(Request(scan))
+            except Refusal:
+                self._on_drop(Request(scan), "the station was restarted; scan it again")
+
+    @property
+    def _runs_freely(self) -> bool:
+        is_timed = self._source.can_capture and self._config.trigger.type in FREE_RUNNING
+        return is_timed or self._config.source.type == "video"
 
     @property
     def _frames_take_serials(self) -> bool:
@@ -172,6 +216,7 @@ class Desk:
             raise Refusal(f"no frame can come just now. {self._source.problem.rstrip('.')}")
         self._drop_if_frames_were_lost()
         self._serials.put(request)
+        self._hand.apply(Hand.scanned, request.serial)
 
     def _capture(self, request: Request) -> Request:
         if not self._source.can_capture:
@@ -179,9 +224,11 @@ class Desk:
         if self._source.stop.is_set():
             raise Refusal("the station is stopping")
         request = self._with_waiting(request)
+        self._hand.apply(Hand.asked_for, request.record_id, request.serial)
         try:
             self._source.capture(request)
         except ValueError as error:
+            self._hand.apply(Hand.cleared)
             raise Refusal(str(error)) from None
         return request
 
@@ -208,6 +255,7 @@ class Desk:
         log.warning("%r", sentence)
         if reason != REPLACED:
             self._notice = sentence
+            self._hand.drop(request.serial)
         if isinstance(request, Command):
             self._answer(reply(self._config.device.id, request, "dropped", sentence))
 

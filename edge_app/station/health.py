@@ -49,6 +49,7 @@ class Health:
             "stuck": pipeline.stuck,
             "disk_full": pipeline.retention.problem,
             "source_down": pipeline.source.problem,
+            "store_damaged": self._store.damage,
             "shared_id": connection and connection.shared_id,
             "broker_down": connection and not connection.shared_id and connection.problem,
             "broker_busy": deferral and f"Records wait and are tried again: {deferral}.",

@@ -18,6 +18,7 @@ from edge_app.errors import ElscanError
 from edge_app.pipeline.grading.why import why
 from edge_app.record import Position, Record
 from edge_app.results.store.database import Store
+from edge_app.results.store.job import JobInfo, kept_settings
 from edge_app.results.store.sqlite_file import StoreError
 from edge_app.sources.capture.pins import VerdictPins
 from edge_app.sources.capture.source import POLL_S
@@ -92,6 +93,14 @@ class Station:
     def _start(self, stack: contextlib.ExitStack) -> None:
         config = self.config
         self.store = stack.enter_context(Store(config.storage.path, "station"))
+        watched = (
+            config.source.path.absolute()
+            if config.source.type == "folder" and config.source.path
+            else None
+        )
+        job = JobInfo(settings=kept_settings(config), input_path=str(watched) if watched else None)
+        with contextlib.suppress(StoreError):  # A full disk must not keep the outbox from sending.
+            self.store.job.set_info(job)
         connection = Connection(config.mqtt, config.device.id) if config.mqtt.address else None
         self._verdicts = stack.enter_context(VerdictPins(config.output))
         source = open_source(config, self.store, self._stop)
@@ -114,6 +123,7 @@ class Station:
             log.warning("There is no mqtt.url, so only the page can ask for a frame.")
         self._capture = self._spawn("capture", lambda: pipeline.capture(desk.label))
         self._analysis = self._spawn("analysis", pipeline.analyse)
+        stack.callback(self._spawn("check", self._check_store).join, FINISH_FRAMES_S)
         watching = threading.Event()
         watcher = self._spawn("watch", lambda: self._watch(watching))
         stack.callback(watcher.join, FINISH_SENDING_S)
@@ -168,6 +178,10 @@ class Station:
         thread.start()
         return thread
 
+    def _check_store(self) -> None:
+        with contextlib.suppress(StoreError):
+            self.store.check()
+
     def _finish_frames(self) -> None:
         self._stop.set()
         deadline = time.monotonic() + FINISH_FRAMES_S
@@ -183,6 +197,7 @@ class Station:
 
     def _on_stored(self, record: Record, from_source: bool) -> None:
         self._nudge()
+        self.desk.on_stored(record)
         if from_source:  # A pulse for a dropped-in picture would be taken for the next module's.
             self._verdicts.show(record.outcome)
         grades = "".join(f", grade {one.grade}" for one in record.modules if one.complete)
@@ -237,7 +252,7 @@ class Station:
 
 def _log_changes(before: dict[str, str], now: dict[str, str]) -> None:
     # The connection and the outbox log their own troubles.
-    for state in ("stuck", "disk_full", "source_down", "broker_busy", "dropping"):
+    for state in ("stuck", "disk_full", "source_down", "store_damaged", "broker_busy", "dropping"):
         if state in now and now[state] != before.get(state):
             log.warning("%s", now[state])
         elif state in before and state not in now:

@@ -37,8 +37,9 @@ def claimed_store(out: Path, job: JobInfo, replaces: bool) -> Iterator[tuple[Sto
         earlier = store.job.info()
         is_another = bool(store.count_inspected()) and not _is_same_job(earlier, job)
         if is_another and not replaces:
+            named = f", {earlier.title}" if earlier.title else ""
             raise ConfigError(
-                f"{out} holds the results of another job{f', {earlier.title}' * bool(earlier.title)}. "
+                f"{out} holds the results of another job{named}. "
                 "Name another folder, or give --replace."
             )
         yield store, is_another

@@ -11,8 +11,10 @@ from pathlib import Path
 
 from rich.progress import Progress
 
+from edge_app.config.load import for_survey
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError
+from edge_app.report.contents import Contents
 from edge_app.report.folder import ReportFolder
 from edge_app.report.method import Heading
 from edge_app.report.pictures import save_pictures
@@ -57,7 +59,7 @@ def run_survey(
     progress = progress or Progress(disable=True)
     if not path.exists():
         raise ConfigError(f"{path} does not exist")
-    path, config = path.resolve(), for_a_survey(config)
+    path, config = path.resolve(), for_survey(config)
     setup = Setup.of(path if path.is_dir() else path.parent, config)
     files = marks_of_files(find_files(path, setup), setup.root)
     if not files:
@@ -80,6 +82,8 @@ def run_survey(
             task = progress.add_task("Following modules", total=total)
             for _ in assembly.follow_modules():
                 progress.advance(task)
+            if plan and locator.plane and not plan.is_near(locator.plane.origin):
+                plan = Plan(plan.path, locator.plane.origin)
             layout = assembly.lay_out(plan)
             jobs = assembly.picture_jobs(layout, folder)
             undrawn = _draw(setup, store, folder, jobs, pool, progress, len(layout.entries))
@@ -88,25 +92,14 @@ def run_survey(
             store.job.set_info(replace(job, notes=notes))
         store.sweep_pictures()
         task = progress.add_task("Writing the report", total=1)
-        totals = write_report(take_tally([store]), out, Heading.of([store], config=config)).totals
+        contents = Contents(take_tally([store]), Heading.of([store], config=config))
+        write_report(contents, out)
+        totals = contents.totals
         progress.advance(task)
         ledger.forget_unplanned()
     at_camera = totals.places["camera"]
     hints = (AT_CAMERA.format(at_camera), *locator.lacks()) if at_camera else ()
     return SurveyRun(totals, total - pending, notes + hints)
-
-
-def for_a_survey(config: Config) -> Config:
-    """A survey may pass what shows only areas, and its own keys fill in the test's conditions."""
-    survey, test = config.survey, config.test
-    stated = {
-        "current_a": survey.test_current_a or test.current_a,
-        "client": survey.client or test.client,
-        "operator": survey.operator or test.operator,
-    }
-    must_show = "areas" if config.grading.must_show == "auto" else config.grading.must_show
-    grading = config.grading.model_copy(update={"must_show": must_show})
-    return config.model_copy(update={"test": test.model_copy(update=stated), "grading": grading})
 
 
 def _inspect(setup: Setup, ledger: Ledger, pool: Pool, progress: Progress, pending: int) -> None:

@@ -139,6 +139,11 @@ def heading_key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
+def column_places(header: list[str], columns: Columns) -> dict[str, int]:
+    """Where in the header each of the columns stands that it has."""
+    return _places(header, _headings(columns))
+
+
 def _headings(columns: Columns) -> dict[str, list[str]]:
     others = columns if isinstance(columns, Mapping) else dict.fromkeys(columns, ())
     return {name: [heading_key(heading) for heading in (name, *others[name])] for name in others}

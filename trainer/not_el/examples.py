@@ -148,7 +148,7 @@ def _mosaic(cell: Draw, rng: Rng) -> np.ndarray:
 
 def _worn(cell: Draw, rng: Rng, layouts: Sequence[tuple[int, int]] = WORN_LAYOUTS) -> np.ndarray:
     """Corrosion and resistance leave bright bands, rings and patches, much alike in all cells."""
-    rows, cols = layouts[rng.integers(len(layouts))]
+    rows, cols = layouts[int(rng.integers(len(layouts)))]
     px = min(760 // cols, 300)
     y, x = np.abs(np.mgrid[-1 : 1 : px * 1j, -1 : 1 : px * 1j]).astype(np.float32)
     power = rng.uniform(2, 8)

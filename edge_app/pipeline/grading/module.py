@@ -58,7 +58,7 @@ def regrade(module: Module, config: GradingConfig) -> Module:
     grade, obscured = grade_of(found), [cell for cell in module.cells if cell.obscured]
     needs_a = config.lowest_pass == "A"
     to_retake = [reason for reason in module.reasons if reason.startswith(NOT_COMPLETE)]
-    remarks = []
+    remarks: list[str] = []
     if obscured:
         (to_retake if _is_hidden(module, config) else remarks).append(
             _hidden_words(obscured, module)

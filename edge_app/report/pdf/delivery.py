@@ -13,6 +13,7 @@ from edge_app.report import words
 from edge_app.report.contents import Contents
 from edge_app.report.pdf.document import OUTCOME_COLOURS, facts, long_table, text, write_pdf
 from edge_app.report.pdf.evidence import closing_story, conditions_story
+from edge_app.report.pdf.lot import lot_story
 from edge_app.report.pdf.module import IN_A_LIST, module_story
 from edge_app.results.changes.pairing import Filed, twins
 from edge_app.results.sighting import Sighting
@@ -29,15 +30,17 @@ def write_delivery_pdf(file: BinaryIO, contents: Contents, operator: str | None)
     tally, notes = contents.tally, contents.notes
     if len(tally.modules) + len(tally.retakes) > MAX_LINES:
         raise ConfigError(f"A PDF lists up to {MAX_LINES:,} modules; choose a shorter time.")
-    if not (tally.modules or tally.retakes):
+    if not (tally.modules or tally.retakes or contents.lot):
         raise ConfigError(
             " ".join(["No module was inspected in that time.", *tally.warnings, *notes])
         )
     warnings, title = tally.warnings + _twins(tally), contents.heading.title or "Delivery"
     modules = sorted(tally.modules.values(), key=lambda m: WORST_FIRST.index(m.sighting.outcome))
-    sheets, changed = module_sheets(tally, modules, notes)
+    classed = contents.lot.classed_views if contents.lot else ()
+    sheets, changed = module_sheets(tally, modules, notes, classed)
     story = [
         text(title, "title"),
+        *(lot_story(contents.lot) if contents.lot else ()),
         facts([("Inspected", inspected_words(modules)), *delivery_totals(tally.totals)]),
         *notices(warnings, notes),
         *conditions_story(contents.evidence, operator),

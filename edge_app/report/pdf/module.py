@@ -61,7 +61,7 @@ def module_story(
 def _facts(entry: Entry, index: int, standing: Standing) -> Iterator[tuple[str, str | None]]:
     record, module, judged = entry.record, entry.record.modules[index], entry.judged.modules[index]
     address = standing.sighting.placement.address
-    yield "Where", address and str(address)
+    yield "Where", str(address) if address else None
     yield "Power loss", module_loss_words(module)
     if module.overrulings:
         yield "Before overruling", judged.outcome + f", grade {judged.grade}" * judged.complete

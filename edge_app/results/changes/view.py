@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from edge_app.record import Module, Record
+from edge_app.results.findings import Place, Placement
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,13 @@ class PlantPlace:
     label: str | None = None
     """The plant's own name for the module."""
     row_and_position: tuple[int, int] | None = None
+    on_map: Place | None = None
+
+    @staticmethod
+    def of(placement: Placement) -> PlantPlace:
+        at = placement.address
+        numbers = (at.row, at.position) if at and at.row and at.position else None
+        return PlantPlace(at.label if at else None, numbers, placement.place)
 
     def __str__(self) -> str:
         if self.label or not self.row_and_position:

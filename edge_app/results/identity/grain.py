@@ -97,7 +97,7 @@ class Grain:
         by_cell = np.einsum("ijkl,ijkl->ij", self.marks[mine], other.marks[theirs])
         marks = float(np.vdot(by_cell, weights) / weights.sum())
         levels = (level_pattern(each[..., 0], weights > 0) for each in (first, second))
-        return (marks, count, min(self.clarity, other.clarity)), correlate(*levels)
+        return (marks, int(count), min(self.clarity, other.clarity)), correlate(*levels)
 
     def has_changed_cell(self, other: Grain, offset: tuple[int, int] = (0, 0)) -> bool:
         """Whether some cell, or a piece of it, is lit in one view and dead in the other."""

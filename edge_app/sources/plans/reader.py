@@ -50,7 +50,7 @@ def read_features(path: Path, near: Position | None = None) -> list[Feature]:
         ends = np.cumsum([len(each.points) for each in features])
         stray = int(np.isnan(degrees[:, 0]).argmax())
         owner = features[int(np.searchsorted(ends, stray, side="right"))]
-        raise owner.row.error(_off_the_map(*given[stray], crs))
+        raise owner.row.error(_off_the_map(given[stray, 0], given[stray, 1], crs))
     points = zip(degrees[:, 0].tolist(), degrees[:, 1].tolist(), strict=True)
     for feature in features:
         feature.points[:] = islice(points, len(feature.points))

@@ -17,6 +17,7 @@ from edge_app.errors import ConfigError
 Role = Literal["operator", "reader"]
 
 COOKIE_AGE_S = 365 * 86_400
+NO_TOKEN = "The token is missing, wrong or has been changed. Open this page as /?token=TOKEN."
 READ_ONLY = (
     "This page was opened for reading. Input needs the token that page.operator_token_file or "
     "page.operator_token_env names."
@@ -48,7 +49,7 @@ class Access:
         if request.method == "GET" and (welcome := self._trade_token_for_cookie()):
             return welcome
         shown = (request.headers.get(name, "") for name in ("Authorization", "Cookie"))
-        g.role = self._role(*shown) or abort(403, "Open this page as /?token=TOKEN.")
+        g.role = self._role(*shown) or abort(403, NO_TOKEN)
         if request.method not in ("GET", "HEAD"):
             if g.role != "operator":
                 abort(403, READ_ONLY)
@@ -65,8 +66,10 @@ class Access:
         return self._role(headers.get("AUTHORIZATION", ""), headers.get("COOKIE", "")) == "operator"
 
     def _trade_token_for_cookie(self) -> Response | None:
+        given = request.args.get("token", "")
         for token in self._tokens.values():
-            if _same(request.args.get("token", ""), token):
+            # In an address, a plus that was typed as it is arrives as a space.
+            if _same(given, token) or _same(given.replace(" ", "+"), token):
                 welcome = Response(status=303, headers={"Location": "/"})
                 welcome.set_cookie(
                     self._cookie, _digest(token), COOKIE_AGE_S, httponly=True, samesite="Lax"

@@ -1,16 +1,16 @@
-"""What the routes need of a station."""
+"""What the routes need of a station, or of a store that is served without one."""
 
 from __future__ import annotations
 
 from typing import Any, Protocol
 
 from edge_app.config.grading import GradingConfig
-from edge_app.frame import Frame
 from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
+from edge_app.results.rulings import RulingRequest
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
-from edge_app.results.store.overruling import Wish
+from edge_app.sources.capture.source import Shot
 
 
 class Refusal(ValueError):
@@ -27,10 +27,16 @@ class Desk(Protocol):
     def health(self) -> dict[str, Any]: ...
 
     def intake(self) -> dict[str, Any]:
-        """How frames come at this station, and which serial waits for one."""
+        """How frames come at this station, which serial waits for one, and what is in hand."""
 
     def camera_advice(self) -> list[str]:
         """On the latest frame's exposure, and whether cracks will show in it."""
+
+    def stations(self) -> list[dict[str, Any]]:
+        """Those that a collector has heard of."""
+
+    def fetch_pictures(self, entry: Entry) -> None:
+        """Bring a record's pictures into the store, if they lie elsewhere and can be had."""
 
     def enter_serial(self, serial: str | None) -> None:
         """For the next frame. None withdraws the one that waits."""
@@ -38,8 +44,8 @@ class Desk(Protocol):
     def capture(self, serial: str | None) -> str:
         """Returns the id that the record will have."""
 
-    def inspect(self, frame: Frame, serial: str | None) -> str:
+    def inspect(self, shot: Shot, serial: str | None) -> str:
         """Returns the record's id once it is stored."""
 
-    def overrule(self, record_id: str, wish: Wish) -> Entry | None:
+    def overrule(self, record_id: str, ruling: RulingRequest) -> Entry | None:
         """None if there is no such record."""

@@ -16,8 +16,10 @@ from flask import Blueprint, abort, request
 from pydantic import ValidationError
 
 from edge_app.config.serial import clean_serial
+from edge_app.errors import ImageError
 from edge_app.frame import Frame
-from edge_app.results.store.overruling import Wish
+from edge_app.results.rulings import RulingRequest
+from edge_app.sources.capture.source import Shot
 from edge_app.sources.decoding.decode import read_frames
 from edge_app.station.screen.desk import Desk
 from edge_app.station.screen.views import details
@@ -42,18 +44,25 @@ def input_routes(desk: Desk) -> Blueprint:
     @routes.post("/pictures")
     def inspect_picture() -> tuple[dict[str, str], int]:
         serial = _serial(request.args.get("serial"))
-        return {"id": desk.inspect(_frame_in_body(), serial)}, 201
+        # The name is only ever a record's source. Its ending tells the raw formats apart.
+        name = re.split(r"[/\\]", request.args.get("name", ""))[-1][-MAX_NAME_CHARS:] or "picture"
+        try:
+            frame = _frame_in_body(name)
+        except ImageError as error:
+            desk.inspect(Shot(name, None, error=str(error)), serial)
+            raise
+        return {"id": desk.inspect(Shot(name, frame), serial)}, 201
 
     @routes.post("/records/<record_id>/overrulings")
     def overrule(record_id: str) -> dict[str, Any]:
         try:
-            wish = Wish.model_validate(_json_in_body())
+            ruling = RulingRequest.model_validate(_json_in_body())
         except ValidationError as error:
             first = error.errors()[0]
             cause = first["msg"].removeprefix("Value error, ")
             abort(400, f"The overruling is wrong: {': '.join([*map(str, first['loc']), cause])}.")
-        entry = desk.overrule(record_id, wish) or abort(404, "There is no such record.")
-        return details(entry, desk.store.pictures(record_id))
+        entry = desk.overrule(record_id, ruling) or abort(404, "There is no such record.")
+        return details(desk.store, entry)
 
     return routes
 
@@ -81,9 +90,7 @@ def _serial(given: object) -> str | None:
         abort(400, f"The serial is wrong: {error}.")
 
 
-def _frame_in_body() -> Frame:
-    # The name is only ever a record's source. Its ending tells the raw formats apart.
-    name = re.split(r"[/\\]", request.args.get("name", ""))[-1][-MAX_NAME_CHARS:] or "picture"
+def _frame_in_body(name: str) -> Frame:
     ending = re.search(r"\.[0-9A-Za-z]{1,8}\Z|\Z", name)
     try:
         with tempfile.NamedTemporaryFile(suffix=ending[0] if ending else "") as file:
@@ -93,5 +100,5 @@ def _frame_in_body() -> Frame:
     except OSError as error:
         abort(507, f"The picture cannot be held: {error.strerror}.")
     if len(frames) != 1:
-        abort(400, "The file does not hold exactly one picture; use `elscan inspect` for it.")
+        raise ImageError("The file does not hold exactly one picture; use `elscan inspect` for it.")
     return replace(frames[0], source=name)

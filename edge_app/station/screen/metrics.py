@@ -27,6 +27,9 @@ class _Collector:
 
     def collect(self) -> Iterator[Metric]:
         health = self._health
+        yield GaugeMetricFamily("elscan_problems", "How many hold now.", len(health["problems"]))
+        if "counts" not in health:  # A store that is served has no camera and no model.
+            return
         counts, timings = health["counts"], health["analysis_ms"] or {}
         about = {key: health[key] for key in ("device", "version", "model", "backend")}
         yield InfoMetricFamily("elscan", "What runs on this station.", about)
@@ -57,7 +60,6 @@ class _Collector:
             (CounterMetricFamily, "dropped_frames", "Lost or displaced.", counts["dropped"]),
             (CounterMetricFamily, "sent_messages", "Accepted by the broker.", counts["sent"]),
             (CounterMetricFamily, "refused_commands", "Over MQTT.", counts["commands_refused"]),
-            (GaugeMetricFamily, "problems", "How many hold now.", len(health["problems"])),
             (GaugeMetricFamily, "broker_connected", "1 or 0.", broker and broker["connected"]),
             (
                 GaugeMetricFamily,

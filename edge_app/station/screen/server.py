@@ -17,10 +17,12 @@ from werkzeug.exceptions import HTTPException
 
 from edge_app.config.station import PageConfig
 from edge_app.errors import ConfigError, ElscanError
+from edge_app.results.lots.lot import Lot
 from edge_app.results.store.sqlite_file import StoreError
 from edge_app.station.screen.access import Access
 from edge_app.station.screen.desk import Desk, Refusal
 from edge_app.station.screen.input_routes import MAX_JSON_BYTES, MAX_PICTURE_BYTES, input_routes
+from edge_app.station.screen.list_routes import list_routes
 from edge_app.station.screen.record_routes import record_routes
 from edge_app.station.screen.status_routes import status_routes
 
@@ -47,7 +49,7 @@ class Server:
             access = Access(config, port)
             self._sockets: dict[int, Any] = {}
             self._server: Any = create_server(
-                _app(desk, access),
+                _app(desk, access, Lot.load(config.lot) if config.lot else None),
                 map=self._sockets,
                 sockets=[listener],
                 threads=THREADS,
@@ -91,11 +93,16 @@ def _guarded_channel(access: Access) -> type[HTTPChannel]:
     return Channel
 
 
-def _app(desk: Desk, access: Access) -> Flask:
+def _app(desk: Desk, access: Access, lot: Lot | None) -> Flask:
     app = Flask(__package__, static_url_path="")
     app.before_request(access.check)
-    for routes in (status_routes, record_routes, input_routes):
-        app.register_blueprint(routes(desk))
+    for routes in (
+        status_routes(desk),
+        input_routes(desk),
+        record_routes(desk, lot),
+        list_routes(desk, lot),
+    ):
+        app.register_blueprint(routes)
     # In another site's frame, a page that takes input could be clicked on unawares.
     policy = _POLICY + "; frame-ancestors 'none'" * access.takes_input
 

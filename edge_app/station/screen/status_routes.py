@@ -71,6 +71,7 @@ def status_routes(desk: Desk) -> Blueprint:
     @routes.get("/state.json")
     def state() -> dict[str, Any]:
         given = {"role": g.role, "intake": desk.intake(), "max_picture_bytes": MAX_PICTURE_BYTES}
+        given["revision"] = desk.store.revision
         return given | {"health": desk.health(), "recent": recent.summaries()}
 
     @routes.get("/overlay.jpg")
@@ -81,6 +82,10 @@ def status_routes(desk: Desk) -> Blueprint:
     @routes.get("/advice")
     def advice() -> dict[str, list[str]]:
         return {"sentences": desk.camera_advice()}
+
+    @routes.get("/stations")
+    def stations() -> dict[str, Any]:
+        return {"stations": desk.stations()}
 
     @routes.get("/healthz")
     def healthz() -> tuple[dict[str, str], int]:

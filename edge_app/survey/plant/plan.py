@@ -18,14 +18,16 @@ from edge_app.tables import TableError
 
 MIN_MODULE_M, MAX_MODULE_M = 0.2, 3.2
 SAMPLED_MODULES = 2000
+NEAR_DEG = 0.1
 
 
 class Plan:
     """Places are metres east + i north in the plan's own `plane`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, near: Position | None = None) -> None:
+        """`near` is a place at the plant, which shows whether the file's axes are swapped."""
         self.path = path
-        items = read_items(path)
+        items = read_items(path, near)
         self.plane = LocalPlane(Position(*items[0].points[0][::-1]))
         grids = [self._places(item) for item in items]
         self.places = np.concatenate([grid.ravel() for grid in grids])
@@ -45,6 +47,14 @@ class Plan:
         self.line = self._refined(cmath.exp(1j * cmath.phase((steps**4).sum()) / 4))
         self.counting = Counting.of([self.places], self.line)
         self.addresses = self._addresses(items, grids)
+
+    def is_near(self, place: Position) -> bool:
+        origin = self.plane.origin
+        north, east = (
+            origin.latitude_deg - place.latitude_deg,
+            origin.longitude_deg - place.longitude_deg,
+        )
+        return max(abs(north), abs(east)) < NEAR_DEG
 
     def within(self, place: complex, reach_m: float) -> list[int]:
         near = self._nearby.around(place, reach_m)

@@ -12,6 +12,20 @@ export function element(tag, content = [], properties = {}) {
   return made;
 }
 
+export function shape(tag, attributes) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  return made;
+}
+
+export const randomId = () => [...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(16).padStart(8, "0")).join("");
+
+// A form's times as the station wants them. The minute that is typed as the end still counts.
+export function timeSpan({ since, until }) {
+  const utc = ({ value }, laterMs) => (value ? new Date(new Date(value).getTime() + laterMs).toISOString() : "");
+  return { since: utc(since, 0), until: utc(until, 60000) };
+}
+
 // Throws the station's own sentence if it refuses.
 export async function ask(url, options = {}) {
   const answer = await fetch(url, options).catch(() => {

@@ -1,10 +1,13 @@
-// A serial's history with its changes; without a serial, the recent frames.
-import { byId, element, get, localTime, moduleUrl, telling } from "./common.js";
+// A serial's history with its changes; without a serial, the worklist.
+import { byId, element, get, localTime, moduleUrl, telling, timeSpan } from "./common.js";
 import { hold } from "./inspect.js";
 
 const COMPARE_TIMEOUT_MS = 120000;
 let serial = "";
-let listed = null;
+let shownRevision = null;
+let start = 0;
+let turn = 0;
+const filter = byId("filter-form").elements;
 
 const go = (text) => (location.hash = `look-up/${encodeURIComponent(text)}`);
 
@@ -23,7 +26,7 @@ async function showChanges(row, box) {
 
 function rowOf(row, isComparable) {
   const box = element("div", [], { className: "changes" });
-  const heading = [localTime(row.inspected_at), serial ? null : row.serial ?? row.source, row.grade && `grade ${row.grade}`, row.grade && `power loss ${row.loss}`];
+  const heading = [localTime(row.inspected_at), serial ? null : row.name, row.grade && `grade ${row.grade}`, row.grade && `power loss ${row.loss}`];
   const notes = [row.why, ...(row.overrulings ?? [])].map((words) => element("p", words, { className: "dim" }));
   return element("div", [
     element("strong", row.outcome, { className: row.outcome }),
@@ -34,28 +37,52 @@ function rowOf(row, isComparable) {
   ], { className: "row" });
 }
 
-export function showRecent(recent) {
-  const version = recent.map((row) => `${row.id}/${row.overruled}`).join();
-  if (serial || version === listed) return;
-  listed = version;
-  byId("found").textContent = "Recent frames";
-  byId("rows").replaceChildren(...recent.map((row) => rowOf(row, false)));
+export function filterQuery(more) {
+  const asked = { outcome: filter.outcome.value, serial: filter.serial.value, place: filter.place.value };
+  return new URLSearchParams({ ...asked, ...timeSpan(filter), ...more });
 }
 
-export async function lookUp(text) {
-  [serial, listed] = [text, null];
-  for (const id of ["found", "suggestions", "rows"]) byId(id).replaceChildren();
-  if (!text) return;
-  const { rows, has_more, suggestions } = await get(`history?${new URLSearchParams({ serial: text })}`);
-  if (serial !== text) return;
+async function showWorklist(mine) {
+  const { rows, total, doubtful_cells, page_rows } = await get(`worklist?${filterQuery({ start })}`);
+  if (mine !== turn) return;
+  const shown = total > page_rows ? `${start + 1} to ${start + rows.length} of ` : "";
+  byId("found").textContent = `${shown}${total} inspection${total === 1 ? "" : "s"}`;
+  const page = (label, by) => element("button", label, { onclick: telling(() => ((start += by), showList())) });
+  byId("suggestions").replaceChildren(...[
+    doubtful_cells > 0 && element("button", `Review ${doubtful_cells} cells in doubt`, { className: "main", onclick: () => (location.hash = "review") }),
+    start > 0 && page("Newer", -page_rows),
+    start + rows.length < total && page("Older", page_rows),
+  ].filter(Boolean));
+  byId("rows").replaceChildren(...rows.map((row) => rowOf(row, false)));
+}
+
+async function showHistory(mine) {
+  const { rows, has_more, suggestions, standing } = await get(`history?${new URLSearchParams({ serial })}`);
+  const version = JSON.stringify(rows);
+  if (mine !== turn || byId("rows").version === version) return;
   const count = has_more ? `the last ${rows.length} inspections` : `${rows.length} inspection${rows.length === 1 ? "" : "s"}`;
-  byId("found").textContent = rows.length ? `${text}: ${count}` : `No module has the serial ${text}.`;
+  byId("found").textContent = rows.length ? `${serial}: ${count}` : `No module has the serial ${serial}.`;
+  byId("standing").textContent = standing && rows.length > 1 ? `It counts as ${standing.outcome}. ${standing.words}` : "";
   byId("suggestions").replaceChildren(...suggestions.map((one) => element("button", one, { onclick: () => go(one) })));
   const seen = rows.filter((row) => row.complete && row.outcome !== "retake");
-  byId("rows").replaceChildren(...rows.map((row) => rowOf(row, seen.slice(0, -1).includes(row))));
+  Object.assign(byId("rows"), { version }).replaceChildren(...rows.map((row) => rowOf(row, seen.slice(0, -1).includes(row))));
   byId("rows").querySelector(".compare")?.click();
 }
 
+const showList = () => (serial ? showHistory : showWorklist)(++turn);
+
+export async function refreshList(revision) {
+  if (shownRevision !== (shownRevision = revision)) await showList();
+}
+
+export function lookUp(text) {
+  [serial, start, byId("rows").version] = [text, 0, null];
+  byId("filter-form").hidden = Boolean(text);
+  for (const id of ["found", "standing", "suggestions", "rows"]) byId(id).replaceChildren();
+  return showList();
+}
+
+byId("filter-form").oninput = byId("filter-form").onsubmit = telling(() => ((start = 0), showList()));
 byId("search-form").onsubmit = telling(() => {
   const text = byId("search-field").value.trim();
   byId("search-field").value = "";

@@ -1,12 +1,20 @@
 // The dialog in which an operator overrules a cell or a module, or gives the right serial.
 // It is no form: a scanner's Enter must never decide anything.
-import { byId, element, operator, post } from "./common.js";
+import { byId, element, operator, post, randomId } from "./common.js";
 import { drawCell } from "./viewer.js";
 
 const dialog = byId("ruling");
-const randomId = () => [...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(16).padStart(8, "0")).join("");
+const UNSEEN_MS = 600;
 
 export const isRuling = () => dialog.open;
+export const closeRuling = () => dialog.close();
+
+// Returns whether the dialog was waiting for a serial.
+export function takeScan(serial) {
+  const isWanted = dialog.open && !byId("ruling-serial-label").hidden;
+  if (isWanted) byId("ruling-serial").value = serial;
+  return isWanted;
+}
 
 // `choices` holds, by its label, what each button sends.
 function open({ record, title, now, place, choices, onDone, asksSerial = false, hasCloseUp = false }) {
@@ -37,6 +45,10 @@ function open({ record, title, now, place, choices, onDone, asksSerial = false, 
   const cancel = element("button", document.body.classList.contains("reader") ? "Close" : "Cancel", { onclick: () => dialog.close() });
   for (const one of [...buttons, ...dialog.querySelectorAll("label")]) one.classList.add("input");
   byId("ruling-choices").replaceChildren(...buttons, cancel);
+  // The second tap of a double tap lands wherever a button has come to lie.
+  const all = [...buttons, cancel];
+  for (const one of all) one.disabled = true;
+  setTimeout(() => all.forEach((one) => (one.disabled = false)), UNSEEN_MS);
   dialog.showModal();
   byId(asksSerial ? "ruling-serial" : "ruling-title").focus();
 }
@@ -53,6 +65,11 @@ export function ruleOnModule(record, module, onDone) {
   const now = `The model says ${module.model_outcome}. To overrule one cell instead, tap it in the picture.`;
   const choices = verdicts(...(module.complete ? ["Pass"] : []), "Fail", "Retake");
   open({ record, title: `Overrule ${module.serial ?? "the module"}`, now, place: { module: module.module }, choices, onDone });
+}
+
+export function withdraw(record, ruling, onDone) {
+  const choices = { Withdraw: () => ({ withdraws: ruling.id }) };
+  open({ record, title: "Withdraw this ruling", now: ruling.words, place: {}, choices, onDone });
 }
 
 export function ruleOnSerial(record, module, onDone) {

@@ -1,28 +1,36 @@
 // The engineers' view: health, queues, and the whole frame with its sharpness for focusing.
 import { byId, element, get } from "./common.js";
 
+const TALLY_TIMEOUT_MS = 120000;
+let tally = null;
 let shownId = null;
 let bestSharpness = 0;
 
-function showHealth(health) {
-  const { broker, counts, queue } = health;
+async function showHealth({ health, revision, intake }) {
+  const midnight = new Date(new Date().setHours(0, 0, 0, 0)).toISOString();
+  const query = `since=${intake.takes_frames ? midnight : ""}&revision=${revision}`;
+  if (tally?.query !== query) tally = { query, ...(await get(`tally?${query}`, TALLY_TIMEOUT_MS)) };
+  const { broker, queue } = health;
   const facts = {
-    Broker: !broker ? "none configured" : broker.connected ? "connected" : "not connected",
-    Unsent: queue.unsent,
-    "Set aside": queue.set_aside,
-    "Frames waiting": queue.frames,
-    Passed: counts.passed,
-    Failed: counts.failed,
-    "To review": counts.review,
-    "To retake": counts.retake,
-    Dropped: counts.dropped,
-    Analysis: health.analysis_ms ? `${health.analysis_ms.median} ms` : "–",
+    Modules: intake.takes_frames ? "today" : "all",
+    Passed: tally.counts.pass,
+    Failed: tally.counts.fail,
+    "To review": tally.counts.review,
+    "To retake": tally.counts.retake,
+    ...(intake.takes_frames && {
+      Broker: !broker ? "none configured" : broker.connected ? "connected" : "not connected",
+      Unsent: queue.unsent,
+      "Set aside": queue.set_aside,
+      "Frames waiting": queue.frames,
+      Dropped: health.counts.dropped,
+      Analysis: health.analysis_ms ? `${health.analysis_ms.median} ms` : "–",
+      Temperature: health.temperature_c === null ? "–" : `${health.temperature_c} °C`,
+      Model: `${health.model} on ${health.backend}`,
+    }),
     "Free disk": `${(health.free_disk_mb / 1000).toFixed(1)} GB`,
-    Temperature: health.temperature_c === null ? "–" : `${health.temperature_c} °C`,
-    Model: `${health.model} on ${health.backend}`,
     Version: health.version,
   };
-  byId("problems").replaceChildren(...health.problems.map((text) => element("p", text)));
+  byId("problems").replaceChildren(...[...new Set([...health.problems, ...tally.warnings])].map((text) => element("p", text)));
   byId("facts").replaceChildren(...Object.entries(facts).flatMap(([name, value]) => [element("dt", name), element("dd", `${value}`)]));
 }
 
@@ -43,9 +51,10 @@ async function showFrame(record) {
   }
 }
 
-export async function showStation({ health, recent }) {
-  showHealth(health);
-  if (recent.length && recent[0].id !== shownId) {
+export async function showStation(state) {
+  const { recent, intake } = state;
+  await showHealth(state);
+  if (intake.takes_frames && recent.length && recent[0].id !== shownId) {
     shownId = recent[0].id;
     await showFrame(recent[0]);
   }

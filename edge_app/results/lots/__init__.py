@@ -1,0 +1,1 @@
+"""Accepting or rejecting a delivered lot on a sample of its modules."""
