@@ -38,6 +38,7 @@ create "$folder/ca" "elscan authority" 7300 -addext keyUsage=critical,keyCertSig
 if [[ $host =~ ^[0-9.]+$ || $host == *:* ]]; then kind=IP; else kind=DNS; fi
 issue broker broker "elscan broker" serverAuth -addext "subjectAltName=$kind:$host"
 issue operator operator @operator clientAuth
+issue collector collector @collector clientAuth
 issue reader reader @reader clientAuth
 for device; do issue "devices/$device" device "$device" clientAuth; done
 

@@ -22,6 +22,7 @@ COMMANDS = (
     "serve",
     "report",
     "lot",
+    "trial",
     "backup",
     "restore",
     "demo",

@@ -9,14 +9,14 @@ import typer
 
 from edge_app.cli.options import option
 
-SIDE = "A picture, a folder of them, a survey or a station's store."
+SIDE = "A picture, a folder of them, or any store."
 
 
 def compare(
     before: Annotated[Path, typer.Argument(metavar="BEFORE", help=SIDE, readable=False)],
     after: Annotated[Path, typer.Argument(metavar="AFTER", help=SIDE, readable=False)],
     as_json: Annotated[bool, typer.Option("--json", help="Print one pair per line.")] = False,
-    out: Annotated[Path | None, option("DIR", "Draw before, after and difference.")] = None,
+    out: Annotated[Path | None, option("DIR|FILE.pdf", "Write the claim.")] = None,
     serial_pattern: Annotated[
         str | None, option("REGEX", "Its first group is the serial in each file's name.")
     ] = None,

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import io
 import json
-import re
 import sys
 import textwrap
 from collections import Counter
 from pathlib import Path
-from typing import Any
-
-import cv2
 
 from edge_app.cli.compare_inputs import SideReader
+from edge_app.cli.compare_out import ComparisonFiles
 from edge_app.cli.inspect_files import warn
 from edge_app.config.schema import Config
-from edge_app.errors import ConfigError
+from edge_app.report.claim.claim import NEWLY_DARK, NOT_FOUND, kind_of
 from edge_app.report.terminal import printable
-from edge_app.results.changes.compare import SCHEMA, Comparison, compare_views
-from edge_app.results.changes.drawing import draw_comparison, side_by_side
+from edge_app.results.changes.compare import Comparison, compare_views
 from edge_app.results.changes.pairing import Filed, Pair, pair_up, twins, without_partner
 
-RESULTS = "comparison.json"
 MAX_NAMED = 50
 LINE_WIDTH = 96
 
@@ -33,10 +28,11 @@ def compare_sides(
     """Print each pair as it comes. Returns whether all was read and all was written."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    folder = _OutFolder(out) if out else None
     with SideReader(config, out) as reader:
-        earlier = reader.read(before)
-        later = earlier if after == before else reader.read(after)
+        title = config.survey.title or f"Changes from {before.name} to {after.name}"
+        folder = ComparisonFiles(out, title, reader.scratch) if out else None
+        sides = {path: reader.read(path) for path in dict.fromkeys((before, after))}
+        earlier, later = sides[before].modules, sides[after].modules
         pairs = pair_up(earlier, later)
         doubles = twins(earlier, later, pairs)
         tally: Counter[str] = Counter()
@@ -47,22 +43,41 @@ def compare_sides(
                 "also_filed_as": _other_serials(pair, doubles),
             }
             print(_json(line) if as_json else _describe(pair, comparison), flush=True)
-            tally[_kind(comparison)] += 1
+            tally[kind_of(comparison)] += 1
             if folder:
                 folder.add(number, line, comparison)
 
-    left = {
-        "only_before": without_partner(earlier, {pair.before for pair in pairs}),
-        "only_after": without_partner(later, {pair.after for pair in pairs}),
-    }
-    say = warn if as_json else lambda words: print(printable(words))
-    for words in _closing_words(left["only_before"], left["only_after"], doubles):
-        say(words)
-    if not as_json:
-        print(f"Pairs: {', '.join(f'{n} {kind}' for kind, n in sorted(tally.items())) or 'none'}.")
-    if folder:
-        folder.finish(left, doubles)
-    return reader.all_read and (folder is None or folder.all_written)
+        missing = without_partner(earlier, {pair.before for pair in pairs})
+        added = without_partner(later, {pair.after for pair in pairs})
+        dark = [each for each in missing if each.place.label in sides[after].dark_labels]
+        closing = _closing_words(missing, added, doubles)
+        closing += [f"Newly dark: {each.name}" for each in dark[:MAX_NAMED]]
+        for words in closing:
+            warn(words) if as_json else print(printable(words))
+        if not as_json:
+            print(
+                f"Pairs: {', '.join(f'{n} {kind}' for kind, n in sorted(tally.items())) or 'none'}."
+            )
+            if missing:
+                print(
+                    f"Without a later picture: {len(dark)} {NEWLY_DARK}, {len(missing) - len(dark)} {NOT_FOUND}."
+                )
+        if folder:
+            claim = folder.claim
+            claim.before, claim.after = sides[before].evidence, sides[after].evidence
+            claim.notes = [
+                *_closing_words([], [], doubles),
+                *sides[before].left_out,
+                *sides[after].left_out,
+            ]
+            for each in missing:
+                claim.add_only_before(each.view(), each in dark)
+            for each in added:
+                claim.add_only_after(each.view())
+            folder.finish({"only_before": missing, "only_after": added}, doubles)
+    return not any(side.has_errors for side in sides.values()) and (
+        folder is None or folder.all_written
+    )
 
 
 def _json(value: object) -> str:
@@ -73,15 +88,6 @@ def _other_serials(pair: Pair, doubles: list[tuple[Filed, Filed]]) -> list[str]:
     key = pair.before.serial_key or pair.after.serial_key
     either_way = [*doubles, *((second, first) for first, second in doubles)]
     return sorted({str(other.serial) for own, other in either_way if own.serial_key == key})
-
-
-def _kind(comparison: Comparison) -> str:
-    if comparison.same_module is False:
-        return "not the same module"
-    if comparison.count("new", "worse"):
-        return "with new damage"
-    is_sure = comparison.same_module and not comparison.count("unknown")
-    return "without new damage" if is_sure else "not fully compared"
 
 
 def _describe(pair: Pair, comparison: Comparison) -> str:
@@ -103,42 +109,3 @@ def _closing_words(
         if len(side) > MAX_NAMED:
             lines.append(f"{words}: {len(side) - MAX_NAMED} more, which --out lists.")
     return lines
-
-
-class _OutFolder:
-    def __init__(self, path: Path) -> None:
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise ConfigError(f"The folder {path} cannot be written: {error.strerror}.") from None
-        self._path = path
-        self._pairs: list[dict[str, Any]] = []
-        self.all_written = True
-
-    def add(self, number: int, line: dict[str, Any], comparison: Comparison) -> None:
-        name = None
-        if pictures := draw_comparison(comparison):
-            about = line["serial"] or line["place"] or Path(line["after"]).stem
-            name = (
-                f"{number:04}-{re.sub(r'[^A-Za-z0-9]+', '-', about)[:60].strip('-')}-compared.png"
-            )
-            self._write(name, cv2.imencode(".png", side_by_side(pictures))[1].tobytes())
-        changed = [cell for cell in line["cells"] if cell["change"] != "none"]
-        self._pairs.append(line | {"cells": changed, "picture": name})
-
-    def finish(self, left: dict[str, list[Filed]], doubles: list[tuple[Filed, Filed]]) -> None:
-        results: dict[str, Any] = {"schema": SCHEMA, "pairs": self._pairs}
-        results |= {key: [_about(each) for each in side] for key, side in left.items()}
-        results["under_two_serials"] = [[_about(each) for each in two] for two in doubles]
-        self._write(RESULTS, _json(results).encode())
-
-    def _write(self, name: str, data: bytes) -> None:
-        try:
-            (self._path / name).write_bytes(data)
-        except OSError as error:
-            warn(f"{self._path / name} cannot be written: {error.strerror}.")
-            self.all_written = False
-
-
-def _about(filed: Filed) -> dict[str, str | None]:
-    return {"serial": filed.serial, "place": str(filed.place) or None, "source": filed.source}

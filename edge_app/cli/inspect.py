@@ -27,6 +27,9 @@ def inspect(
     current_off: Annotated[
         Path | None, option("FILE", "Subtract this picture, taken with the current off.")
     ] = None,
+    repeat: Annotated[
+        Path | None, option("FILE", "A second exposure; with --current-off it gives SNR50.")
+    ] = None,
     model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
     backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
     profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
@@ -71,5 +74,7 @@ def inspect(
             f"--serial names one module, and there are {len(inputs)} files; "
             "--serial-pattern takes each one's serial from its name."
         )
-    if not inspect_files(inputs, settings, as_json, out, masks, mqtt is not None, serial):
+    if repeat and (len(inputs) > 1 or not settings.calibration.current_off):
+        raise ConfigError("--repeat goes with one picture and with --current-off.")
+    if not inspect_files(inputs, settings, as_json, out, masks, mqtt is not None, serial, repeat):
         raise typer.Exit(1)

@@ -8,12 +8,14 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.pipeline.batch import inspect_readings
+from edge_app.pipeline.imaging.snr50 import snr50
 from edge_app.pipeline.inspector import Inspector
 from edge_app.pipeline.result import Inspection
 from edge_app.record import Record
@@ -23,6 +25,7 @@ from edge_app.results.changes.serials import serial_doubt, with_serial
 from edge_app.results.store.entry import JudgedBy
 from edge_app.results.store.inspected import inspect_store, keep_inspected
 from edge_app.sources.capture.files import find_images
+from edge_app.sources.decoding.decode import read_frames
 from edge_app.sources.decoding.read_ahead import read_ahead
 
 PUBLISH_EVERY_S = 5.0
@@ -53,6 +56,7 @@ def inspect_files(
     masks: Path | None = None,
     publish: bool = False,
     serial: str | None = None,
+    repeat: Path | None = None,
 ) -> bool:
     """Print each result as it comes. Returns whether all was read and all was delivered."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -71,6 +75,12 @@ def inspect_files(
         try:
             for path, record, inspection in inspect_readings(inspector, readings):
                 record = with_serial(record, config.serial, serial)
+                if repeat and record.quality and (off := config.calibration.current_off):
+                    first, second, dark = (
+                        next(iter(read_frames(one))) for one in (path, repeat, off)
+                    )
+                    measured = snr50(first, second, dark, record.modules)
+                    record = replace(record, quality=replace(record.quality, snr50=measured))
                 if doubt := serial_doubt(record, config.serial):
                     warn(doubt)
                 all_done &= record.status != "error"

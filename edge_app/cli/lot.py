@@ -32,7 +32,8 @@ def plan(
     else:
         typer.echo(
             f"Inspect {'all ' * (found.sample == size)}{found.sample} modules (letter "
-            f"{found.letter}). Accept with up to {found.accept} defective; reject from {found.reject}."
+            f"{found.letter}). Accept with up to {found.accept} defective; "
+            f"reject from {found.reject}."
         )
 
 

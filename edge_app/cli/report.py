@@ -67,7 +67,7 @@ def report(
     from edge_app.report.method import Heading
     from edge_app.results.lots.decision import decide
     from edge_app.results.lots.lot import Lot
-    from edge_app.results.store.former_reports import open_store
+    from edge_app.results.store.former_reports import open_store, store_behind
     from edge_app.results.store.selection import Selection
     from edge_app.results.tally import take_tally
 
@@ -76,6 +76,7 @@ def report(
         since or (delivered.file.since if delivered else None), until, serial
     )
     settings = load_config(config.absolute()) if config else None
+    paths = [store_behind(paths[0])] if corrections else paths
     with ExitStack() as stack:
         stores = [
             stack.enter_context(open_store(p, "review" if corrections else "read")) for p in paths

@@ -45,6 +45,11 @@ class RemoteConfig(Section):
     timeout_s: float = Field(
         120, gt=0, le=7200, description="How long they may take to open the source and reconnect."
     )
+    public_key: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z0-9+/]{43}=$",
+        description="From `elscan fleet key`. With it, only pushes signed by that key are taken.",
+    )
     folders: tuple[FilePath, ...] = Field(
         (), description="Where pushed paths may lead, besides this file's folder."
     )

@@ -87,6 +87,9 @@ class MqttConfig(Section):
         le=MAX_PACKET_BYTES,
         description="The broker's size limit, if it announces none. Larger records go in parts.",
     )
+    answers: bool = Field(
+        True, description="Send a collector the pictures and records it asks for."
+    )
     keepalive_s: int = Field(30, ge=5, le=3600)
     health_interval_s: float = Field(30, ge=0.1, le=86_400)
 

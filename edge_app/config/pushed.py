@@ -22,6 +22,7 @@ from edge_app.errors import ConfigError
 
 FORMAT = 1
 MAX_PUSH_BYTES = 65_536
+MAX_PARCEL_BYTES = 500_000_000
 # Bounds the nesting before the JSON parser, which recurses, sees the payload.
 MAX_BRACKETS = 100
 NAME = "the push"
@@ -42,6 +43,7 @@ PUSHABLE: dict[str, tuple[str, ...]] = {
     "calibration": tuple(CalibrationConfig.model_fields),
     "quality": tuple(QualityConfig.model_fields),
     "grading": tuple(GradingConfig.model_fields),
+    "drift": ("enabled", "baseline"),
     "mqtt": ("protocol", "payload", "keepalive_s", "health_interval_s"),
     "storage": ("keep_pictures", "pictures_mb", "records_mb", "min_free_mb"),
 }
@@ -50,12 +52,32 @@ Settings = dict[str, dict[str, Any]]
 Outcome = Literal["trying", "applied", "refused", "rolled_back"]
 
 
+class Parcel(Section):
+    """The bundle that a push carries, as a zip file. Without a URL it lies at the broker."""
+
+    sha256: str = Field(pattern=r"^[0-9a-f]{64}$")
+    size: int = Field(gt=0, le=MAX_PARCEL_BYTES)
+    url: str | None = Field(default=None, pattern=r"^https?://")
+
+
 class Push(Section):
     version: int = Field(default=FORMAT, ge=1)
     id: str = Field(min_length=1, max_length=64)
     """New for each push. A device does not try a push again whose id has failed."""
     settings: Settings
     bundle_sha256: str | None = None
+    parcel: Parcel | None = None
+    signed_at_ms: int | None = None
+    signature: str | None = None
+
+    def payload(self) -> bytes:
+        """Without the keys that are not in use, which earlier releases would refuse."""
+        unused = {key for key in ("parcel", "signed_at_ms", "signature") if not getattr(self, key)}
+        return self.model_dump_json(exclude=unused).encode()
+
+    def signed_bytes(self, address: str) -> bytes:
+        content = self.model_dump(mode="json", exclude={"signature"})
+        return json.dumps([address, content], sort_keys=True, separators=(",", ":")).encode()
 
     @property
     def revision(self) -> str:
@@ -75,9 +97,6 @@ class PushResult(BaseModel):
     reason: str | None = None
 
 
-Verdict = PushResult  # until the station uses the new name
-
-
 class DeviceState(BaseModel):
     """The payload of `config/state`. Keys that a later release adds are passed over."""
 
@@ -88,6 +107,9 @@ class DeviceState(BaseModel):
     """Of the pushed settings in force; None while the local file alone counts."""
     settings: Settings = {}
     last_push: PushResult | None = None
+    in_force: Settings | None = None
+    """Every pushable key, wherever its value came from. None from releases before 0.3."""
+    bundle_sha256: str | None = None
 
 
 def read_push(payload: bytes) -> Push:
@@ -105,6 +127,11 @@ def read_push(payload: bytes) -> Push:
     return validate(Node.of(content), Push, NAME)
 
 
+def unread_id(payload: bytes) -> str:
+    """Stands for the id of a push that cannot be read, or whose signature does not hold."""
+    return hashlib.sha256(payload).hexdigest()[:12]
+
+
 def split_settings(settings: Settings) -> tuple[Settings, list[str]]:
     """The settings that may be pushed, and the names of the others."""
     pushable: Settings = {}
@@ -116,6 +143,25 @@ def split_settings(settings: Settings) -> tuple[Settings, list[str]]:
             else:
                 local.append(f"{section}.{key}")
     return pushable, local
+
+
+def pushable_values(config: Config, folder: Path | None = None) -> Settings:
+    """With paths as a file in `folder` would write them."""
+    values, _ = split_settings(config.model_dump(mode="json", include=set(PUSHABLE)))
+    for name, path in _paths(config):
+        section, _, key = name.partition(".")
+        if folder and key in values.get(section, ()) and path.is_relative_to(folder):
+            values[section][key] = str(path.relative_to(folder))
+    return values
+
+
+def differences(in_force: dict[str, Any], wanted: dict[str, Any], above: str = "") -> Iterator[str]:
+    for key, value in wanted.items():
+        own = in_force.get(key)
+        if isinstance(value, dict) and isinstance(own, dict):
+            yield from differences(own, value, f"{above}{key}.")
+        elif own != value:
+            yield f"{above}{key} is {json.dumps(own)}, not {json.dumps(value)}"
 
 
 def apply_push(local: Config, push: Push, folder: Path) -> Config:

@@ -15,7 +15,13 @@ from edge_app.config.inspection import ConditionsConfig, ModelConfig, ModuleConf
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.serial import SerialConfig
 from edge_app.config.source import SourceConfig
-from edge_app.config.station import OutputConfig, PageConfig, StorageConfig, TriggerConfig
+from edge_app.config.station import (
+    DriftConfig,
+    OutputConfig,
+    PageConfig,
+    StorageConfig,
+    TriggerConfig,
+)
 from edge_app.config.survey import SurveyConfig
 from edge_app.record import Conditions
 
@@ -44,6 +50,7 @@ class Config(Section):
     storage: StorageConfig = _section("Where records and pictures are kept.")
     page: PageConfig = _section("The station's web page.")
     survey: SurveyConfig = _section("How a flight's frames are placed and reported.")
+    drift: DriftConfig = _section("The alarm for a station that has moved from its baseline.")
     remote: RemoteConfig = _section("Whether settings may be pushed to this device.")
 
     def conditions(self) -> Conditions | None:

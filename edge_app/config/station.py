@@ -109,3 +109,8 @@ class PageConfig(Section):
                 "or for input operator_token_env or operator_token_file"
             )
         return self
+
+
+class DriftConfig(Section):
+    enabled: bool = Field(True, description="Raise an alarm when pictures or outcomes move.")
+    baseline: str = Field("", description="Change this word, such as a date, to learn a new one.")

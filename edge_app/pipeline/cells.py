@@ -11,6 +11,7 @@ from edge_app.frame import Frame
 from edge_app.pipeline.encoding.grey import MAX_GAIN_ALONE, MAX_GAIN_IN_MODULE, white_level
 from edge_app.pipeline.grading.brightness import CellLight
 from edge_app.pipeline.grading.caveats import needs_every_mask
+from edge_app.pipeline.grading.crack_forms import busbars_run_across
 from edge_app.pipeline.grading.defects import INACTIVE, drop_specks, measure_defects, shows_damage
 from edge_app.pipeline.inference.bundle import drawn_kinds
 from edge_app.pipeline.inference.cells import CellPictures, Verdict
@@ -55,7 +56,10 @@ def judge_cells(
         which = "all"
     masks = _masks(networks, pictures, verdicts, dark, which) if networks else {}
     size_px, size_mm = grid.cell_size_px, config.module.cell_size_mm
-    defects = {index: measure_defects(mask, size_px, size_mm) for index, mask in masks.items()}
+    across = bool(masks) and busbars_run_across(cut)
+    defects = {
+        index: measure_defects(mask, size_px, size_mm, across) for index, mask in masks.items()
+    }
     watch.lap("segment")
 
     cells = [

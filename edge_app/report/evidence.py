@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from edge_app.config.grading import GradingConfig
 from edge_app.config.schema import Config
@@ -65,6 +65,12 @@ class Evidence:
         if record.model not in self.licences:
             stored = entry.setup and entry.setup.licence
             self.licences[record.model] = stored or self._licence(record.model)
+
+    def joined(self, other: Evidence) -> Evidence:
+        """With the other's models and rules too."""
+        return replace(
+            self, licences=self.licences | other.licences, rules=self.rules | other.rules
+        )
 
     def test_facts(self, operator: str | None = None) -> Facts:
         """What nobody stated says so, since its absence is evidence too."""

@@ -11,6 +11,8 @@ from edge_app.results.explain import explain
 from edge_app.results.findings import Address, Finding, LonLat, Place, Retake, Unseen
 
 MAX_LISTED = 300
+Shape = tuple[tuple[LonLat, ...], str, int | None]
+"""For the plan: an outline or one point, its colour and its row."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,7 @@ class Highlights:
     to_review: list[Line] = field(default_factory=list)
     retakes: list[Retake] = field(default_factory=list)
     unseen: list[Run] = field(default_factory=list)
-    shapes: list[tuple[tuple[LonLat, ...], str, int | None]] = field(default_factory=list)
-    """For the plan: an outline or one point, its colour and its row."""
+    shapes: list[Shape] = field(default_factory=list)
 
     def add_finding(self, name: str, finding: Finding) -> None:
         module = finding.module

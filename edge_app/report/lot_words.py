@@ -16,7 +16,7 @@ def lot_facts(lot: Lot) -> list[tuple[str, str]]:
         (
             "Sampling",
             f"Single, normal inspection, level {file.level}. `elscan lot draw` repeats the draw "
-            f"from these two files; its seed is {lot.seed!r}. A module counts in its gravest class.",
+            f"from these two files; its seed is {lot.seed!r}. A module has only its gravest class.",
         ),
     ]
     return [(name, words) for name, words in known if words]

@@ -28,9 +28,7 @@ HIDDEN_KEYS = (
 REPLACE_FIRST = 10
 
 
-def render_page(contents: Contents, lists: Mapping[str, Iterable[str]]) -> Iterator[str]:
-    """`lists` are the insides of JSON arrays, from `page_data.script_json`."""
-    heading, totals, highlights = contents.heading, contents.totals, contents.highlights
+def templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("edge_app.report"),
         autoescape=True,
@@ -39,30 +37,42 @@ def render_page(contents: Contents, lists: Mapping[str, Iterable[str]]) -> Itera
         lstrip_blocks=True,
     )
     environment.filters |= {"count": "{:,}".format, "share": _share, "loss": loss_words}
-    return environment.get_template("report.html").generate(
-        heading=heading,
-        contents=contents,
-        lot_words=lot_words,
-        test=[pair for pair in contents.evidence.test_facts() if pair[1] != NOT_STATED],
-        totals=totals,
-        highlights=highlights,
-        replace_first=highlights.failed[:REPLACE_FIRST],
-        look_first=highlights.to_review[:REPLACE_FIRST],
-        lists=lists,
-        words=words,
-        method=method_text(heading, totals),
-        kinds=DEFECT_KINDS,
-        colours={name: f"rgb{rgb}" for name, rgb in (DEFECT_COLOURS | VERDICT_COLOURS).items()},
-        constants={
-            "files": FILES,
-            "kinds": DEFECT_KINDS,
-            "outcomes": words.OUTCOMES,
-            "unseenColour": words.UNSEEN_COLOUR,
-            "modulesPerDetailsFile": page_data.MODULES_PER_DETAILS_FILE,
-        },
-        settings=_settings(heading.config, heading.kind) if heading.config else [],
-        rules=[(info, limit_rows(own)) for info, own in contents.evidence.rules.values() if own],
-        version=metadata.version("elscan"),
+    return environment
+
+
+def render_page(contents: Contents, lists: Mapping[str, Iterable[str]]) -> Iterator[str]:
+    """`lists` are the insides of JSON arrays, from `page_data.script_json`."""
+    heading, totals, highlights = contents.heading, contents.totals, contents.highlights
+    return (
+        templates()
+        .get_template("report.html")
+        .generate(
+            heading=heading,
+            contents=contents,
+            lot_words=lot_words,
+            test=[pair for pair in contents.evidence.test_facts() if pair[1] != NOT_STATED],
+            totals=totals,
+            highlights=highlights,
+            replace_first=highlights.failed[:REPLACE_FIRST],
+            look_first=highlights.to_review[:REPLACE_FIRST],
+            lists=lists,
+            words=words,
+            method=method_text(heading, totals),
+            kinds=DEFECT_KINDS,
+            colours={name: f"rgb{rgb}" for name, rgb in (DEFECT_COLOURS | VERDICT_COLOURS).items()},
+            constants={
+                "files": FILES,
+                "kinds": DEFECT_KINDS,
+                "outcomes": words.OUTCOMES,
+                "unseenColour": words.UNSEEN_COLOUR,
+                "modulesPerDetailsFile": page_data.MODULES_PER_DETAILS_FILE,
+            },
+            settings=_settings(heading.config, heading.kind) if heading.config else [],
+            rules=[
+                (info, limit_rows(own)) for info, own in contents.evidence.rules.values() if own
+            ],
+            version=metadata.version("elscan"),
+        )
     )
 
 

@@ -124,7 +124,7 @@ class _Draft(ExitStack):
             write_table(folder.path / "lot.csv", exports.LOT_COLUMNS, exports.lot_rows(lot))
         else:
             (folder.path / "lot.csv").unlink(missing_ok=True)
-        (folder.private / WRITTEN_SINCE_0_3).touch()
+        (folder.private / WRITTEN_SINCE_0_3).write_bytes(bytes(tally.stores[0].path.resolve()))
         shutil.rmtree(folder.details, ignore_errors=True)
         (self._path / "details").replace(folder.details)
         for name in OF_SURVEYS * is_survey + PUBLISHED:

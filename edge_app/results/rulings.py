@@ -20,6 +20,7 @@ from edge_app.config.serial import MAX_SERIAL_CHARS, clean_serial, serial_key
 from edge_app.frame import utc_now
 from edge_app.pipeline.grading.overrule import OverrulingError, overrule
 from edge_app.record import Module, Overruling, Record, Ruling, new_id, timestamp
+from edge_app.results.explain import ruling_words
 from edge_app.results.findings import view_key
 from edge_app.results.same_place import same_cell, same_module
 from edge_app.results.store.database import Store
@@ -112,6 +113,20 @@ def inherit_rulings(store: Store, entry: Entry, rules: GradingConfig | None = No
             with contextlib.suppress(OverrulingError):
                 entry = _store(store, entry, _copy_for(entry, said) | place, rules, cell_png)
     return entry
+
+
+def adopt_ruling(
+    store: Store, entry: Entry, said: RulingMessage, rules: GradingConfig, knows_all: bool
+) -> None:
+    """Keep a station's ruling in a collector's store.
+
+    Its record stands as it is if the station `knows_all` rulings; else the ruling is applied anew.
+    """
+    ruling_words(said)  # One that cannot be shown is refused before anything is stored.
+    if knows_all:
+        store.add_overruling(entry, said, None)
+    else:
+        _store(store, entry, said, rules, None)
 
 
 def _copy_for(entry: Entry, said: RulingMessage) -> RulingMessage:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import statistics
 import time
+from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from edge_app.station.outbox import Outbox
 from edge_app.station.pipeline import Pipeline
 
 SCHEMA = 1
+HOURS_COUNTED = 24
+ROOM_FOR_COLLECTOR = 8192
 DROPPING_FOR_S = 60.0
 THERMAL_ZONES = Path("/sys/class/thermal")
 
@@ -55,6 +58,7 @@ class Health:
             "broker_busy": deferral and f"Records wait and are tried again: {deferral}.",
             "set_aside": refusal and f"Records are set aside; see `elscan outbox`. {refusal}.",
             "dropping": dropping and "Some frames are dropped: they come too fast, or incomplete.",
+            "drift": pipeline.drift.alarm(),
         }
         return {state: text for state, text in found.items() if isinstance(text, str)}
 
@@ -93,7 +97,18 @@ class Health:
             "backend": pipeline.inspector.model.backend,
             "backend_note": pipeline.inspector.backend_note,
             "model": pipeline.inspector.model.name,
+            "model_sha256": pipeline.inspector.model.sha256,
+            "rules": asdict(pipeline.setup.grading.info()),
+            "drift": pipeline.drift.figures(),
         }
+
+    def for_broker(self) -> dict[str, Any]:
+        """With what a collector needs to regrade a module, and to notice what it has missed."""
+        report = self.report()
+        if self._connection and self._connection.max_packet_bytes >= ROOM_FOR_COLLECTOR:
+            report["judged_by"] = self._pipeline.setup.model_dump(mode="json")
+            report["sent_by_hour"] = self._store.sent_by_hour(HOURS_COUNTED)
+        return report
 
 
 def temperature_c(zones: Path = THERMAL_ZONES) -> float | None:

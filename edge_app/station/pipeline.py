@@ -23,6 +23,7 @@ from edge_app.results.store.entry import JudgedBy
 from edge_app.results.store.retention import Retention
 from edge_app.sources.capture.line_scan import join_strips
 from edge_app.sources.capture.source import POLL_S, Shot, Source
+from edge_app.station.drift import Drift
 from edge_app.station.shot_queue import ShotQueue
 
 log = logging.getLogger(__name__)
@@ -45,8 +46,9 @@ class Pipeline:
         """`on_stored` is also told whether the frame came from the source."""
         self.source = source
         self.inspector = Inspector.open(config)
-        self._setup = JudgedBy(grading=config.grading, licence=self.inspector.licence)
+        self.setup = JudgedBy(grading=config.grading, licence=self.inspector.licence)
         self.retention = Retention(store, config.storage, source.stop, self._beat)
+        self.drift = Drift(store, config, self.inspector.model.sha256)
         self.counts = dict.fromkeys(get_args(Status), 0)
         self.outcomes = dict.fromkeys(get_args(Outcome), 0)
         self.analysis_ms: deque[float] = deque(maxlen=TIMINGS_KEPT)
@@ -148,11 +150,13 @@ class Pipeline:
         elif record and record.picture_sha256 and shot.bookmarks:
             named = self._config.serial.in_name(shot.source)
             record = replace(record, id=_id_of_file(record), serial=named or record.serial)
-        is_stored = self.retention.keep(shot, record, inspection, self._setup)
+        is_stored = self.retention.keep(shot, record, inspection, self.setup)
         if record and is_stored:
             self.latest = (record, inspection)
             self.outcomes[record.outcome] += 1
             self.counts[record.status] += 1
+            if inspection and from_source:
+                self.drift.add(inspection)
             self._on_stored(record, from_source)
         elif record and not self.source.replayable:
             log.error("This record could not be stored: %s", record.to_json())

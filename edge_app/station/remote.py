@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import hashlib
 import json
 import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from edge_app.config.explain import hide_secrets
-from edge_app.config.pushed import DeviceState, Outcome, Push, Verdict, apply_push, read_push
+from edge_app.config.pushed import (
+    DeviceState,
+    Outcome,
+    Push,
+    PushResult,
+    pushable_values,
+    read_push,
+    unread_id,
+)
 from edge_app.config.schema import Config
-from edge_app.errors import BundleError, ElscanError
-from edge_app.pipeline.imaging.calibration import Corrections
-from edge_app.pipeline.inference.bundle import Bundle
-from edge_app.pipeline.inference.self_test import self_test
-from edge_app.sources.capture.sources import check_source
+from edge_app.errors import ConfigError, ElscanError
+from edge_app.station.fleet import parcel
 from edge_app.station.remote_memory import FILE_NAME, RemoteMemory
+from edge_app.station.remote_trial import MODELS, STEP_S, bundle_at_hand, run_trial, vet
 from edge_app.station.service import Station
 from edge_app.station.systemd import notify
 
@@ -31,9 +36,6 @@ MAX_TRIALS = 3  # one cut short may be a power cut; this many are the settings' 
 MAX_REASON_CHARS = 1000
 MAX_RESTART_S = 1800
 FEED_WATCHDOG_S = 1.0
-STEP_S = 0.2
-ERRORS_TO_FAIL = 3  # one or two may be the files' own fault
-_STATES_OF_NOT_RUNNING = ("stuck", "disk_full", "source_down", "shared_id", "broker_down")
 
 
 def supervise(config: Config, folder: Path, stop: threading.Event) -> None:
@@ -80,7 +82,7 @@ class _Supervisor:
         good = self._in_force = self._memory.good
         if good:
             try:
-                self._start(_vet(self._local, good, self._folder, None))
+                self._start(vet(self._local, good, self._folder, None))
                 log.info("The pushed settings %s are in force.", good.revision)
                 return
             except Exception as error:
@@ -110,8 +112,9 @@ class _Supervisor:
         last = self._memory.last
         try:
             push = read_push(payload)
+            self._check_sender(push)
         except ElscanError as error:
-            digest = hashlib.sha256(payload).hexdigest()[:12]
+            digest = unread_id(payload)
             if not (last and last.id == digest):
                 self._conclude(digest, None, "refused", str(error))
             return
@@ -122,7 +125,34 @@ class _Supervisor:
         else:
             self._try(push, trials=1)
 
-    def _consider_again(self, push: Push, last: Verdict) -> None:
+    def _check_sender(self, push: Push) -> None:
+        if not (key := self._local.remote.public_key):
+            return
+        from edge_app.station.fleet.signing import check_signature
+
+        check_signature(push, self._local.mqtt.topic(self._local.device.id, "config"), key)
+        assert push.signed_at_ms
+        if push.signed_at_ms < self._memory.signed_at_ms:
+            raise ConfigError(
+                "The push is older than one that was taken: a replay, or a wrong clock."
+            )
+        self._memory = self._memory.model_copy(update={"signed_at_ms": push.signed_at_ms})
+
+    def _fetch_model(self, push: Push) -> None:
+        """The station goes on inspecting meanwhile."""
+        assert self._station
+        connection, label = self._station.connection, push.parcel
+        if not (label and connection) or bundle_at_hand(self._local, push, self._folder):
+            return
+
+        def from_broker(offset: int) -> bytes | None:
+            return connection.fetch_retained(parcel.piece_topic(self._local.mqtt, label, offset))
+
+        piece_at = parcel.from_url(label.url) if label.url else from_broker
+        folder = self._local.storage.path / MODELS / label.sha256
+        parcel.receive(label, folder, piece_at, self._local.remote.timeout_s, self._stop)
+
+    def _consider_again(self, push: Push, last: PushResult) -> None:
         """The broker hands the retained push over at every connection."""
         if last.outcome == "trying" and self._memory.trials < MAX_TRIALS:
             self._try(push, self._memory.trials + 1)
@@ -138,18 +168,22 @@ class _Supervisor:
     def _try(self, push: Push, trials: int) -> None:
         assert self._station
         running = self._station.config
-        trying = Verdict(id=push.id, revision=push.revision, outcome="trying")
+        trying = PushResult(id=push.id, revision=push.revision, outcome="trying")
         try:
             # Noted first, since even the self-test of a bad bundle could end this process.
-            self._remember(RemoteMemory(good=self._memory.good, last=trying, trials=trials))
-            config = _vet(self._local, push, self._folder, running)
+            self._remember(trying, trials)
+            self._fetch_model(push)
+            config = vet(self._local, push, self._folder, running)
+        except parcel.Interrupted:
+            self._remember(trying, trials - 1)
+            return
         except Exception as error:
             self._conclude(push.id, push.revision, "refused", str(error))
             return
         log.info("Trying the pushed settings %s.", push.revision)
         try:
             if config != running or push.bundle_sha256:
-                _run_trial(self._start(config), self._stop)
+                run_trial(self._start(config), self._stop)
             if self._stop.is_set():
                 return
             self._keep(push)
@@ -158,9 +192,11 @@ class _Supervisor:
             self._start_last_good()
 
     def _keep(self, push: Push) -> None:
-        applied = Verdict(id=push.id, revision=push.revision, outcome="applied")
-        memory = RemoteMemory(good=push, last=applied)
+        applied = PushResult(id=push.id, revision=push.revision, outcome="applied")
+        memory = self._memory.model_copy(update={"good": push, "last": applied, "trials": 0})
         memory.save(self._local.storage.path)
+        kept = [one.parcel.sha256 for one in (push, self._memory.good) if one and one.parcel]
+        parcel.forget_others(self._local.storage.path / MODELS, kept)
         self._memory, self._in_force = memory, push
         log.info("The pushed settings %s are in force.", push.revision)
         self._publish_state()
@@ -171,85 +207,29 @@ class _Supervisor:
         if reason:
             reason = hide_secrets(reason[:MAX_REASON_CHARS]).encode(errors="replace").decode()
             log.warning("A push was %s: %s", outcome.replace("_", " "), reason)
-        verdict = Verdict(id=push_id, revision=revision, outcome=outcome, reason=reason)
+        verdict = PushResult(id=push_id, revision=revision, outcome=outcome, reason=reason)
         # On a full disk the verdict still holds until the next start.
         with contextlib.suppress(OSError):
-            self._remember(RemoteMemory(good=self._memory.good, last=verdict))
+            self._remember(verdict)
 
-    def _remember(self, memory: RemoteMemory) -> None:
-        self._memory = memory
+    def _remember(self, last: PushResult, trials: int = 0) -> None:
+        self._memory = self._memory.model_copy(update={"last": last, "trials": trials})
         try:
-            memory.save(self._local.storage.path)
+            self._memory.save(self._local.storage.path)
         finally:
             self._publish_state()
 
     def _publish_state(self) -> None:
         with self._publishing:
-            push = self._in_force
+            push, station = self._in_force, self._station
             state = DeviceState(
                 revision=push.revision if push else None,
                 settings=push.settings if push else {},
                 last_push=self._memory.last,
+                in_force=pushable_values(station.config, self._folder) if station else None,
+                bundle_sha256=station.model_sha256 if station else None,
             )
             _publish_retained_state(self._station, json.dumps(state.model_dump()))
-
-
-def _vet(local: Config, push: Push, folder: Path, running: Config | None) -> Config:
-    """The configuration that a push gives, or an ElscanError that says why it is refused.
-
-    `running` is the configuration in force; None for a push that has passed its trial before.
-    """
-    config = apply_push(local, push, folder)
-    check_source(config)
-    bundle = Bundle.load(config.model.path, config.model.profile)
-    if push.bundle_sha256 not in (None, bundle.sha256):
-        raise BundleError(
-            f"The bundle {bundle.folder} is not the one that was pushed: its checksum differs. "
-            "Copy the bundle to the device, then push again."
-        )
-    if running:
-        Corrections.load(config.calibration)
-        if push.bundle_sha256 or config.model != running.model:
-            self_test(bundle)
-    return config
-
-
-def _run_trial(station: Station, stop: threading.Event) -> None:
-    """Raise unless the station connects, captures, and runs for the trial's length.
-
-    It returns early, with nothing shown, once `stop` is set.
-    """
-    remote = station.config.remote
-    deadline = time.monotonic() + remote.timeout_s
-
-    def wait_for(reached: Callable[[float], bool], failure: str) -> None:
-        while not stop.is_set() and not reached(STEP_S):
-            _check_running(station)
-            if time.monotonic() > deadline:
-                raise ElscanError(station.problem or failure)
-
-    def is_well(step_s: float) -> bool:
-        problems = station.health.problems()
-        unwell = any(state in problems for state in _STATES_OF_NOT_RUNNING)
-        return not unwell or stop.wait(step_s)
-
-    wait_for(station.wait_connected, "It did not reconnect to the broker.")
-    wait_for(station.wait_capturing, "Its source did not open.")
-    trial_ends = time.monotonic() + remote.trial_s
-    while not stop.wait(STEP_S) and time.monotonic() < trial_ends:
-        _check_running(station)
-    _check_running(station)
-    deadline = time.monotonic() + remote.timeout_s
-    wait_for(is_well, "It did not keep running.")
-
-
-def _check_running(station: Station) -> None:
-    if station.failure:
-        raise station.failure
-    counts = station.counts
-    if counts["error"] >= ERRORS_TO_FAIL and counts["error"] == sum(counts.values()):
-        reason = station.store.newest(1)[0].record.reason
-        raise ElscanError(f"Every frame ended in an error: {reason}")
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
-from edge_app.config.pushed import Push, Verdict
+from edge_app.config.pushed import Push, PushResult
 from edge_app.errors import ConfigError
 
 log = logging.getLogger(__name__)
@@ -24,9 +24,11 @@ class RemoteMemory(BaseModel):
     version: int = FORMAT
     good: Push | None = None
     """The last push that passed its trial. Nothing else is ever started from."""
-    last: Verdict | None = None
+    last: PushResult | None = None
     trials: int = 0
     """How often the last push's trial was begun."""
+    signed_at_ms: int = 0
+    """Of the newest push whose signature held. An older one is a replay."""
 
     @staticmethod
     def load(folder: Path) -> RemoteMemory:

@@ -23,6 +23,7 @@ from edge_app.results.store.sqlite_file import StoreError
 from edge_app.sources.capture.pins import VerdictPins
 from edge_app.sources.capture.source import POLL_S
 from edge_app.sources.capture.sources import check_source, open_source
+from edge_app.station.answers import Answerer
 from edge_app.station.desk import Desk
 from edge_app.station.health import Health
 from edge_app.station.mqtt.broker import EmbeddedBroker
@@ -73,6 +74,10 @@ class Station:
         return dict(self._pipeline.counts)
 
     @property
+    def model_sha256(self) -> str:
+        return self._pipeline.inspector.model.sha256
+
+    @property
     def problem(self) -> str | None:
         """The gravest thing that is wrong just now."""
         return (
@@ -107,6 +112,7 @@ class Station:
         locate = self._listen_for_positions(stack)
         pipeline = self._pipeline = Pipeline(config, source, self.store, locate, self._on_stored)
         stack.callback(pipeline.close)
+        stack.callback(pipeline.drift.save)
         log.info("Model %s. %s", pipeline.inspector.model.name, pipeline.inspector.backend_note)
         if connection:
             self._outbox = Outbox(self.store, connection, config.mqtt)
@@ -152,6 +158,10 @@ class Station:
         commands = mqtt.topic(self.config.device.id, "command")
         connection.subscribe(commands, lambda got: self.desk.command(got.payload, got.retained))
         connection.on_connect(self._publish_health)
+        if mqtt.answers:
+            answerer = Answerer(self.store, connection, mqtt, self.config.device.id)
+            stack.callback(self._spawn("answers", answerer.run).join, FINISH_SENDING_S)
+            stack.callback(answerer.stop)
         sender = self._spawn("outbox", self._outbox.run)
         # In reverse: send what is left for a while, disconnect, then let the sender note its acks.
         stack.callback(sender.join, FINISH_SENDING_S)
@@ -210,7 +220,7 @@ class Station:
     def _publish_health(self) -> None:
         if self.connection and self.connection.connected:
             with contextlib.suppress(StoreError, OSError):
-                report = json.dumps(self.health.report(), separators=(",", ":"))
+                report = json.dumps(self.health.for_broker(), separators=(",", ":"))
                 self._publish("health", report, retain=True)
 
     def _publish(self, name: str, payload: str, retain: bool = False) -> None:
@@ -252,8 +262,21 @@ class Station:
 
 def _log_changes(before: dict[str, str], now: dict[str, str]) -> None:
     # The connection and the outbox log their own troubles.
-    for state in ("stuck", "disk_full", "source_down", "store_damaged", "broker_busy", "dropping"):
-        if state in now and now[state] != before.get(state):
+    for state in (
+        "stuck",
+        "disk_full",
+        "source_down",
+        "store_damaged",
+        "broker_busy",
+        "dropping",
+        "drift",
+    ):
+        # Drift's figures move with each frame, so only its beginning is logged.
+        if (
+            state in now
+            and now[state] != before.get(state)
+            and not (state == "drift" and state in before)
+        ):
             log.warning("%s", now[state])
         elif state in before and state not in now:
             log.info("The state %s has ended.", state)

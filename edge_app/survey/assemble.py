@@ -106,7 +106,7 @@ class Assembly:
             )
         if waiting := len(in_force(self._store.detached_rulings())):
             notes.append(
-                f"{waiting} of the rulings are kept but not applied: their pictures, or their cells, "
+                f"{waiting} of the rulings are kept but not applied: their pictures or cells "
                 "are not in this run."
             )
         return notes

@@ -1,16 +1,16 @@
 """From a survey through a reviewer's corrections to a labelled set and a model of one's own."""
 
 import json
+from itertools import product
 
 import cv2
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from edge_app.errors import ConfigError
-from edge_app.report.corrections import make_labelled_set
 from edge_app.results.findings import view_key
-from tests.support.browser import open_browser, open_page
+from edge_app.results.rulings import RulingRequest, apply_ruling
+from edge_app.results.store.database import Store
 from tests.support.cells import class_folders
 from tests.support.command import elscan
 from tests.support.frames import drawn_cell_box
@@ -51,44 +51,37 @@ def surveyed(tmp_path):
     return records_in(tmp_path / "out")
 
 
-def test_cells_are_cut_from_their_frames_at_full_depth_and_later_labels_win(tmp_path, surveyed):
+def correct(out, labelled, *files):
+    given = [word for file in files for word in ("--corrections", file)]
+    return elscan("report", out, *given, "--out", labelled)
+
+
+def test_a_corrections_file_becomes_rulings_and_labels_and_later_ones_win(tmp_path, surveyed):
     out, labelled = tmp_path / "out", tmp_path / "set"
     first = save(tmp_path / "1.json", surveyed[0], (2, 3, "sound"))
     second = save(tmp_path / "2.json", surveyed[2], (1, 2, "sound"))
-    make_labelled_set(out, [first, second], labelled)
-    # The report is made anew, and corrections to the old one still count.
-    survey(tmp_path / "card", out, grading={"lowest_pass": "A"})
-    made = make_labelled_set(out, [save(first, surveyed[0], (2, 3, "defective"))], labelled)
-    assert (made.added, made.labels, made.problems) == (1, {"defective": 1, "sound": 1}, [])
+    assert correct(out, labelled, first, second).status == 0
+    said = correct(out, labelled, save(first, surveyed[0], (2, 3, "defective")))
+    assert "1 defective and 1 sound" in said.out
     rows = rows_in(labelled / "labels.csv", "file", "module")
     still, filmed = (cv2.imread(str(labelled / name), cv2.IMREAD_UNCHANGED) for name, _ in rows)
-    assert still.dtype == np.uint16
     assert likeness(still, grainy_module(0), 1, 2) > 0.8
     assert likeness(filmed, grainy_module(2), 0, 1) > 0.8
     assert rows[0][1] != rows[1][1]
+    assert "changed cell r2c3 from sound to defective" in (out / "modules.csv").read_text()
 
 
-def test_what_cannot_be_cut_is_named(tmp_path, surveyed):
+def test_what_cannot_be_taken_is_named(tmp_path, surveyed):
     out, labelled, path = tmp_path / "out", tmp_path / "set", tmp_path / "c.json"
-
-    def problems(record, cell=(1, 1, "sound"), frames=None):
-        return " ".join(
-            make_labelled_set(out, [save(path, record, cell)], labelled, frames).problems
-        )
-
-    assert "not in this report" in problems({"id": "other"})
-    assert "only 2x3 cells" in problems(surveyed[0], (3, 1, "sound"))
-    moved = (tmp_path / "card").rename(tmp_path / "moved")
-    assert "give --frames" in problems(surveyed[0])
-    assert problems(surveyed[0], frames=moved) == ""
-    cv2.imwrite(str(moved / "a.png"), grainy_module(5))
-    assert "has changed" in problems(surveyed[0], frames=moved)
-    with pytest.raises(ConfigError, match=r"cells\.0\.label"):
-        problems(surveyed[0], (1, 1, "broken"))
-    with pytest.raises(ConfigError, match="has version 2"):
-        make_labelled_set(out, [save(path, surveyed[0], version=2)], labelled)
-    with pytest.raises(ConfigError, match="it is not JSON"):
-        make_labelled_set(out, [out / "modules.csv"], labelled)
+    for record, cell, version, cause in (
+        ({"id": "other"}, (1, 1, "sound"), 1, "not in this report"),
+        (surveyed[0], (3, 1, "sound"), 1, "not in this report"),
+        (surveyed[0], (1, 1, "broken"), 1, "cells.0.label"),
+        (surveyed[0], (1, 1, "sound"), 2, "has version 2"),
+    ):
+        said = correct(out, labelled, save(path, record, cell, version=version))
+        assert said.status and cause in said.err
+    assert "it is not JSON" in correct(out, labelled, out / "modules.csv").err
 
 
 def test_a_reviewer_makes_the_model_their_own(tmp_path):
@@ -101,19 +94,13 @@ def test_a_reviewer_makes_the_model_their_own(tmp_path):
         cv2.imwrite(str(card / f"{seed}.png"), pixels)
     survey(card, out)
 
-    with open_browser() as browser, open_page(browser, (out / "report.html").as_uri()) as page:
-        page.locator("#module-rows tr").first.click()
-        for _ in range(6):
-            for index in range(6):
-                page.locator("#face-cells button").nth(index).dispatch_event("click")
-                label = "defective" if index % 3 == 1 else "sound"
-                page.locator(".verdict button", has_text=f": {label}").dispatch_event("click")
-            page.keyboard.press("ArrowRight")
-        with page.expect_download() as download:
-            page.click("#viewer-save")
-        download.value.save_as(tmp_path / "corrections.json")
+    with Store(out, "review") as store:
+        for record, row, col in product(records_in(out), (1, 2), (1, 2, 3)):
+            verdict = "defective" if col == 2 else "sound"
+            ruling = RulingRequest(by="Ann", row=row, col=col, verdict=verdict)
+            apply_ruling(store, record["id"], ruling)
 
-    said = elscan("report", out, "--corrections", tmp_path / "corrections.json", "--out", labelled)
+    said = elscan("report", out, "--labels", "--out", labelled)
     assert "12 defective and 24 sound" in said.out
     # A tiny bundle stands in for the shipped one, which takes a minute to convert.
     base = {

@@ -9,9 +9,9 @@ from edge_app.config.grading import GradingConfig
 from edge_app.frame import Frame
 from edge_app.pipeline.inspector import Inspector
 from edge_app.record import PowerLoss
+from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
-from edge_app.results.store.entry import Setup
-from edge_app.results.store.overruling import Wish, apply_wish
+from edge_app.results.store.entry import JudgedBy
 from edge_app.results.store.pictures import module_pictures
 from tests.support.command import elscan
 from tests.support.frames import drawn_module
@@ -19,7 +19,7 @@ from tests.support.inspections import made_inspection
 from tests.support.station import stored_module
 from tests.support.surveys import quick_config
 
-SETUP = Setup(grading=GradingConfig(lowest_pass="A"), licence="Test licence 1.0")
+SETUP = JudgedBy(grading=GradingConfig(lowest_pass="A"), licence="Test licence 1.0")
 BROKEN = {(1, 2): {"defective": True, "probability": 0.9}}
 
 
@@ -42,7 +42,7 @@ def test_a_modules_pdf_has_all_that_a_supplier_asks_for(store):
     stored_module(store, "SN-1", setup=SETUP, inspected_at="2026-01-02T03:04:05Z")
     record = stored_module(store, "SN-1", BROKEN, setup=SETUP, extra={"order": 4711})
     stored_module(store, "SN-1", modules=0)
-    apply_wish(store, store.entry(record.id), Wish(by="Ann", note="x" * 1000, verdict="fail"), None)
+    apply_ruling(store, record.id, RulingRequest(by="Ann", note="x" * 1000, verdict="fail"), None)
     words, pictures = printed(store, "--serial", "sn-1", "--operator", "Bo Müller")
     for wanted in (
         *("Module SN-1", "FAIL, grade C", "r1c2 defective", "order 4711", "Since 2026-01-02 03:04"),

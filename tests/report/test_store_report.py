@@ -11,7 +11,7 @@ from edge_app.frame import Frame
 from edge_app.pipeline.inspector import Inspector
 from edge_app.results.findings import view_key
 from edge_app.results.store.database import Store
-from edge_app.results.store.entry import Setup
+from edge_app.results.store.entry import JudgedBy
 from edge_app.results.store.pictures import frame_pictures, module_pictures
 from edge_app.results.store.selection import parse_moment
 from tests.support.command import elscan
@@ -70,7 +70,7 @@ def test_moments():
 
 
 def test_the_last_hours_go_by_inspection_and_a_passed_module_can_be_reviewed(tmp_path):
-    setup = Setup(grading=GradingConfig(), licence="Test licence 1.0")
+    setup = JudgedBy(grading=GradingConfig(), licence="Test licence 1.0")
     with Store(tmp_path / "state", "station") as store:
         record = stored_module(store, captured_at="2018-07-24T12:00:00Z", setup=setup)
     assert report(tmp_path / "state", "--out", tmp_path / "out", "--since", "8h").status == 0

@@ -8,11 +8,15 @@ from edge_app.config.load import with_overrides
 from edge_app.config.schema import Config
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.record import Cell, Defects, ModelInfo, Module, Position, PowerLoss, Record
+from edge_app.report import writer
+from edge_app.report.contents import Contents
 from edge_app.report.folder import ReportFolder
 from edge_app.report.method import Heading
 from edge_app.report.pictures import VIEWS, encode_views, save_pictures
-from edge_app.report.writer import ReportWriter
-from edge_app.results.findings import Address, Finding, Place, Retake, Unseen
+from edge_app.results.findings import Address, Finding, Place, Placement, Retake, Unseen
+from edge_app.results.store.database import Store
+from edge_app.results.store.job import JobInfo
+from edge_app.results.tally import take_tally
 from edge_app.sources.position.ground import LocalPlane
 
 SQUARE = ((0, 0), (9, 0), (9, 9), (0, 9))
@@ -54,18 +58,22 @@ def made_place(east_m, north_m=0):
 
 def write_report(out, findings, unfit=(), title="Plant", pictured=50, unseen=(), config=None):
     folder = ReportFolder(out)
-    with folder.writing(), ReportWriter(folder) as writer:
-        for number, finding in enumerate(findings):
-            if number < pictured:
-                save_pictures(folder, finding.key, PICTURES)
-            writer.add_record(finding.record)
-            writer.add_finding(finding)
-        for record in unfit:
-            writer.add_record(record)
-            writer.add_retake(Retake.of_frame(record))
-        for each in unseen:
-            writer.add_unseen(each)
-        writer.publish(Heading(title, "survey", config or Config(), ()))
+    with Store(out, "job") as store:
+        with folder.writing(), store.transaction():
+            store.job.set_info(JobInfo("survey", title))
+            for number, found in enumerate(findings, 1):
+                if number <= pictured:
+                    save_pictures(folder, found.key, PICTURES)
+                store.add(found.record)
+                placement = Placement(found.place, found.address, found.views, number)
+                store.place(found.record.id, found.index, placement)
+            for record in unfit:
+                store.add(record)
+                store.job.add_gap(Retake.of_frame(record))
+            for each in unseen:
+                store.job.add_gap(each)
+        heading = Heading(title, "survey", config or Config())
+        writer.write_report(Contents(take_tally([store]), heading), out)
     return folder.page.as_uri()
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from edge_app.record import DEFECT_KINDS, Defects
+from edge_app.pipeline.grading.crack_forms import describe_cracks
+from edge_app.record import DEFECT_KINDS, REPORTED_FORMS, Defects
 
 CRACK, INACTIVE, FINGER, CORROSION, CONTACT, UNUSUAL = range(1, 1 + len(DEFECT_KINDS))
 # Anything smaller is a speck. Lines go by their extent, as a share of the mask's side, and
@@ -40,7 +41,10 @@ def shows_damage(mask: np.ndarray) -> bool:
 
 
 def measure_defects(
-    mask: np.ndarray, cell_size_px: tuple[float, float], cell_size_mm: float | None = None
+    mask: np.ndarray,
+    cell_size_px: tuple[float, float],
+    cell_size_mm: float | None = None,
+    busbars_across: bool = True,
 ) -> Defects:
     """Measure a mask of DEFECT_KINDS that covers one cell, in the cell's own proportions.
 
@@ -54,6 +58,9 @@ def measure_defects(
         cv2.connectedComponents((mask == FINGER).view(np.uint8))[0] - 1 if areas[FINGER] else 0
     )
     inactive_share = areas[INACTIVE] / mask.size
+    cracks, forms = (
+        describe_cracks(mask == CRACK, cell_size_px, busbars_across) if crack_px else (0, ())
+    )
     crack_mm = inactive_mm2 = None
     if cell_size_mm is not None:
         mm_per_px = cell_size_mm / max(width, height)
@@ -67,6 +74,9 @@ def measure_defects(
         corrosion_share=round(areas[CORROSION] / mask.size, 4),
         crack_length_mm=crack_mm,
         inactive_area_mm2=inactive_mm2,
+        crack_length_share=round(float(crack_px / max(width, height)), 2),
+        cracks=cracks,
+        crack_forms=tuple(form for form in forms if form in REPORTED_FORMS),
     )
 
 

@@ -1,4 +1,4 @@
-"""The plant from above, north up, with each module in the colour of its loss."""
+"""The plant from above, north up, with each module in its own colour."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from reportlab.platypus import Flowable
 
 from edge_app.record import Position
-from edge_app.report.highlights import Highlights
+from edge_app.report.highlights import Shape
 from edge_app.report.pdf.document import GREY, SHADE, WIDTH
 from edge_app.report.pdf.text import font
 from edge_app.sources.position.ground import LocalPlane
@@ -19,9 +19,9 @@ TEXT_SIZE = 7
 
 
 class PlanDrawing(Flowable):
-    def __init__(self, highlights: Highlights, legend: list[tuple[str, str]]) -> None:
+    def __init__(self, shapes: list[Shape], legend: list[tuple[str, str]]) -> None:
         super().__init__()
-        self._legend, self._shapes = legend, highlights.shapes
+        self._legend, self._shapes = legend, shapes
         plane = LocalPlane(Position(*self._shapes[0][0][0][::-1]))
         outlines = [
             np.array([plane.to_metres(Position(lat, lon)) for lon, lat in outline])

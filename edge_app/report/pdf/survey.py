@@ -76,7 +76,7 @@ def _plan(totals: Totals, highlights: Highlights) -> Iterator[Flowable]:
             totals.never_seen
         )
         yield pdf.text("The plant by lost power", "heading")
-        yield PlanDrawing(highlights, legend)
+        yield PlanDrawing(highlights.shapes, legend)
         if totals.places["camera"]:
             yield pdf.text("Dots are where the camera was, not the module.", "small")
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from edge_app.pipeline.grading.power import power_loss
-from edge_app.record import Cell, Module
+from edge_app.pipeline.grading.power import loss_between, power_loss
+from edge_app.record import Cell, Module, PowerLoss
 from edge_app.results.changes.changes import MIN_MARKS_PX, Marks, find_marks
 from edge_app.results.changes.register import register
-from edge_app.results.changes.view import ModuleView
+from edge_app.results.changes.view import ModuleView, tiled
 from edge_app.results.identity.placing import Placing, placings
 from edge_app.results.identity.recognition import grain_of, recognise
 
@@ -44,7 +45,7 @@ class CellChange:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ChangeEvidence:
     """Each is (rows, cols, height, width) as in BEFORE, and zero where a cell was not compared."""
 
     before: np.ndarray
@@ -63,7 +64,13 @@ class Comparison:
     power_change_pct: float | None = None
     """In percent of the undamaged module's power; negative for a loss."""
     caveat: str = ""
-    evidence: Evidence | None = None
+    evidence: ChangeEvidence | None = None
+    further_loss: PowerLoss | None = None
+    """What `power_change_pct` says, as a loss with its range."""
+    earlier_places: Mapping[tuple[int | None, int | None], tuple[int, int]] = field(
+        default_factory=dict
+    )
+    """For each row and column of `after`, those of that cell in `before`."""
 
     def count(self, *changes: Change) -> int:
         return sum(cell.change in changes for cell in self.cells)
@@ -124,8 +131,8 @@ def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
     unknown = tuple(CellChange(cell.row, cell.col, "unknown") for cell in before.module.cells)
     first, second = before.cells(), after.cells()
     if first is None or second is None:
-        change = _power_change(before.module, after.module)
-        return Comparison(before, after, None, unknown, change, "a picture is no longer kept")
+        gone = Comparison(before, after, None, unknown, None, "a picture is no longer kept")
+        return _with_loss(gone, before.module, after.module)
     likeness = recognise(grain_of(first), grain_of(second))
     if likeness.same_module and likeness.placing:
         return _compared(Comparison(before, after, True, unknown), first, second, likeness.placing)
@@ -147,6 +154,29 @@ def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
     return best
 
 
+def turned_like(view: ModuleView, other: ModuleView) -> ModuleView:
+    """The same view, lying and numbered as the other, if their grain shows how."""
+    own, theirs = view.cells(), other.cells()
+    if own is None or theirs is None:
+        return view
+    likeness = recognise(grain_of(theirs), grain_of(own))
+    if not (likeness.same_module and (placing := likeness.placing)):
+        return view
+    module, order = (
+        view.module,
+        placing.turn(np.arange(len(view.module.cells)).reshape(own.shape[:2])),
+    )
+    cells = tuple(
+        replace(module.cells[number], row=row + 1, col=col + 1)
+        for (row, col), number in np.ndenumerate(order)
+    )
+    turned = replace(module, rows=order.shape[0], cols=order.shape[1], cells=cells, overrulings=())
+    modules = (*view.record.modules[: view.index], turned, *view.record.modules[view.index + 1 :])
+    return replace(
+        view, record=replace(view.record, modules=modules), picture=tiled(placing.turn(own))
+    )
+
+
 def _compared(
     blank: Comparison, first: np.ndarray, second: np.ndarray, placing: Placing
 ) -> Comparison:
@@ -164,7 +194,7 @@ def _compared(
     placed = np.zeros((*first.shape[:2], *turned.shape[2:]), turned.dtype)
     placed[mine] = turned[theirs]
     marks = find_marks(register(_listed(first)[lit], _listed(placed)[lit]))
-    worsening = _worsening(pairs, lit, marks)
+    worsening = _as_ruled(_worsening(pairs, lit, marks), pairs, new)
     cells = tuple(
         CellChange(cell.row, cell.col, _change(cell, worsening.get(number)))
         for number, cell in enumerate(old.cells)
@@ -175,8 +205,9 @@ def _compared(
         for n, cell in enumerate(old.cells)
     ]
     is_whole = len(numbers) == len(old.cells) == len(new.cells)
-    change = _power_change(old, replace(new, rows=old.rows, cols=old.cols, cells=tuple(now)))
-    evidence = Evidence(
+    if is_whole:
+        blank = _with_loss(blank, old, replace(new, rows=old.rows, cols=old.cols, cells=tuple(now)))
+    evidence = ChangeEvidence(
         first,
         placed,
         *(_in_place(each, lit, old) for each in (marks.difference, marks.added, marks.gone)),
@@ -184,7 +215,7 @@ def _compared(
     return replace(
         blank,
         cells=cells,
-        power_change_pct=change if is_whole else None,
+        earlier_places={(b.row, b.col): (a.row, a.col) for a, b in pairs.values()},
         caveat=_caveat(blank, marks, len(numbers)),
         evidence=evidence,
     )
@@ -207,6 +238,19 @@ def _worsening(pairs: dict[int, tuple[Cell, Cell]], lit: list[int], marks: Marks
     return found
 
 
+def _as_ruled(
+    worsening: dict[int, int], pairs: dict[int, tuple[Cell, Cell]], new: Module
+) -> dict[int, int]:
+    """A person's word on a cell of the later picture counts above the pictures' difference."""
+    ruled = {(ruling.row, ruling.col) for ruling in new.overrulings}
+    for number, (was, now) in pairs.items():
+        if (now.row, now.col) in ruled and not now.defective:
+            worsening[number] = min(worsening[number], 0)
+        elif (now.row, now.col) in ruled and not was.defective:
+            worsening[number] = 1
+    return worsening
+
+
 def _change(was: Cell, worsening: int | None) -> Change:
     if worsening is None:
         return "unknown"
@@ -215,11 +259,13 @@ def _change(was: Cell, worsening: int | None) -> Change:
     return "better" if worsening else "none"
 
 
-def _power_change(old: Module, new: Module) -> float | None:
-    if old.power_loss is None or new.power_loss is None:
-        return None
-    now = power_loss(new)
-    return None if now is None else round(old.power_loss.pct - now.pct, 1)
+def _with_loss(comparison: Comparison, old: Module, new: Module) -> Comparison:
+    now = power_loss(new) if new.power_loss else None
+    if old.power_loss is None or now is None:
+        return comparison
+    loss, rated_w = loss_between(old.power_loss, now), old.rated_power_w or new.rated_power_w
+    loss = replace(loss, watts=rated_w and round(rated_w * loss.pct / 100, 1))
+    return replace(comparison, power_change_pct=0.0 - loss.pct, further_loss=loss)
 
 
 def _caveat(comparison: Comparison, marks: Marks, shared: int) -> str:

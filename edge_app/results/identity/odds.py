@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-# Student's t with so many degrees of freedom: real correlations have outliers that a Gaussian lacks.
+# Student's t with so many degrees of freedom: real correlations have outliers.
 TAIL_DOF = 4
 MAX_CORRELATION = 0.995
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_app.results.changes.compare import compare_views
+from edge_app.results.changes.compare import compare_views, turned_like
 from edge_app.results.changes.drawing import draw_comparison
 from edge_app.results.changes.view import ModuleView
 from edge_app.results.sighting import Sighting
@@ -69,11 +69,12 @@ def earlier_view(store: Store, entry: Entry, index: int) -> tuple[Entry, int] | 
 
 
 def changes_of(store: Store, entry: Entry, index: int) -> Changes | None:
+    """Cells are numbered as in this picture, like everything else that is said of it."""
     earlier = earlier_view(store, entry, index)
     if earlier is None:
         return None
     before, after = view_of(store, *earlier), view_of(store, entry, index)
-    comparison = compare_views(before, after)
+    comparison = compare_views(turned_like(before, after), after)
     return Changes(
         earlier[0].inspected_at,
         comparison.summary,

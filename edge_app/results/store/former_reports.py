@@ -23,7 +23,7 @@ from edge_app.results.store.sqlite_file import DATABASE, Mode
 
 MODULES, RECORDS, PAGE = "modules.geojson", "records.jsonl", "report.html"
 WRITTEN_SINCE_0_3 = "store-of.txt"
-"""In the private folder of a report whose store lies elsewhere, or beside it."""
+"""In a report's private folder: the path of the store that it was made from."""
 _RULES_NOT_KEPT = "These results are from an earlier release, which did not keep its rules."
 
 Row = dict[str, Any]
@@ -33,6 +33,13 @@ def is_former_report(folder: Path) -> bool:
     has_results = any((folder / name).is_file() for name in (MODULES, PAGE))
     is_newer = Store.exists(folder) or (folder / PRIVATE / WRITTEN_SINCE_0_3).exists()
     return has_results and not is_newer
+
+
+def store_behind(report: Path) -> Path:
+    """The store that a report was made from; any other path as it is."""
+    note = report / PRIVATE / WRITTEN_SINCE_0_3
+    is_elsewhere = note.is_file() and not Store.exists(report)
+    return Path(os.fsdecode(note.read_bytes())) if is_elsewhere else report
 
 
 def open_store(path: Path, mode: Mode = "read") -> Store:

@@ -8,7 +8,7 @@ from edge_app.results.store.sqlite_file import SqliteFile
 
 
 class HeardTable:
-    """Payloads by topic and piece: the parts of a large message, or a station's health over time."""
+    """Payloads by topic and piece: the parts of a large message, or a station's health."""
 
     _file: SqliteFile
 

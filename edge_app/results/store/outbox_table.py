@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.results.store.sqlite_file import SqliteFile
 
@@ -14,6 +15,10 @@ _UNSENT = """
 SELECT seq, coalesce(r.id, o.id), coalesce(r.device, o.device), coalesce(r.json, o.json), refusal,
     CASE WHEN r.id IS NULL THEN 'overruling' ELSE 'result' END
 FROM outbox LEFT JOIN records AS r USING (seq) LEFT JOIN overrulings AS o USING (seq)"""
+
+_RECORDS_OF_HOUR = "SELECT seq FROM inspections WHERE inspected_at BETWEEN ?1 AND ?1 || '~'"
+_OF_HOUR = f"""{_RECORDS_OF_HOUR}
+UNION ALL SELECT seq FROM overrulings WHERE record_seq IN ({_RECORDS_OF_HOUR})"""
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,35 @@ class OutboxTable:
                     db.execute("DELETE FROM outbox WHERE seq = ?", (seq,))
                 else:
                     db.execute("UPDATE outbox SET refusal = ? WHERE seq = ?", (refusal, seq))
+
+    def do_not_send(self, message_id: str) -> None:
+        own = "SELECT seq FROM records WHERE id = ? UNION SELECT seq FROM overrulings WHERE id = ?"
+        with self._file.transaction() as db:
+            db.execute(f"DELETE FROM outbox WHERE seq IN ({own})", (message_id, message_id))
+
+    def sent_by_hour(self, hours: int) -> dict[str, int]:
+        """For the last hours with a record: their records that are sent, with their rulings."""
+        last = "SELECT substr(max(inspected_at), 1, 13) FROM inspections WHERE inspected_at < ?"
+        found, hour = {}, "~"
+        while len(found) < hours and (hour := self._file.query(last, hour)[0][0]):
+            sql = f"SELECT count(*) FROM ({_OF_HOUR}) WHERE seq NOT IN (SELECT seq FROM outbox)"
+            found[hour] = self._file.query(sql, hour)[0][0]
+        return found
+
+    def count_of_hour(self, hour: str, device: str) -> int:
+        """What `sent_by_hour` counts at that device."""
+        sql = """WITH own AS (SELECT DISTINCT seq FROM sightings INDEXED BY sightings_by_time
+                WHERE inspected_at BETWEEN ?1 AND ?1 || '~' AND device = ?2)
+            SELECT (SELECT count(*) FROM own)
+                + (SELECT count(*) FROM overrulings WHERE record_seq IN own
+                    AND id NOT IN (SELECT piece FROM heard WHERE topic GLOB 'ruled-here/*'))"""
+        return self._file.query(sql, hour, serial_key(device))[0][0]
+
+    def messages_of_hour(self, hour: str) -> Iterator[str]:
+        own = "SELECT json FROM records WHERE seq = ?1 UNION ALL "
+        own += "SELECT json FROM overrulings WHERE seq = ?1"
+        for (seq,) in self._file.query(f"{_OF_HOUR} ORDER BY 1", hour):
+            yield from (text for (text,) in self._file.query(own, seq))
 
     def resend(self, ids: Sequence[str] = (), since: float | None = None) -> int:
         """Put messages back in line: these, or those stored since a time, or all set aside."""

@@ -7,12 +7,16 @@ import json
 import time
 from collections.abc import Sequence
 from concurrent import futures
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
+from paho.mqtt.client import topic_matches_sub
+
 from edge_app.config.mqtt import MqttConfig
-from edge_app.config.pushed import DeviceState, Push, read_push
+from edge_app.config.pushed import DeviceState, Parcel, Push, differences, read_push, unread_id
 from edge_app.errors import ConfigError
+from edge_app.station.fleet.parcel import PIECE_BYTES, piece_topic
 from edge_app.station.fleet.plan import Target
 from edge_app.station.mqtt.connection import BrokerError, Connection
 from edge_app.station.mqtt.session import OFFLINE, ONLINE, Message, Receipt
@@ -21,6 +25,7 @@ ANSWER_TIMEOUT_S = 30
 SILENCE_S = 5.0
 """A device that is online says `trying` within this time, if it takes pushes at all."""
 STEP_S = 0.1
+MAX_NAMED = 10
 RETAINED = ("status", "health", "config", "config/state")
 # AWS IoT allows a connection 50 subscriptions, and sends retained messages after it confirms them.
 TOPICS_AT_ONCE = 40
@@ -28,7 +33,7 @@ RETAINED_WAIT_S = 1.0
 
 
 @dataclass(frozen=True)
-class Report:
+class DeviceReport:
     device: str
     status: str
     """online, offline, or unknown for a device that the broker has not heard from."""
@@ -52,6 +57,7 @@ class Board:
         self._targets = targets
         self._heard: dict[str, bytes] = {}
         self._count = 0
+        self._sent: set[tuple[MqttConfig, Parcel]] = set()
         self._connections: dict[MqttConfig, Connection] = {}
 
     def __enter__(self) -> Board:
@@ -65,23 +71,56 @@ class Board:
     def __exit__(self, *_: object) -> None:
         self._opened.close()
 
-    def push(self, wait_s: float) -> list[Report]:
+    def with_model_sent(self, target: Target) -> Target:
+        """Leaves its model at the broker. A device that may be too old for one gets no parcel."""
+        parcel, state = target.push.parcel, self._state(target)
+        if parcel and not (state and state.in_force):
+            return replace(target, push=target.push.model_copy(update={"parcel": None}))
+        if parcel and target.model and not parcel.url and (target.broker, parcel) not in self._sent:
+            for at in range(0, parcel.size, PIECE_BYTES):
+                name, piece = (
+                    piece_topic(target.broker, parcel, at),
+                    target.model[at : at + PIECE_BYTES],
+                )
+                _require(self._connections[target.broker].publish(name, piece, True), "The model")
+            self._sent.add((target.broker, parcel))
+        return target
+
+    def push(self, targets: Sequence[Target], wait_s: float) -> None:
         """Leave each device's push with its broker, and wait for the verdicts."""
-        for target in self._targets:
-            name = target.broker.topic(target.device, "config")
-            payload = target.push.model_dump_json().encode()
+        before = self._parcels()
+        for target in targets:
+            name, payload = target.topic("config"), target.push.payload()
             sent = self._connections[target.broker].publish(name, payload, retain=True)
             _require(sent, f"The push to {name}")
             self._heard[name] = payload
+        for broker, parcel in before - self._parcels():  # No push names these any more.
+            for at in range(0, parcel.size, PIECE_BYTES):
+                self._connections[broker].publish(piece_topic(broker, parcel, at), b"", True)
         started = time.monotonic()
         while (waited_s := time.monotonic() - started) < wait_s:
-            if all(self._is_settled(target, waited_s) for target in self._targets):
+            if all(self._is_settled(target, waited_s) for target in targets):
                 break
             time.sleep(STEP_S)
-        return self.reports()
 
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[DeviceReport]:
         return [self._report(target) for target in self._targets]
+
+    def _parcels(self) -> set[tuple[MqttConfig, Parcel]]:
+        found = set()
+        for broker, (topic, payload) in product(self._connections, list(self._heard.items())):
+            if topic_matches_sub(broker.topic("+", "config"), topic):
+                with contextlib.suppress(ConfigError):
+                    if (parcel := read_push(payload).parcel) and not parcel.url:
+                        found.add((broker, parcel))
+        return found
+
+    def _state(self, target: Target) -> DeviceState | None:
+        with contextlib.suppress(ValueError):
+            return DeviceState.model_validate_json(
+                self._heard.get(target.topic("config/state"), b"")
+            )
+        return None
 
     def _listen(self, broker: MqttConfig) -> None:
         connection = self._connections[broker]
@@ -115,21 +154,19 @@ class Board:
             return waited_s > SILENCE_S and not (takes_pushes and report.status == ONLINE)
         return report.config != "trying"
 
-    def _report(self, target: Target) -> Report:
+    def _report(self, target: Target) -> DeviceReport:
         def heard(name: str) -> bytes:
             return self._heard.get(target.broker.topic(target.device, name), b"")
 
         status = heard("status").decode(errors="replace")
-        state = health = sent = None
+        state, health, sent = self._state(target), None, None
         # Whatever a device or another client wrote there must not hide the other devices.
-        with contextlib.suppress(ValueError):
-            state = DeviceState.model_validate_json(heard("config/state"))
         with contextlib.suppress(ValueError, RecursionError):
             health = json.loads(heard("health"))
         with contextlib.suppress(ConfigError):
             sent = read_push(heard("config"))
-        config, reason = _compare(target.push, sent, state, status == ONLINE)
-        return Report(
+        config, reason = _compare(target, sent, state, status == ONLINE, heard("config"))
+        return DeviceReport(
             device=target.device,
             status=status if status in (ONLINE, OFFLINE) else "unknown",
             config=config,
@@ -140,11 +177,11 @@ class Board:
 
 
 def _compare(
-    wanted: Push, sent: Push | None, state: DeviceState | None, online: bool
+    target: Target, sent: Push | None, state: DeviceState | None, online: bool, payload: bytes
 ) -> tuple[str, str | None]:
     """How a device stands to the fleet's file, and why."""
     last = state.last_push if state else None
-    if sent and not (last and last.id == sent.id):
+    if sent and not (last and last.id in (sent.id, unread_id(payload))):
         if not online:
             return "waiting", "The broker keeps the push until the device connects."
         return (
@@ -155,11 +192,30 @@ def _compare(
         return last.outcome, last.reason
     if state is None or state.revision is None:
         return "local", None
-    if state.revision == wanted.revision:
-        return "applied", None
-    if not state.settings:
+    is_pushed = state.revision == target.push.revision
+    if not (is_pushed or state.settings):
         return "local", None
-    return "differs", "The file has changed since the last push."
+    named = "; ".join(_differences(target, state)[:MAX_NAMED])
+    if not is_pushed:
+        return "differs", "The file has changed since the last push" + f": {named}" * bool(
+            named
+        ) + "."
+    if named:
+        return (
+            "differs",
+            f"{named}. That is from the device's own file; `fleet push --all` ends it.",
+        )
+    return "applied", None if state.in_force else "Its release does not tell of its other settings."
+
+
+def _differences(target: Target, state: DeviceState) -> list[str]:
+    if not (state.in_force and target.wanted):
+        return []
+    found = list(differences(state.in_force, target.wanted))
+    if sha256 := target.push.bundle_sha256:  # Then it does not matter where the bundle lies.
+        found = [words for words in found if not words.startswith("model.path ")]
+        found += ["it runs another bundle than the file's"] * (state.bundle_sha256 != sha256)
+    return found
 
 
 def _require(answer: futures.Future[Receipt], what: str) -> None:

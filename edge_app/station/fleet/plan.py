@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from edge_app.config.explain import did_you_mean
 from edge_app.config.layers import ConfigFile
 from edge_app.config.mqtt import MqttConfig
-from edge_app.config.pushed import Push, split_settings
+from edge_app.config.pushed import Push, Settings, pushable_values, split_settings
 from edge_app.config.schema import Config
 from edge_app.config.yaml_file import validate
 from edge_app.errors import ConfigError
 from edge_app.pipeline.inference.bundle import Bundle
+from edge_app.station.fleet.parcel import label, pack
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,26 @@ class Target:
     push: Push
     local_keys: tuple[str, ...]
     """Written in the file, but not for a push to change."""
+    wanted: Settings | None = None
+    """Every pushable value that the file means, written or not. None asks only for the push."""
+    model: bytes | None = None
+    """The content of the push's parcel."""
+
+    def topic(self, name: str) -> str:
+        return self.broker.topic(self.device, name)
+
+    def with_every_key(self) -> Target:
+        """So that no value from the device's own file stays in force."""
+        settings = self.wanted or {}
+        return replace(self, push=self.push.model_copy(update={"settings": settings}))
 
 
-def plan(file: ConfigFile, devices: Sequence[str] = (), groups: Sequence[str] = ()) -> list[Target]:
+def plan(
+    file: ConfigFile,
+    devices: Sequence[str] = (),
+    groups: Sequence[str] = (),
+    model_url: str | None = None,
+) -> list[Target]:
     """The named devices and the members of the named groups; all devices if none is named."""
     configs = {config.device.id: config for config in file.configs()}
     for kind, names, known in (("device", devices, configs), ("group", groups, file.groups)):
@@ -47,17 +65,27 @@ def plan(file: ConfigFile, devices: Sequence[str] = (), groups: Sequence[str] = 
         raise ConfigError(f"no device of {file.name} is in {', '.join(groups)}")
 
     @cache
-    def checksum(path: Path | None) -> str | None:
+    def packed(path: Path | None) -> tuple[str, bytes] | None:
         # A bundle that is only on the devices is still held to its own manifest there.
-        return Bundle.load(path).sha256 if path and path.exists() else None
+        bundle = Bundle.load(path) if path and path.exists() else None
+        return (bundle.sha256, pack(bundle)) if bundle else None
 
-    return [_target(file, config, checksum(config.model.path)) for config in chosen]
+    return [_target(file, config, packed(config.model.path), model_url) for config in chosen]
 
 
-def _target(file: ConfigFile, config: Config, bundle_sha256: str | None) -> Target:
+def _target(
+    file: ConfigFile, config: Config, bundle: tuple[str, bytes] | None, model_url: str | None
+) -> Target:
     # Read without a folder: on the device, relative paths start at its own file.
     written = validate(file.settings(config.device.id), Config, file.name)
     sections = written.model_dump(mode="json", exclude_unset=True, exclude={"version", "device"})
     settings, local_keys = split_settings(sections)
-    push = Push(id=uuid.uuid4().hex, settings=settings, bundle_sha256=bundle_sha256)
-    return Target(config.device.id, config.mqtt, push, tuple(local_keys))
+    # A file that says nothing of the camera and its wiring leaves them to each device.
+    left_out = {"source", "trigger", "output"} - set(sections)
+    wanted = {
+        key: values for key, values in pushable_values(written).items() if key not in left_out
+    }
+    sha256, model = bundle or (None, None)
+    parcel = label(model, model_url) if model else None
+    push = Push(id=uuid.uuid4().hex, settings=settings, bundle_sha256=sha256, parcel=parcel)
+    return Target(config.device.id, config.mqtt, push, tuple(local_keys), wanted, model)

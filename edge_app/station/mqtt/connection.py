@@ -45,10 +45,13 @@ class BrokerError(ElscanError):
 class Connection:
     """Connects in the background and keeps trying. Safe to use from any thread.
 
-    With a `device`, it is that station's one connection and keeps its `status` topic.
+    With a `device`, it is that station's one connection and keeps its `status` topic. With a
+    `lasting_id`, the broker holds its messages while it is away, until each is acknowledged.
     """
 
-    def __init__(self, config: MqttConfig, device: str | None = None) -> None:
+    def __init__(
+        self, config: MqttConfig, device: str | None = None, lasting_id: str | None = None
+    ) -> None:
         address = config.address
         if address is None:
             raise ConfigError("No broker is configured: set mqtt.url.")
@@ -59,7 +62,9 @@ class Connection:
         self._password = config.read_password()
         self._tls = tls_context(config) if address.tls else None
         self._device = device
-        self._client_id = _client_id(config.topic_prefix, device)
+        self._client_id = lasting_id or _client_id(config.topic_prefix, device)
+        self._is_lasting = bool(lasting_id)
+        self._fetching: dict[str, Future[bytes]] = {}
         self._status_topic = config.topic(device, "status") if device else None
         self._evictions, self._evicted_at = 0, -math.inf
         self._session: Session | None = None
@@ -160,6 +165,16 @@ class Connection:
             for topic in topics:
                 session.unsubscribe(topic)
 
+    def fetch_retained(self, topic: str, timeout_s: float = CONNECT_TIMEOUT_S) -> bytes | None:
+        if (session := self._session) is None:
+            return None
+        self._fetching[topic] = answer = Future()
+        session.subscribe(topic)
+        futures.wait([answer], timeout_s)
+        del self._fetching[topic]
+        session.unsubscribe(topic)
+        return answer.result() if answer.done() else None
+
     def on_connect(self, callback: Callable[[], None]) -> None:
         """Call back after each connection, and now if there is one."""
         with self._changed:
@@ -240,6 +255,7 @@ class Connection:
             tls=self._tls,
             will_topic=self._status_topic,
             deliver=self._deliver,
+            is_lasting=self._is_lasting,
         )
         return session, session.open(self._config.keepalive_s)
 
@@ -272,6 +288,8 @@ class Connection:
         return answer
 
     def _deliver(self, message: Message) -> None:
+        if (answer := self._fetching.get(message.topic)) and not answer.done():
+            answer.set_result(message.payload)
         for pattern, callback in list(self._subscriptions):
             if topic_matches_sub(pattern, message.topic):
                 _call(callback, message)

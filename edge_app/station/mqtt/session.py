@@ -14,10 +14,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from edge_app.config.mqtt import MAX_PACKET_BYTES, BrokerAddress
 from edge_app.station.mqtt.transport import certificate_refused, why_not_connected
@@ -25,6 +28,7 @@ from edge_app.station.mqtt.transport import certificate_refused, why_not_connect
 ONLINE, OFFLINE = "online", "offline"
 CONNECT_TIMEOUT_S = 10.0
 CLOSE_TIMEOUT_S = 2.0
+LASTING_S, LASTING_WINDOW = 30 * 86_400, 200
 _PUBLISH_HEADER_BYTES = 10
 _MAX_RECEIVE_MAXIMUM = 65_535
 _UNSUPPORTED_PROTOCOL, _BAD_PASSWORD, _NOT_AUTHORIZED, _TAKEN_OVER = 132, 134, 135, 142
@@ -55,6 +59,8 @@ class Message:
     payload: bytes
     retained: bool
     """True for one that the broker had kept from before the subscription."""
+    acknowledge: Callable[[], object] = lambda: None
+    """In a lasting session, the broker sends the message again until this is called."""
 
 
 def settled(receipt: Receipt) -> Future[Receipt]:
@@ -97,9 +103,10 @@ class Session:
         tls: ssl.SSLContext | None,
         will_topic: str | None,
         deliver: Callable[[Message], None],
+        is_lasting: bool = False,
     ) -> None:
         self.address = address
-        self.version_5 = version_5
+        self.version_5, self._is_lasting = version_5, is_lasting
         self.ended = threading.Event()
         self.problem: str | None = None
         self.refused_version = False
@@ -124,6 +131,8 @@ class Session:
             protocol=paho.MQTTv5 if version_5 else paho.MQTTv311,
             transport="websockets" if address.websocket_path else "tcp",
             reconnect_on_failure=False,
+            clean_session=None if version_5 else not is_lasting,
+            manual_ack=is_lasting,
         )
         if address.websocket_path:
             client.ws_set_options(address.websocket_path)
@@ -142,14 +151,21 @@ class Session:
         client.on_disconnect = self._on_disconnect
         client.on_publish = lambda _c, _u, mid, code, _p: self._on_answer(mid, code)
         client.on_subscribe = lambda _c, _u, mid, codes, _p: self._on_answer(mid, codes[0])
-        client.on_message = lambda _c, _u, got: deliver(
-            Message(got.topic, bytes(got.payload), bool(got.retain))
+        client.on_message = lambda own, _u, got: deliver(
+            Message(
+                got.topic, bytes(got.payload), bool(got.retain), partial(own.ack, got.mid, got.qos)
+            )
         )
 
     def open(self, keepalive_s: int) -> bool:
         """Connect; if that fails, `problem` names the cause."""
+        lasting: dict[str, Any] = {}
+        if self._is_lasting and self.version_5:
+            asked = Properties(PacketTypes.CONNECT)
+            asked.SessionExpiryInterval, asked.ReceiveMaximum = LASTING_S, LASTING_WINDOW
+            lasting = {"clean_start": False, "properties": asked}
         try:
-            self._client.connect(self.address.host, self.address.port, keepalive_s)
+            self._client.connect(self.address.host, self.address.port, keepalive_s, **lasting)
         except OSError as error:
             self.problem = why_not_connected(self.address, error)
             self.ended.set()

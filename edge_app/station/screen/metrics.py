@@ -55,6 +55,13 @@ class _Collector:
                 family.add_metric([key], value)
             yield family
 
+        for when, meaning in (("now", "Of the last frames."), ("baseline", "Of the first frames.")):
+            family = GaugeMetricFamily(f"elscan_drift_{when}", meaning, labels=["measure"])
+            for measure, figures in health.get("drift", {}).items():
+                if figures[when] is not None:
+                    family.add_metric([measure], figures[when])
+            yield family
+
         broker = health["broker"]
         for kind, name, meaning, value in (
             (CounterMetricFamily, "dropped_frames", "Lost or displaced.", counts["dropped"]),

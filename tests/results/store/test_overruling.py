@@ -3,9 +3,9 @@ import pytest
 
 from edge_app.config.grading import GradingConfig
 from edge_app.pipeline.grading.overrule import OverrulingError
+from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
-from edge_app.results.store.entry import Setup
-from edge_app.results.store.overruling import Wish, apply_wish
+from edge_app.results.store.entry import JudgedBy
 from tests.support.command import elscan
 from tests.support.frames import drawn_cell_box, drawn_module
 from tests.support.station import stored_module
@@ -21,12 +21,12 @@ def store(tmp_path):
 
 
 def rule(store, record, **wish):
-    apply_wish(store, store.entry(record.id), Wish(by="Ann", **wish), GradingConfig())
+    apply_ruling(store, record.id, RulingRequest(by="Ann", **wish), GradingConfig())
     return store.entry(record.id)
 
 
 def test_it_regrades_by_the_rules_of_that_time_and_leaves_the_models_record(store):
-    lenient = stored_module(store, setup=Setup(grading=GradingConfig(lowest_pass="C")))
+    lenient = stored_module(store, setup=JudgedBy(grading=GradingConfig(lowest_pass="C")))
     for record, outcome in ((lenient, "pass"), (stored_module(store), "fail")):
         entry = rule(store, record, row=2, col=3, verdict="defective")
         assert (entry.record.modules[0].grade, entry.record.outcome) == ("C", outcome)

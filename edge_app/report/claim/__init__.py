@@ -1,0 +1,1 @@
+"""The documents of `elscan compare`: what has happened to modules between two inspections."""

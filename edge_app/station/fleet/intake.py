@@ -1,0 +1,84 @@
+"""Puts what stations publish into a collector's store, each message once."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+from edge_app.config.grading import GradingConfig
+from edge_app.record import Record
+from edge_app.results.rulings import adopt_ruling
+from edge_app.results.store.database import Store
+from edge_app.results.store.entry import JudgedBy
+from edge_app.station.mqtt.parts import Assembler
+
+RULED_HERE = "ruled-here/"
+
+
+class Intake:
+    """Call it within a transaction. What is not a station's message raises ValueError."""
+
+    def __init__(self, store: Store, rules: GradingConfig) -> None:
+        self._store, self._rules = store, rules
+
+    def take(self, device: str, payload: bytes) -> None:
+        """A record or a ruling, or a part of one."""
+        try:
+            message = json.loads(payload)
+            if "part" in message:
+                self._take_part(device, message["part"], payload)
+            elif message["device"] != device:
+                raise ValueError("it names another device than its topic")
+            elif "record" in message:
+                self._take_ruling(message)
+            else:
+                self._take_record(payload)
+        except (KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
+            raise ValueError(f"it is no record and no ruling ({error!r})") from None
+
+    def learn_rules(self, health: Mapping[str, Any]) -> None:
+        """A record only names its rules. A ruling at the collector needs them in full."""
+        if "judged_by" in health:
+            setup = JudgedBy.model_validate(health["judged_by"])
+            name = _setup_name(health["rules"]["sha256"], health["model_sha256"])
+            self._store.job.set_fact(name, setup.model_dump_json())
+
+    def setup_of(self, record: Record) -> JudgedBy | None:
+        name = _setup_name(record.rules.sha256 if record.rules else "", record.model.sha256)
+        text = self._store.job.fact(name)
+        return JudgedBy.model_validate_json(text) if text else None
+
+    def _take_part(self, device: str, part: Mapping[str, Any], payload: bytes) -> None:
+        name = hashlib.sha256(f"{device}/{part['sha256']}".encode()).hexdigest()
+        self._store.keep_heard(f"part/{name}", f"{part['offset']}/{len(payload)}", payload)
+        assembler = Assembler()
+        for _, kept, _ in self._store.heard(f"part/{name}"):
+            if whole := assembler.add(kept):
+                self._store.forget_heard(f"part/{name}")
+                self.take(device, whole)
+                return
+
+    def _take_record(self, payload: bytes | str) -> None:
+        record = Record.from_json(payload)
+        if str(uuid.UUID(record.id)) != record.id:  # It names a folder.
+            raise ValueError("its id is no UUID")
+        if not self._store.has_record(record.id):
+            self._store.add(record, setup=self.setup_of(record))
+            self._store.do_not_send(record.id)
+
+    def _take_ruling(self, said: dict[str, Any]) -> None:
+        if self._store.has_overruling(said["id"]):
+            return
+        self._take_record(json.dumps(said["record"]))  # It may be from before the collector's time.
+        entry = self._store.required_entry(said["record"]["id"])
+        setup = self.setup_of(entry.judged)
+        knows_all = not self._store.heard(RULED_HERE + entry.id)
+        adopt_ruling(self._store, entry, said, setup.grading if setup else self._rules, knows_all)
+        self._store.do_not_send(said["id"])
+
+
+def _setup_name(rules_sha256: str, model_sha256: str) -> str:
+    return f"setup {rules_sha256} {model_sha256}"
