@@ -15,7 +15,6 @@ grading:
   b:
     defective_cells: 3
     cracked_cells: 3
-    corroded_cells: 0
     inactive_share: 0.05
     power_loss_pct: 5
   c:

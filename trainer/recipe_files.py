@@ -20,7 +20,6 @@ SHIPPED = (
     _PACKAGE / "recipes" if (_PACKAGE / "recipes").is_dir() else _PACKAGE.parent / "configs/recipes"
 )
 CHECKOUT_ROOT = b"../../"
-FORMER_NAMES = {"detector": "default"}
 
 
 def shipped_names() -> list[str]:
@@ -47,7 +46,6 @@ def read_training_recipe(given: Path) -> Recipe | DetectorRecipe:
 
 def _shipped(given: Path) -> Path | None:
     name = str(given).removesuffix(".yaml")
-    name = FORMER_NAMES.get(name, name)
     return SHIPPED / f"{name}.yaml" if not given.is_file() and name in shipped_names() else None
 
 

@@ -60,7 +60,8 @@ def compare_sides(
             )
             if missing:
                 print(
-                    f"Without a later picture: {len(dark)} {NEWLY_DARK}, {len(missing) - len(dark)} {NOT_FOUND}."
+                    f"Without a later picture: {len(dark)} {NEWLY_DARK}, "
+                    f"{len(missing) - len(dark)} {NOT_FOUND}."
                 )
         if folder:
             claim = folder.claim

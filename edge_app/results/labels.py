@@ -57,6 +57,10 @@ def _export(store: Store, out: Path, pictures: Mapping[str, bytes]) -> LabelledS
                 continue
             rows[file] = (file, said["verdict"], _module_name(store, entry, said["module"] - 1))
             added.add(file)
+    # The set's earlier rows keep their places; new ones follow in the order of their rulings.
+    ruled = (f"cells/{_name(said)}.png" for said, _ in store.overrulings() if said["row"])
+    order = dict.fromkeys((*(row["file"] for row in known), *ruled))
+    rows = {file: rows[file] for file in order if file in rows}
     write_table(table.with_suffix(".part"), COLUMNS, rows.values())
     table.with_suffix(".part").replace(table)
     gone = f"{len(lost)} cells are left out: their pictures were gone when they were ruled on"

@@ -89,7 +89,7 @@ def test_a_running_station_keeps_its_camera(tmp_path):
         (lambda pixels: pixels // 4, "room to expose about 3.9"),
         (lambda pixels: cv2.multiply(pixels, 2), "burnt out"),
         (lambda pixels: cv2.resize(pixels, None, fx=0.2, fy=0.2, interpolation=3), "will not be"),
-        (lambda pixels: cv2.GaussianBlur(pixels, (0, 0), 4), "Focus, steady"),
+        (lambda pixels: cv2.GaussianBlur(pixels, (0, 0), 4), "Focus on the glowing module"),
         (lambda pixels: pixels * 0 + 150, "No whole module"),
     ],
 )

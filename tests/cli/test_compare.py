@@ -77,6 +77,7 @@ def test_a_store_against_a_survey(sides, tmp_path):
     (line,) = elscan("compare", tmp_path / "store", tmp_path / "survey", "--json").records
     assert (line["before"], line["paired_by"], worsened(line)) == ("elpv-27", "grain", [(5, 8)])
 
+    shutil.rmtree(tmp_path / "survey/.elscan")  # As earlier releases left a survey.
     for text, words in (("{", "is damaged"), ("", "lacks 1 of")):
         (tmp_path / "survey" / "records.jsonl").write_text(text)
         outcome = elscan("compare", tmp_path / "store", tmp_path / "survey")

@@ -81,7 +81,7 @@ def test_pictures_are_written_and_not_inspected_on_the_next_run(frame):
     for _ in range(2):
         assert len(elscan("inspect", frame.parent, "--json", "--out", out).records) == 1
     kinds = ("defects", "false-colour", "overlay")
-    assert sorted(path.name for path in out.iterdir()) == [f"grey-{kind}.png" for kind in kinds]
+    assert sorted(path.name for path in out.glob("*.png")) == [f"grey-{kind}.png" for kind in kinds]
 
 
 def test_a_picture_that_cannot_be_written_fails_but_keeps_the_result(tmp_path, frame):

@@ -35,11 +35,13 @@ def test_a_report_shows_the_overruled_cells_modules_and_serials(old):
     out = old / "new/store-report"
     assert elscan("report", old / "store", "--out", out).status == 0
     assert files_no_longer_written(out) == []
-    for table, columns in (
-        ("modules.csv", ("record_id", "serial", "grade", "outcome", "defective_cells")),
-        ("cells.csv", ("module", "row", "col", "probability", "defective")),
-    ):
-        assert rows_in(out / table, *columns) == rows_in(old / "store-report" / table, *columns)
+    columns = ("record_id", "serial", "grade", "outcome", "defective_cells")
+    now, then = (rows_in(each / "modules.csv", *columns) for each in (out, old / "store-report"))
+    # That release listed M1 twice: as failed, and again for a later picture that must be retaken.
+    assert now == then[:-1] and then[-1][1:4] == ("M1", "C", "retake")
+    columns = ("module", "row", "col", "probability", "defective")
+    now, then = (rows_in(each / "cells.csv", *columns) for each in (out, old / "store-report"))
+    assert now == [row for row in then if row[0] != then[-1][0]]
 
 
 def test_overruled_cells_give_the_same_labelled_set(old):

@@ -53,7 +53,7 @@ def test_outcomes_losses_and_places_in_the_plant(tmp_path):
     clients_report(tmp_path)
     modules = rows(tmp_path / "modules.csv")
     assert [row["outcome"] for row in modules] == ["pass", "fail", "fail", "review", "retake"]
-    assert [row["power_loss_w"] for row in modules] == ["5", "30", "150", "15", ""]
+    assert [row["power_loss_w"] for row in modules] == ["5.0", "30.0", "150.0", "15.0", ""]
     wanted = {"plant_row": "12", "plant_position": "2", "label": "<b>A-2", "why": "Many cracks."}
     assert wanted.items() <= modules[1].items()
     assert (tmp_path / modules[0]["picture"]).is_file()

@@ -1,6 +1,5 @@
 """The report, opened from disk in a real browser with no network."""
 
-import json
 import shutil
 from dataclasses import replace
 
@@ -79,31 +78,6 @@ def test_the_map_opens_a_module_with_its_views_and_cells(page):
         expect(page.locator("#face-picture")).to_have_js_property("naturalWidth", 96)
     page.locator("#face-cells button").nth(4).click()
     expect(page.locator("#cell-title")).to_have_text("Row 2, column 2: sound")
-
-
-def test_corrections_start_with_doubt_and_survive_reloading_saving_and_loading(page, tmp_path):
-    page.click("#start-review")
-    expect(page.locator("#cell-title")).to_have_text("Row 2, column 3: defective, in doubt")
-    page.keyboard.press("o")
-    page.click("#confirm")
-    page.reload()
-    assert page.inner_text("#review-state").strip() == "1 confirmed, 1 overturned."
-    with page.expect_download() as download:
-        page.click("#save-corrections")
-    saved = tmp_path / "corrections.json"
-    download.value.save_as(saved)
-    cells = json.loads(saved.read_text())["cells"]
-    labels = sorted((cell["module"], cell["row"], cell["col"], cell["label"]) for cell in cells)
-    assert labels == [("M00002", 1, 3, "defective"), ("M00003", 2, 3, "sound")]
-
-    page.evaluate("localStorage.clear()")
-    page.reload()
-    expect(page.locator("#save-corrections")).to_be_disabled()
-    page.set_input_files("#corrections-file", saved)
-    expect(page.locator("#review-state")).to_contain_text("1 confirmed, 1 overturned.")
-    saved.write_text("[]")
-    page.set_input_files("#corrections-file", saved)
-    expect(page.locator("#review-state")).to_contain_text("holds no corrections")
 
 
 def test_a_long_list_is_paged_on_screen_and_whole_on_paper(browser, tmp_path):

@@ -47,7 +47,7 @@ def test_a_modules_pdf_has_all_that_a_supplier_asks_for(store):
     for wanted in (
         *("Module SN-1", "FAIL, grade C", "r1c2 defective", "order 4711", "Since 2026-01-02 03:04"),
         *(
-            "Ann changed the module",
+            "Ann confirmed the module as fail",
             "Test licence 1.0",
             "Bo Müller",
             "Supplier: date and signature",
@@ -75,8 +75,11 @@ def test_a_delivery_counts_each_module_once_and_retakes_as_no_failures(store):
     words, pictures = printed(store, "--since", "1h", "--title", "Note 77")
     for wanted in (
         *("Note 77", "2 passed, 1 failed, 0 to review, 1 to retake", "2 A, 0 B, 1 C, 0 D"),
-        *("2.0 % on average (1.0 to 3.0 %); about 16 W in all", "cannot be told for 1 more"),
-        *("Earlier in this delivery: pass 1×", "Left out: 1 record inspected before", "Module c"),
+        *(
+            "2.0 % on average (1.0 to 3.0 %); about 16 W in all (8 to 24 W)",
+            "cannot be told for 1 more",
+        ),
+        *("Earlier: pass 1×", "Left out: 1 record inspected before", "Module c"),
         "The rules were not recorded",
     ):
         assert wanted in words

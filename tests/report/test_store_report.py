@@ -12,7 +12,7 @@ from edge_app.pipeline.inspector import Inspector
 from edge_app.results.findings import view_key
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import JudgedBy
-from edge_app.results.store.pictures import frame_pictures, module_pictures
+from edge_app.results.store.pictures import MIN_CELL_PX, frame_pictures, module_pictures
 from edge_app.results.store.selection import parse_moment
 from tests.support.command import elscan
 from tests.support.reports import made_module, made_record
@@ -53,7 +53,7 @@ def test_a_shift_is_reported_beside_its_running_station_and_its_cells_can_be_lab
     (tmp_path / "c.json").write_text(json.dumps(saved))
     assert report(out, "--corrections", tmp_path / "c.json", "--out", tmp_path / "set").status == 0
     ((name,),) = rows_in(tmp_path / "set/labels.csv", "file")
-    assert cv2.imread(str(tmp_path / "set" / name)).shape[0] == pytest.approx(64, abs=3)
+    assert cv2.imread(str(tmp_path / "set" / name)).shape[0] == MIN_CELL_PX
 
 
 def test_a_folder_that_is_no_store_is_refused_and_nothing_is_written(tmp_path):

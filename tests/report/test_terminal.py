@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_app.report.terminal import Tally, describe
+from edge_app.report.terminal import ClosingCount, describe
 from tests.support.inspections import made_inspection, square_grid
 
 
@@ -39,7 +39,7 @@ def test_a_bad_picture_is_neither_shown_nor_counted_as_a_grade():
     assert "grade C, review\n  - It passes if the 3 cells in doubt are sound" in describe(doubtful)
     beside = replace(cut, modules=cut.modules + made_inspection().record.modules)
     assert "retake" not in describe(beside)
-    tally = Tally()
+    tally = ClosingCount()
     for record in (cut, doubtful, beside):
         tally.add(record)
     assert "Modules: 1 pass, 1 retake, 1 review.  Grades: 1 A, 1 C." in str(tally)

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from edge_app.config.pushed import Push, Verdict
+from edge_app.config.pushed import Push, PushResult
 from edge_app.errors import ConfigError
 from edge_app.pipeline.inference.bundle import SHIPPED, Bundle
 from edge_app.station import remote
@@ -224,7 +224,7 @@ def test_the_memory_of_format_1_is_read_a_damaged_one_dropped_and_a_newer_refuse
         '{"version": 1, "good": {"version": 1, "id": "a", "settings": {}}, "trials": 1,'
         ' "last": {"id": "b", "revision": "c", "outcome": "trying"}}'
     )
-    last = Verdict(id="b", revision="c", outcome="trying")
+    last = PushResult(id="b", revision="c", outcome="trying")
     assert RemoteMemory.load(tmp_path) == RemoteMemory(
         good=Push(id="a", settings={}), last=last, trials=1
     )

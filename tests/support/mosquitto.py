@@ -117,6 +117,12 @@ class Mosquitto:
             wait_until(lambda: process.terminate() or process.poll() is not None, "its end")
             self._process = None
 
+    def kill(self):
+        """As a power cut does: what it had not saved is lost."""
+        self._process.kill()
+        self._process.wait(PATIENCE_S)
+        self._process = None
+
     def restart(self):
         self.stop()
         self.start()

@@ -15,7 +15,11 @@ import cv2
 import yaml
 
 from edge_app.config.load import load_config
+from edge_app.config.schema import Config
+from edge_app.results.store.database import Store
 from edge_app.results.store.pictures import module_pictures
+from edge_app.station.screen.server import Server
+from edge_app.station.store_desk import StoreDesk
 from tests.support.frames import drawn_module
 from tests.support.inspections import made_inspection, square_grid
 from tests.support.mosquitto import PATIENCE_S, wait_until
@@ -127,3 +131,20 @@ def ask(station, path, body=None, **headers):
         answer = connection.getresponse()
         is_json = answer.headers.get_content_type() == "application/json"
         return answer.status, json.load(answer) if is_json else answer.read()
+
+
+@contextmanager
+def served(store, *options, lot=None, process=False):
+    """The address of `elscan serve`; as a process it is ended as a user would end it."""
+    if not process:
+        config = Config(page={"port": 0, "lot": lot})
+        with Store(store, "review") as opened, Server(config.page, StoreDesk(opened, config)) as on:
+            yield on.url
+        return
+    command = [sys.executable, "-m", "edge_app", "serve", store, "--port", "0", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as running:
+        try:
+            yield running.stdout.readline().strip()
+        finally:
+            running.terminate()
+    assert running.returncode == 0

@@ -11,10 +11,10 @@ import numpy as np
 from edge_app.pipeline.grading.power import loss_between, power_loss
 from edge_app.record import Cell, Module, PowerLoss
 from edge_app.results.changes.changes import MIN_MARKS_PX, Marks, find_marks
+from edge_app.results.changes.grain import Grain
+from edge_app.results.changes.placing import Placing, placings
 from edge_app.results.changes.register import register
 from edge_app.results.changes.view import ModuleView, tiled
-from edge_app.results.identity.placing import Placing, placings
-from edge_app.results.identity.recognition import grain_of, recognise
 
 SCHEMA = 1
 Change = Literal["none", "new", "worse", "better", "unknown"]
@@ -133,7 +133,7 @@ def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
     if first is None or second is None:
         gone = Comparison(before, after, None, unknown, None, "a picture is no longer kept")
         return _with_loss(gone, before.module, after.module)
-    likeness = recognise(grain_of(first), grain_of(second))
+    likeness = Grain.of(first, before.cell_px).likeness(Grain.of(second, after.cell_px))
     if likeness.same_module and likeness.placing:
         return _compared(Comparison(before, after, True, unknown), first, second, likeness.placing)
     if not (before.module.complete and after.module.complete):
@@ -159,7 +159,7 @@ def turned_like(view: ModuleView, other: ModuleView) -> ModuleView:
     own, theirs = view.cells(), other.cells()
     if own is None or theirs is None:
         return view
-    likeness = recognise(grain_of(theirs), grain_of(own))
+    likeness = Grain.of(theirs, other.cell_px).likeness(Grain.of(own, view.cell_px))
     if not (likeness.same_module and (placing := likeness.placing)):
         return view
     module, order = (

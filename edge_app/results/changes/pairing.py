@@ -14,9 +14,8 @@ import numpy as np
 
 from edge_app.config.serial import serial_key
 from edge_app.record import Record
+from edge_app.results.changes.grain import Grain
 from edge_app.results.changes.view import ModuleView
-from edge_app.results.identity.grain import Grain
-from edge_app.results.identity.recognition import grain_of, recognise, sketches_of
 
 PairedBy = Literal["serial", "label", "place", "grain", "call"]
 
@@ -50,7 +49,7 @@ class Filed:
     @cached_property
     def sketches(self) -> np.ndarray | None:
         grain = _grain(self)
-        return None if grain is None else sketches_of(grain).astype(np.float16)
+        return None if grain is None else grain.sketches().astype(np.float16)
 
 
 @dataclass(frozen=True)
@@ -153,10 +152,11 @@ def _alike(
 
 def _is_same(one: Filed, other: Filed) -> bool:
     first, second = _grain(one), _grain(other)
-    return bool(first and second and recognise(first, second).same_module)
+    return bool(first and second and first.likeness(second).same_module)
 
 
 @lru_cache(maxsize=128)
 def _grain(filed: Filed) -> Grain | None:
-    cells = filed.view().cells()
-    return None if cells is None else grain_of(cells)
+    view = filed.view()
+    cells = view.cells()
+    return None if cells is None else Grain.of(cells, view.cell_px)

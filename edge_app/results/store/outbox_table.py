@@ -71,7 +71,8 @@ class OutboxTable:
     def sent_by_hour(self, hours: int) -> dict[str, int]:
         """For the last hours with a record: their records that are sent, with their rulings."""
         last = "SELECT substr(max(inspected_at), 1, 13) FROM inspections WHERE inspected_at < ?"
-        found, hour = {}, "~"
+        found: dict[str, int] = {}
+        hour = "~"
         while len(found) < hours and (hour := self._file.query(last, hour)[0][0]):
             sql = f"SELECT count(*) FROM ({_OF_HOUR}) WHERE seq NOT IN (SELECT seq FROM outbox)"
             found[hour] = self._file.query(sql, hour)[0][0]

@@ -168,7 +168,8 @@ class Connection:
     def fetch_retained(self, topic: str, timeout_s: float = CONNECT_TIMEOUT_S) -> bytes | None:
         if (session := self._session) is None:
             return None
-        self._fetching[topic] = answer = Future()
+        answer: Future[bytes] = Future()
+        self._fetching[topic] = answer
         session.subscribe(topic)
         futures.wait([answer], timeout_s)
         del self._fetching[topic]

@@ -38,7 +38,7 @@ def test_a_newer_a_damaged_and_a_missing_store_are_refused_by_name(tmp_path):
         Store(tmp_path, "station")
     (tmp_path / DATABASE).write_bytes(b"scrambled" * 999)
     with pytest.raises(StoreError, match="not a database"):
-        Store(tmp_path, "station")
+        Store(tmp_path)
 
 
 def test_a_record_and_its_bookmark_are_committed_together_or_not_at_all(store):
@@ -72,7 +72,7 @@ def test_the_oldest_pictures_make_way(store):
 def test_pictures_of_a_record_that_was_never_committed_are_swept(tmp_path):
     with Store(tmp_path, "station") as store:
         store.add(kept := made_record(), pictures={"frame.png": b"x"})
-        store._pictures.write((orphan := made_record()).id, {"frame.png": b"x"})
+        store._pictures.begin((orphan := made_record()).id, {"frame.png": b"x"})
         (tmp_path / "pictures/mine").mkdir()
     with Store(tmp_path, "station") as store:
         assert store.pictures(kept.id) and not store.pictures(orphan.id)

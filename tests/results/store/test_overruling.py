@@ -71,7 +71,7 @@ def test_labels_outlast_the_quotas_and_the_trainer_reads_them(store, tmp_path):
     rule(store, record, row=1, col=2, verdict="defective")
     store.settle(dict.fromkeys(range(1, 8)))
     store.prune_records(0.001)
-    assert [one.id for one in store.records()] == [record.id] and store.count_pruned() == 1
+    assert [one.id for one in store.records()] == [record.id] and store.count_pruned() == (1, 0)
 
     outcome = elscan("report", store.folder, "--labels", "--out", tmp_path / "set")
     assert outcome.status == 1 and "1 cells are left out" in outcome.err

@@ -64,7 +64,7 @@ def test_a_migration_that_is_killed_at_any_step_loses_nothing(tmp_path):
         kept = ("records", "outbox", "files")
         assert rows(folder, *kept) == rows(before, *kept) and pictures(folder) == pictures(before)
         assert rows(folder, "pragma_integrity_check") == [[("ok",)]]
-    assert formats.count(1) > len(schema.STEPS[2]) and formats[-1] == 2
+    assert formats.count(1) > len(schema.STEPS[2]) and formats[-1] == schema.FORMAT
 
 
 @pytest.mark.parametrize("mode", ["read", "edit"])
@@ -73,7 +73,9 @@ def test_only_a_station_migrates(tmp_path, mode):
     with Store(folder, mode) as store:
         (entry,) = store.with_serial("SN-0042", 9)
         assert [item.id for item in store.waiting(9)] == [entry.id]
-        assert entry.inspected_at > "2026" and entry.setup is None and store.count_pruned() == 0
+        assert (
+            entry.inspected_at > "2026" and entry.setup is None and store.count_pruned() == (0, 0)
+        )
     assert (folder / "records.sqlite").read_bytes() == (RELEASED / "records.sqlite").read_bytes()
 
 

@@ -18,7 +18,7 @@ class Placing:
     """The first picture's (row, col), from 0, on which the turned one's first cell lies."""
 
     def turn(self, cells: np.ndarray) -> np.ndarray:
-        """Takes (rows, cols), (rows, cols, values) or (rows, cols, height, width)."""
+        """Takes (rows, cols), or (rows, cols, height, width)."""
         for axes in ((0, 1), (2, 3))[: cells.ndim // 2]:
             cells = np.flip(cells, axes[1]) if self.is_mirrored else cells
             cells = np.rot90(cells, self.quarter_turns, axes)
@@ -26,17 +26,15 @@ class Placing:
 
     def shared(self, first: Shape, second: Shape) -> tuple[Cells, Cells]:
         """The cells that both show: as an index into the first, and into the turned second."""
-        return shared_cells(first, second[::-1] if self.quarter_turns % 2 else second, self.offset)
-
-
-def shared_cells(first: Shape, second: Shape, offset: tuple[int, int]) -> tuple[Cells, Cells]:
-    """An index into each of two grids, with the second's first cell on the first's `offset`."""
-    mine, theirs = [], []
-    for first_count, second_count, shift in zip(first, second, offset, strict=True):
-        start, stop = max(shift, 0), min(first_count, second_count + shift)
-        mine.append(slice(start, max(start, stop)))
-        theirs.append(slice(start - shift, max(start, stop) - shift))
-    return tuple(mine), tuple(theirs)
+        turned = second[::-1] if self.quarter_turns % 2 else second
+        spans = [
+            (max(shift, 0), min(mine, theirs + shift), shift)
+            for mine, theirs, shift in zip(first, turned, self.offset, strict=True)
+        ]
+        return (
+            tuple(slice(start, stop) for start, stop, _ in spans),
+            tuple(slice(start - shift, stop - shift) for start, stop, shift in spans),
+        )
 
 
 def placings(first: Shape, second: Shape) -> list[Placing]:
