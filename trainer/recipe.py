@@ -61,7 +61,13 @@ class MaskData(Source):
 
 class LabelledData(Source):
     type: Literal["labelled"]
-    path: FilePath = Field(description="A folder per class, or a CSV file.")
+    path: FilePath = Field(description="A folder per class, a CSV file, or another tool's labels.")
+    images: FilePath | None = Field(
+        default=None, description="Of that tool's labels, if elsewhere."
+    )
+    classes: dict[str, str] = Field(default={}, description="That tool's class names, as kinds.")
+    single_cell: bool = Field(default=False, description="Its pictures are cells, not modules.")
+    layout: str = "auto"
     licence: str = "the owner's"
     repeat: int = Field(default=1, ge=1, le=100, description="Showings of each cell per epoch.")
 

@@ -19,6 +19,7 @@ CellSplit = Annotated[
     int | None, typer.Option(min=0, help="Split ELPV by cell, as papers do, with this seed.")
 ]
 Out = Annotated[Path, typer.Option(help="The bundle's folder.", show_default=False)]
+FOR_USERS = ("own-cells", "elpv-quick", "open-teacher", "open", "default-teacher", "default")
 
 
 def train(
@@ -45,16 +46,24 @@ def train(
     print(json.dumps(bundle.manifest.scores, indent=1))
 
 
-def recipes() -> None:
+def recipes(
+    every: Annotated[bool, typer.Option("--all", help="The papers' and the studies too.")] = False,
+) -> None:
     """List the recipes that can be given by name."""
-    for name in shipped_names():
+    others = [name for name in shipped_names() if name not in FOR_USERS]
+    for name in (*FOR_USERS, *others * every):
         lines = (SHIPPED / f"{name}.yaml").read_text(encoding="utf-8").splitlines()
         about = " ".join(line.lstrip("# ") for line in lines if line.startswith("#"))
         print(f"{name:22}{about.split('. ')[0].removesuffix('.')}")
+    if not every:
+        print(f"--all lists {len(others)} more, for the papers and for comparing networks.")
 
 
 def finetune(
-    cells: Annotated[Path, typer.Argument(help="A folder for each class, or a CSV file.")],
+    cells: Annotated[
+        Path,
+        typer.Argument(help="Class folders, a CSV file, or COCO, YOLO, VOC, CVAT or Label Studio."),
+    ],
     out: Out,
     base: Annotated[Path | None, typer.Option(help="Else the shipped bundle.")] = None,
     epochs: Annotated[int, typer.Option(min=1)] = 8,
@@ -62,12 +71,30 @@ def finetune(
     sound_frames: Annotated[
         bool, typer.Option("--sound-frames", help="CELLS holds frames of modules without defects.")
     ] = False,
-    layout: Annotated[str, typer.Option(help="Of those modules: ROWSxCOLS or auto.")] = "auto",
+    layout: Annotated[str, typer.Option(help="Of the modules: ROWSxCOLS or auto.")] = "auto",
+    classes: Annotated[
+        list[str] | None,
+        typer.Option("--class", metavar="NAME=KIND", help="What a label's class means."),
+    ] = None,
+    images: Annotated[Path | None, typer.Option(help="Where the labels' pictures are.")] = None,
+    single_cell: Annotated[
+        bool, typer.Option("--single-cell", help="The labels are drawn on cells, not on modules.")
+    ] = False,
 ) -> None:
     """Adapt a bundle to your own cells, and compare old and new on held-out ones."""
     from trainer import finetune as adapting
 
-    data: LabelledData | SoundFrames = LabelledData(type="labelled", path=cells)
+    mapped = {
+        name: kind.strip().lower() for name, _, kind in (c.rpartition("=") for c in classes or ())
+    }
+    data: LabelledData | SoundFrames = LabelledData(
+        type="labelled",
+        path=cells,
+        images=images,
+        classes=mapped,
+        single_cell=single_cell,
+        layout=layout,
+    )
     if sound_frames:
         data = SoundFrames(type="sound-frames", path=cells, layout=layout)
     print(adapting.finetune(data, out, base, epochs, seed))

@@ -1,4 +1,4 @@
-"""Users' own cells: a folder for each class, or a CSV file."""
+"""Users' own cells: a folder for each class, a CSV file, or another tool's labels."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.record import SEVERITIES
 from edge_app.sources.capture.files import find_images
 from edge_app.tables import read_table
-from trainer.data.samples import Dataset, Sample, read_cell
+from trainer.data.annotations.cells import annotated_cells
+from trainer.data.annotations.files import label_files
+from trainer.data.samples import PART_WORDS, Dataset, Sample, read_cell
 from trainer.recipe import LabelledData
 
 SOURCE = "own cells"
@@ -23,11 +25,6 @@ DEFECTIVE_WORDS = (
     *("defective", "defect", "bad", "nok", "ng", "fail", "damaged", "yes", "true"),
     *("crack", "cracked", "inactive"),
 )
-PART_WORDS = {
-    **dict.fromkeys(("train", "training"), "train"),
-    **dict.fromkeys(("val", "valid", "validation"), "val"),
-    **dict.fromkeys(("test", "testing"), "test"),
-}
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,9 @@ class Entry:
 
 def read_labelled(data: LabelledData) -> Dataset:
     """The cells, with an empty part or module where none is given. All faults come at once."""
+    credits = [DataCredit(name=SOURCE, licence=data.licence)]
+    if not _table_in(data.path) and (files := label_files(data.path)):
+        return Dataset(annotated_cells(data, files, SOURCE), credits)
     samples, faults = [], []
     for entry in _entries(data.path):
         try:
@@ -51,14 +51,17 @@ def read_labelled(data: LabelledData) -> Dataset:
         raise ConfigError("\n".join([f"{len(faults)} cells cannot be used:", *faults]))
     if not samples:
         raise ConfigError(f"{data.path} holds no labelled cells.")
-    return Dataset(samples, [DataCredit(name=SOURCE, licence=data.licence)])
+    return Dataset(samples, credits)
 
 
 def _entries(path: Path) -> Iterator[Entry]:
     if not path.is_dir():
         return _table_entries(path)
-    tables = [file for file in path.iterdir() if file.name.lower() == LABELS_NAME]
-    return _table_entries(tables[0]) if tables else _folder_entries(path)
+    return _table_entries(table) if (table := _table_in(path)) else _folder_entries(path)
+
+
+def _table_in(folder: Path) -> Path | None:
+    return next((file for file in folder.glob("*") if file.name.lower() == LABELS_NAME), None)
 
 
 def _table_entries(table: Path) -> Iterator[Entry]:

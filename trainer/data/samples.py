@@ -21,6 +21,11 @@ from trainer.drawing.cameras import DIM_LEVEL
 log = logging.getLogger(__name__)
 
 PARTS = ("train", "val", "test")
+PART_WORDS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("val", "valid", "validation"), "val"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Labels drawn in other tools: COCO, YOLO, VOC, CVAT and Label Studio."""
