@@ -95,7 +95,8 @@ def main(folder: Path) -> None:
         ids = [one for (one,) in collected.index.query("SELECT id FROM records")]
         print(
             f"{len(made):,} records in {took_s:.0f} s, {len(made) / took_s:.0f} a second, through "
-            f"{4 - len(kills)} kills: {len(made - set(ids))} lost, {len(ids) - len(set(ids))} doubled"
+            f"{4 - len(kills)} kills: {len(made - set(ids))} lost, "
+            f"{len(ids) - len(set(ids))} doubled"
         )
 
 

@@ -52,7 +52,8 @@ def time_lot(folder: Path, size: int) -> None:
         _, status, used = os.wait4(process.pid, 0)
         assert status == 0
         print(
-            f"{size} modules, {out}: {time.perf_counter() - started:.1f} s, {used.ru_maxrss >> 10} MB"
+            f"{size} modules, {out}: {time.perf_counter() - started:.1f} s, "
+            f"{used.ru_maxrss >> 10} MB"
         )
 
 

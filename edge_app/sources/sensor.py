@@ -17,6 +17,7 @@ BAND_PIXELS = 250_000
 # Left-aligned 10-bit data ends at 65472, and JPEG scatters a clipped area by a few counts.
 CLIPPED_ABOVE = 0.985
 SENSOR_BITS = (8, 10, 12, 14, 16)
+FILLS_A_DEPTH = 0.9
 MIN_PLATEAU_SHARE = 0.02
 MIN_VARIED_LEVELS = 20
 """Fewer between half of white and white are those of a drawing, or of a dim picture."""
@@ -83,6 +84,9 @@ def _piles_up(few: np.ndarray, floor: float, top: float) -> bool:
     is_wall = at_top > 3 * just_below or (few == round(top)).mean() > just_below / 2
     if at_top < MIN_PLATEAU_SHARE or not is_wall:
         return False
+    span = round(top - floor)
+    if few.dtype != np.uint8 and span >= FILLS_A_DEPTH * usual_full_scale(max(span, 256)):
+        return True
     upper = few[(few > (floor + top) / 2) & (few < near)]
     return len(np.unique(upper)) >= MIN_VARIED_LEVELS
 

@@ -94,11 +94,11 @@ class Desk:
         if serial:
             self._wait_for_frame(Request(serial))
             self._hand.remember(serial)
-        elif withdrawn := self._serials.take():
+            return
+        if withdrawn := self._serials.take():
             self._on_drop(withdrawn, "the operator withdrew it")
             self._notice = None
-        else:
-            self._hand.apply(Hand.cleared)
+        self._hand.apply(Hand.cleared)
 
     def capture(self, serial: str | None) -> str:
         self._notice = None
@@ -165,10 +165,10 @@ class Desk:
         if named and (request or shot.error or not shot.bookmarks):
             request = replace(request or Request(), serial=named)
         shot = replace(shot, request=request, droppable=False) if request else shot
-        if asked := shot.request:
-            self._hand.apply(Hand.taken, asked.record_id, asked.serial)
-        elif not self._runs_freely:
-            self._hand.apply(Hand.taken, shot.source, named)
+        asked = shot.request or Request(named)
+        if asked.serial or not self._runs_freely:
+            awaited = asked.record_id if shot.request else shot.source
+            self._hand.apply(Hand.taken, awaited, asked.serial)
         return shot
 
     def on_stored(self, record: Record) -> None:

@@ -1,6 +1,8 @@
 import cv2
 import pytest
+import yaml
 
+from edge_app.config.grading import GradeLimits
 from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
 from tests.support.command import elscan
@@ -19,7 +21,11 @@ def store(tmp_path):
 
 
 def test_other_rules_are_scored_on_the_rulings(store, tmp_path):
-    (tmp_path / "new.yaml").write_text("grading: {lowest_pass: D, must_show: areas}")
+    (tmp_path / "new.yaml").write_text(
+        yaml.safe_dump(
+            {"grading": {"must_show": "areas", "b": dict.fromkeys(GradeLimits.model_fields)}}
+        )
+    )
     said = elscan("trial", store, "--config", tmp_path / "new.yaml").out
     assert "fail -> pass" in said and "agree with 0 and the trial with 1" in said
 

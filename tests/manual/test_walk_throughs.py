@@ -77,6 +77,11 @@ def test_goods_in_with_a_pi(tmp_path):
         assert all(words in pages[0] for words in ("Note 77", "M401", "M402"))
         assert any("M402" in sheet and "FAIL" in sheet.upper() for sheet in pages[1:])
         for words in ("compare supplier", "--practice"):
+            if words == "--practice":
+                walk.save("list.csv")
+                walk.save("lot.yaml")
+                assert "Lot Note 77: REJECT" in walk.run("lot draw")
+                assert "REJECT" in PdfReader(tmp_path / "lot.pdf").pages[0].extract_text()
             shutil.rmtree(tmp_path / "claims", ignore_errors=True)
             sound, broken = re.split(r"(?m)^(?=M402)", walk.run(words))
             assert "no cell has changed" in sound
@@ -129,3 +134,16 @@ def test_a_line_feeding_a_factory_system(tmp_path):
         assert database.execute("SELECT serial FROM results").fetchall() == [("M401",), ("M402",)]
     assert sorted(row["serial"] for row in rows(tmp_path / "shift/modules.csv")) == ["M401", "M402"]
     assert (tmp_path / "shift/report.html").is_file()
+
+
+def test_a_fleet_from_one_place(tmp_path):
+    with following("fleet-walk.md", tmp_path) as walk, Mosquitto(tmp_path) as broker:
+        walk.swaps = {"1883": broker.port, "localhost": "127.0.0.1"}
+        walk.save("fleet.yaml")
+        url = walk.start("elscan serve").wait_for(PAGE_URL)[0]
+        walk.start("elscan run").wait_for("(?s)M40.*M40")
+        wait_until(lambda: ask(url, "/worklist")[1]["total"] == 2, "both modules")
+        assert ask(url, "/history?serial=M402")[1]["standing"]["outcome"] == "fail"
+        assert "1 modules from their records" in walk.run("elscan trial")
+        assert walk.run("fleet push").count("custom@") >= 2
+        assert re.search(r"(?m)^2 \S+ line-2 \S+ applied", walk.run("rollback"))

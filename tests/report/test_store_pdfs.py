@@ -62,7 +62,11 @@ def test_a_modules_pdf_has_all_that_a_supplier_asks_for(store):
 def test_a_delivery_counts_each_module_once_and_retakes_as_no_failures(store):
     def with_loss(pct):
         module = made_inspection().record.modules[0]
-        return (replace(module, power_loss=PowerLoss(pct, pct - 1, pct + 1, 4 * pct)),)
+        return (
+            replace(
+                module, rated_power_w=400, power_loss=PowerLoss(pct, pct - 1, pct + 1, 4 * pct)
+            ),
+        )
 
     stored_module(store, "old", inspected_at="2001-01-01T00:00:00Z")
     stored_module(store, "A", modules=0)

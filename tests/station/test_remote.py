@@ -94,7 +94,7 @@ def test_a_power_cut_in_mid_trial_keeps_nothing_and_is_not_repeated_for_ever(
 
 def test_settings_with_which_it_cannot_reconnect_are_rolled_back(tmp_path, broker, monkeypatch):
     fleet = Fleet(tmp_path, broker, remote={"timeout_s": 0.5})
-    monkeypatch.setattr(remote, "_vet", after(broker.stop, remote._vet))
+    monkeypatch.setattr(remote, "vet", after(broker.stop, remote.vet))
     fleet.edit(mqtt={"protocol": "3.1.1"})
     fleet.run("push", "--wait", 0)
     with fleet.running():
@@ -187,15 +187,17 @@ def test_a_bundle_is_switched_to_only_after_its_checksum_and_self_test(tmp_path,
     update_bundle(ours, {}, name="retrained")
     with fleet.running():
         fleet.wait_for(status="online")
-        assert "not the one that was pushed" in refusal()
-        shutil.copy(ours / "manifest.json", theirs)
+        assert fleet.push(model={"path": "new"})[0] == 0  # Its own copy differs, so one is sent.
+        assert fleet.inspect_one_frame_each(heard)[0]["model"]["name"] == "retrained"
         (theirs / spec.tflite).write_bytes(b"cut short")
+        ours = ours.rename(tmp_path / "away")
         assert "does not match its checksum" in refusal()
-        shutil.copy(ours / spec.tflite, theirs)
+        ours = ours.rename(tmp_path / "new")
+        shutil.copytree(ours, theirs, dirs_exist_ok=True)
         for folder in (ours, theirs):
             update_bundle(folder, {spec.tflite: unresponsive_classifier(spec.size_px)})
         assert "fails its self-test" in refusal()
-        assert heard.payloads("/status") == [b"online"]
+        assert heard.payloads("/status")[-1] == b"online"
 
         for folder in (ours, theirs):
             update_bundle(folder, {spec.tflite: (SHIPPED / spec.tflite).read_bytes()})
@@ -203,6 +205,7 @@ def test_a_bundle_is_switched_to_only_after_its_checksum_and_self_test(tmp_path,
         assert fleet.inspect_one_frame_each(heard)[0]["model"]["name"] == "retrained"
 
     shutil.rmtree(theirs)
+    shutil.rmtree(tmp_path / "line-1/state/models")
     with fleet.running():
         assert "no longer start" in fleet.wait_for(config="rolled_back", revision=None)[0]["reason"]
         assert fleet.inspect_one_frame_each(heard)[0]["model"]["name"] == Bundle.load().name

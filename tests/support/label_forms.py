@@ -1,4 +1,4 @@
-"""Labels as other tools save them. The defect lies in the middle cell of a 2x3 module's last row."""
+"""Labels as other tools save them. The defect lies in r2c2 of a 2x3 module."""
 
 import json
 

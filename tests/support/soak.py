@@ -10,6 +10,7 @@ import uuid
 from collections import defaultdict
 
 from edge_app.results.store.database import Store
+from edge_app.results.store.entry import decision_id
 from edge_app.results.store.sqlite_file import StoreError
 from tests.support.mosquitto import PATIENCE_S, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.station import ask, png, station_process, write_config
@@ -177,7 +178,7 @@ def _tally(run, results, overrulings):
     for result in results:
         ids[result["source"]].add(result["id"])
     for said in overrulings:
-        ruling_ids[said["note"]].add(said["id"])
+        ruling_ids[said["note"]].add(decision_id(said))  # Alike pictures share their rulings.
     arrived = {result["id"] for result in results}
     files = sum(f"{number}.png" in ids for number in range(run.frames))
     serials = {result["source"]: result["serial"] for result in results if result["serial"]}

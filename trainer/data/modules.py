@@ -55,7 +55,7 @@ def read_grey(path: Path) -> np.ndarray:
     content = np.fromfile(path, np.uint8) if path.is_file() else np.zeros(1, np.uint8)
     pixels = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE) if content.size else None
     if pixels is None:
-        raise ConfigError(f"{path} is missing or damaged; docs/training.md says where to get it.")
+        raise ConfigError(f"{path} is missing or damaged; docs/recipes.md says where to get it.")
     return pixels
 
 

@@ -26,7 +26,7 @@ def draw_cracks(
     """One crack or a family, from just above the cell's `grain` to plain."""
     form = (_forked, _forked, _forked, _lengthwise, _star, _dendritic)[rng.integers(6)]
     paths = form(len(picture), picture.shape[1], rng)
-    depth = _draw_lines(picture, mask, paths, grain, blur_px, rng)
+    depth = draw_lines(picture, mask, paths, grain, blur_px, rng)
     if rng.random() < 0.25:
         beads = np.zeros(picture.shape, np.uint8)
         for x, y in paths[0][rng.integers(len(paths[0]), size=rng.integers(1, 5))].astype(int):
@@ -67,14 +67,14 @@ def draw_shattered(
     along = (height, 1) if turned else (1, width)
     streaks = cv2.resize(rng.random(np.minimum(along, 45), np.float32) ** 4, along[::-1])
     loss *= 1 - rng.uniform(0, 1.2) * (1 - loss) * streaks
-    _draw_lines(picture, mask, paths, 1.3 * grain, blur_px, rng)
+    draw_lines(picture, mask, paths, 1.3 * grain, blur_px, rng)
     picture *= 1 - cv2.GaussianBlur(loss, (0, 0), max(blur_px, rng.uniform(0.5, 1.5)))
     loss = losses[pieces]
     mask[(loss > 0.7 * INACTIVE_DEPTH) & (mask != CRACK)] = IGNORE
     mask[(loss > INACTIVE_DEPTH) & (mask != CRACK)] = INACTIVE
 
 
-def _draw_lines(
+def draw_lines(
     picture: np.ndarray,
     mask: np.ndarray,
     paths: Paths,

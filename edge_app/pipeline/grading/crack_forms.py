@@ -48,7 +48,7 @@ def describe_cracks(
 
 
 def _form(region: np.ndarray, marks: np.ndarray, busbars_across: bool) -> str | None:
-    points = cv2.findNonZero(region.view(np.uint8) & marks)[:, 0].astype(np.float32)
+    points = cv2.findNonZero(region.view(np.uint8) & marks).reshape(-1, 2).astype(np.float32)
     if np.hypot(*np.ptp(points, axis=0)) < LEAST_EXTENT_PX:
         return None
     spreads, axes = np.linalg.eigh(np.cov(points.T))
@@ -82,7 +82,7 @@ def _is_star(region: np.ndarray, points: np.ndarray) -> bool:
 
 def _tips(region: np.ndarray) -> int:
     outlines, _ = cv2.findContours(region.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
-    outline = max(outlines, key=len)[:, 0].astype(np.float32)
+    outline = max(outlines, key=len).reshape(-1, 2).astype(np.float32)
     step = round(3 * SMOOTH_PX)
     ahead, behind = np.roll(outline, -step, 0) - outline, outline - np.roll(outline, step, 0)
     cross = behind[:, 0] * ahead[:, 1] - behind[:, 1] * ahead[:, 0]

@@ -196,7 +196,7 @@ def _compare(
     if not (is_pushed or state.settings):
         return "local", None
     named = "; ".join(_differences(target, state)[:MAX_NAMED])
-    if not is_pushed:
+    if not is_pushed and (named or not (state.in_force and target.wanted)):
         return "differs", "The file has changed since the last push" + f": {named}" * bool(
             named
         ) + "."

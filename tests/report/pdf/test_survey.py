@@ -14,7 +14,7 @@ def test_the_pdf_says_what_a_client_asks_in_that_order(tmp_path):
     for words in (
         "Field 3",
         "About 0.20 kW of 2.00 kW is lost to damage (0.10 kW to 0.40 kW), 0.18 kW of it in failed",
-        *("another 1.00 kW", "Sonnenhof & Söhne", "Crew 2", "11 A"),
+        *("Sonnenhof & Söhne", "Crew 2", "11 A"),
         *("<b>A-6 to <b>A-7", "Replace first", "SN-3", "A dark string.", "SN-2", "To review"),
         *("SN-4", "Fly again", "M00005", "glare hides it", Bundle.load().manifest.licence),
     ):

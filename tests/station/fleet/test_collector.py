@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from edge_app.config.grading import GradeLimits
 from edge_app.config.schema import Config
 from edge_app.results.rulings import RulingRequest
 from edge_app.station.fleet.collector import collecting
@@ -44,7 +45,8 @@ def inspect(running, serial):
 
 
 def test_serials_pictures_and_rulings_span_stations(tmp_path, broker):
-    lenient = {"grading": {"lowest_pass": "D"}}
+    unlimited = dict.fromkeys(GradeLimits.model_fields)
+    lenient = {"grading": {"must_show": "areas", "b": unlimited, "c": unlimited}}
     with (
         Subscriber(broker) as heard,
         collector(tmp_path, broker) as desk,
@@ -86,7 +88,8 @@ def test_nothing_is_lost_while_it_is_away_even_if_the_broker_crashes(tmp_path, b
 def test_released_stations_parts_repeats_and_rubbish(tmp_path, broker):
     records = [record for release in RELEASES for record in stored(release, "records")]
     rulings = stored(RELEASES[1], "overrulings")
-    large = records[0] | {"id": str(uuid.uuid4()), "extra": {"a": uuid.uuid4().hex}}
+    large = records[0] | {"id": str(uuid.uuid4()), "extra": {}}
+    large["modules"] = [{**large["modules"][0], "reasons": [uuid.uuid4().hex for _ in range(200)]}]
     topic = f"elscan/{large['device']}/result"
     first, *rest = split(json.dumps(large).encode(), 1800)
     assert rest

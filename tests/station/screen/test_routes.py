@@ -46,7 +46,7 @@ def test_a_bench_without_a_broker_or_a_switch_captures_from_the_page_alone(tmp_p
         assert [record.serial for record in bench.store.records()] == ["SN-1"]
 
 
-def test_bad_input_gets_a_sentence_and_stores_nothing(station):
+def test_bad_input_gets_a_sentence_and_only_a_broken_picture_a_record(station):
     rulings = f"/records/{stored_module(station.store).id}/overrulings"
     cell = {"by": "Ann", "row": 1, "col": 1, "verdict": "sound"}
     for path, body, status, words in [
@@ -71,7 +71,7 @@ def test_bad_input_gets_a_sentence_and_stores_nothing(station):
         answer = ask(station, path, body)
         assert answer[0] == status and words in answer[1], (path, answer)
     assert ask(station, "/pictures", b"", Content_Length="100000001", **PICTURE)[0] == 413
-    assert station.store.outbox_counts() == (1, 0)
+    assert [record.status for record in station.store.records()] == ["ok", "error", "error"]
 
 
 def test_an_overruling_is_published_once_and_after_its_record(tmp_path):

@@ -126,7 +126,7 @@ def test_a_scanner_names_the_next_file_or_a_dropped_picture(tmp_path, browser):
         expect(page.locator("#next")).to_contain_text("Next frame: SN/1")
         expect(page.locator("#capture")).to_be_hidden()
         (tmp_path / "incoming/a.png").write_bytes(png())
-        expect(page.locator("#next")).to_be_hidden()
+        expect(page.locator("#about")).to_contain_text("a.png")
         expect(page.locator("#serial")).to_have_text("SN/1")
         button(page, "Marks").tap()
         page.keyboard.type("SN/2")
@@ -134,8 +134,10 @@ def test_a_scanner_names_the_next_file_or_a_dropped_picture(tmp_path, browser):
         expect(page.locator("#banner")).to_have_css("background-color", "rgb(43, 53, 63)")
         assert page.evaluate(OUT_OF_REACH) == []
         page.evaluate(DROP, ["b.png", list(png(1))])
-        expect(page.locator("#next")).to_be_hidden()
+        expect(page.locator("#about")).to_contain_text("b.png")
         expect(page.locator("#serial")).to_have_text("SN/2")
+        if page.locator("#next").is_visible():  # A retake keeps its scan.
+            button(page, "Withdraw the serial").tap()
         page.evaluate(DROP, ["notes.txt", [1, 2, 3]])
         expect(page.locator("#message")).to_contain_text("notes.txt: ")
         page.get_by_role("link", name="Look up").tap()
@@ -244,6 +246,7 @@ def test_no_gesture_rules_by_accident_and_no_scan_is_lost(tmp_path, browser):
         expect(page.locator("#serial")).to_have_text("M2")
         expect(page.locator("#banner")).not_to_have_css("background-color", GREEN)
 
+        expect(page.locator("#picture")).to_be_visible()
         width = page.locator("#picture").bounding_box()["width"]
         page.keyboard.type("++-")
         assert page.locator("#picture").bounding_box()["width"] > 1.5 * width

@@ -32,8 +32,9 @@ function verdictOf({ outcome, why, modules, serial }) {
 function showBanner() {
   const now = hand();
   const isInHand = Boolean(record) && now?.record_id === record.id;
-  const isNews = now && !isInHand && !heldId && (now.phase !== "ready" || state.intake.takes_frames);
-  byId("to-latest").hidden = !heldId || isInHand || !state?.intake.takes_frames;
+  const isFreeResult = now?.phase === "result" && state.intake.runs_freely;
+  const isNews = now && !isInHand && !heldId && !isFreeResult && state?.intake.takes_frames;
+  byId("to-latest").hidden = !(isFreeResult && now.awaited) && (!heldId || isInHand || !state?.intake.takes_frames);
   byId("stage").classList.toggle("earlier", Boolean(isNews));
   let [outcome, serial, why] = record ? verdictOf(record) : ["ready", "", "No frame yet."];
   if (isNews || !record) {
@@ -138,18 +139,16 @@ export async function update(news, askedAt) {
 
 // One after the other, so that two quick scans arrive in their order.
 let queue = Promise.resolve();
-async function send(work) {
+function send(work) {
   closeRuling();
   [heldId, sendingCount] = [null, sendingCount + 1];
   showBanner();
-  try {
-    return await (queue = queue.catch(() => {}).then(work));
-  } finally {
+  return (queue = queue.catch(() => {}).then(work).finally(async () => {
     answeredAt = performance.now();
     const news = await get("state.json").catch(() => null);
     sendingCount -= 1;
     await update(news, Infinity);
-  }
+  }));
 }
 
 function takeTyped() {
@@ -162,13 +161,16 @@ export const enterSerial = (serial) => send(() => post("serial", { serial }));
 
 async function inspectFiles(files) {
   location.hash = "inspect";
-  // Among several pictures, nobody can tell which one a serial means.
-  const serial = files.length === 1 ? takeTyped() ?? state?.intake.serial : null;
+  const typed = files.length === 1 && takeTyped();
   byId("batch").replaceChildren();
   for (const file of files) {
-    const query = new URLSearchParams({ name: file.name, serial: serial ?? "" });
-    const refuse = () => post("serial", { serial }).then(() => Promise.reject(new Error("It is too large for the page.")));
-    const answer = await send(file.size > state?.max_picture_bytes ? refuse : () => post(`pictures?${query}`, file))
+    const answer = await send(async () => {
+      // Among several pictures, nobody can tell which one a serial means.
+      const serial = files.length === 1 ? typed || state?.intake.serial : null;
+      if (!(file.size > state?.max_picture_bytes)) return post(`pictures?${new URLSearchParams({ name: file.name, serial: serial ?? "" })}`, file);
+      await post("serial", { serial }); // It takes the last result off the screen.
+      throw new Error("It is too large for the page.");
+    })
       .catch((error) => tell(`${file.name}: ${error.message}`));
     const outcome = answer ? verdictOf(await get(`records/${answer.id}`))[0] : "not read";
     const onclick = telling(() => answer && hold(answer.id));
@@ -185,7 +187,7 @@ byId("rename").onclick = holding(() => ruleOnSerial(record, module, reload));
 byId("history").onclick = () => (location.hash = `look-up/${encodeURIComponent(module?.serial ?? record.serial)}`);
 byId("module-pdf").onclick = telling(({ target }) =>
   download(`${moduleUrl(record.id, module.module)}/report.pdf?${new URLSearchParams({ operator: operator.name })}`, target));
-byId("to-latest").onclick = telling(() => ((heldId = null), update(state, Infinity)));
+byId("to-latest").onclick = telling(() => (heldId ? ((heldId = null), update(state, Infinity)) : enterSerial(null)));
 byId("banner").onclick = () => tell(`${byId("serial").textContent} ${byId("why").textContent}`);
 byId("serial-form").onsubmit = telling(() => field.value.trim() && enterSerial(takeTyped()));
 byId("withdraw").onclick = telling(() => enterSerial(null));
