@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edge_app import inspect
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.elpv import load_cells, module_layout
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
@@ -19,7 +19,7 @@ def main() -> None:
     same = total = 0
     for module in sorted({cell.module for cell in load_cells() if cell.split == "test"}):
         tilt = rng.uniform(0, 25)
-        camera = Camera(
+        camera = SimulatedCamera(
             wafer_px=CELL_PX / np.cos(np.radians(tilt)),
             tilt_deg=tilt,
             tilt_axis_deg=rng.uniform(0, 360),

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.real_faces import real_faces
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.faces import Face
 from edge_app.demo.simulation.scenes import Scene, photograph
 from edge_app.pipeline.geometry.find import find_modules
@@ -52,7 +52,7 @@ def _real_rack(faces: list[Face], dice: Dice) -> Scene:
     whole, high = dice.count(1, 4), dice.count(1, 2)
     rack = [[dice.pick(faces) for _ in range(high)] for _ in range(whole + 2)]
     left, top, right, bottom = (dice.between(0.3, 1.5) for _ in range(4))
-    camera = Camera(
+    camera = SimulatedCamera(
         wafer_px=dice.between(55, RACK_WAFER_PX),
         tilt_deg=dice.between(0, 25),
         tilt_axis_deg=dice.between(0, 360),

@@ -1,9 +1,10 @@
 """Times the job on the kinds of frame that users bring. Run it on an idle machine.
 
 make bench [FRAMES="a.jpg b.jpg"]
-python -m benchmarks.speed --data DATA --beside CHECKOUT
+python -m benchmarks.speed --data DATA --beside CHECKOUT --floor CLASSIFIER.tflite
 
-DATA holds field/ and load-test/. CHECKOUT is another commit, timed in turns with this one.
+DATA holds field/, frames/ and load-test/. CHECKOUT is another commit, timed in turns with this one.
+The floor is one run of a plain classifier for each cell; commit 2d67f33 has the usual one.
 Without frames, one is composed from ELPV cells. The first frame should hold 60 cells.
 """
 
@@ -19,28 +20,32 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cv2
 import numpy as np
+from ai_edge_litert.interpreter import Interpreter
 
 from edge_app.config.schema import Config
 from edge_app.demo.simulation.scenes import module_frame
 from edge_app.pipeline.geometry.find import find_modules
 from edge_app.pipeline.geometry.grid import Grid
+from edge_app.pipeline.inference.judge import usable_cores
 from edge_app.pipeline.inspector import Inspector
 from edge_app.sources.decoding.decode import read_frames
 from edge_app.station.diagnostics.timing import median_ms, whole_job_ms
 
 REAL_KINDS = {
     "sound, 60 cells": "load-test/M404_01_0pa-before-initiate.jpg",
+    "multicrystalline, 60 cells": "frames/poly-6x10-a.jpg",
     "badly cracked, 60 cells": "load-test/M404_27_800cycles-1000pa.jpg",
     "tripod, 144 cells": "field/tripod/01.jpg",
     "drone, 144 cells": "field/drone/01.jpg",
     "rack of three": "field/drone/rack-of-three.jpg",
 }
 HERE = Path(__file__).resolve().parent.parent
-REPEATS, ROUNDS = 8, 3
+REPEATS, ROUNDS = 5, 3
 KERAS_CELLS = 60
 
 
@@ -49,13 +54,20 @@ def main(scratch: Path) -> None:
     parser.add_argument("frames", type=Path, nargs="*")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--beside", type=Path)
+    parser.add_argument("--floor", type=Path)
+    parser.add_argument("--rates-only", action="store_true")
     arguments = parser.parse_args()
     frames = {path.name: path for path in arguments.frames}
     if arguments.data:
         frames |= {kind: arguments.data / name for kind, name in REAL_KINDS.items()}
     frames = frames or {"composed": _save(scratch / "composed.jpg", module_frame(27, 240))}
     for kind, path in frames.items():
-        print(f"{kind}: {_side_by_side(path.resolve(), arguments.beside)}", flush=True)
+        print(
+            f"{kind}: {_side_by_side(path.resolve(), arguments.beside, arguments.floor)}",
+            flush=True,
+        )
+    if arguments.rates_only:
+        return
     first = next(iter(frames.values()))
     _print_growth(first, scratch)
     start_ms = statistics.median(_first_record(first)[0] for _ in range(ROUNDS))
@@ -65,7 +77,7 @@ def main(scratch: Path) -> None:
     print(f"Float Keras on {KERAS_CELLS} cells: B0 {b0:.0f} ms, B3 at 300 px {b3:.0f} ms")
 
 
-def _side_by_side(path: Path, beside: Path | None) -> str:
+def _side_by_side(path: Path, beside: Path | None, classifier: Path | None) -> str:
     """Medians of alternating runs, so that a slow spell of the machine hits all alike."""
     runs = {"default": (HERE, "default"), "fast": (HERE, "fast")}
     runs |= {"other": (beside, "default")} if beside else {}
@@ -78,11 +90,27 @@ def _side_by_side(path: Path, beside: Path | None) -> str:
         f"networks alone {floor:.0f} ms (the job is {own / floor:.2f} times that)",
         f"fast {job['fast']:.0f} ms ({own / job['fast']:.2f} times the rate)",
     ]
+    if classifier:
+        floors = own / _floor_ms(classifier, rounds[0]["default"]["cells"])
+        parts.append(f"{floors:.2f} floors")
     if beside:
         other = f"{rounds[0]['other']['cells']} cells in {job['other']:.0f} ms"
         parts.append(f"the other commit {other} ({job['other'] / own:.2f} times the time)")
     stages = (f"{name} {ms:.0f}" for name, ms in rounds[-1]["default"]["stages_ms"].items())
     return "; ".join(parts) + "\n  alone, in ms: " + ", ".join(stages)
+
+
+def _floor_ms(classifier: Path, cells: int) -> float:
+    cores = usable_cores()
+
+    def prepared() -> Callable[[], object]:
+        interpreter = Interpreter(str(classifier), num_threads=1)
+        interpreter.allocate_tensors()
+        return lambda: [interpreter.invoke() for _ in range(cells // cores)]
+
+    runs = [prepared() for _ in range(cores)]
+    with ThreadPoolExecutor(cores) as pool:
+        return median_ms(lambda: list(pool.map(lambda run: run(), runs)), ROUNDS)
 
 
 def _bench(path: Path, checkout: Path, profile: str) -> dict:

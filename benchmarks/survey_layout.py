@@ -12,7 +12,7 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from edge_app.survey.layout import Layout
+from edge_app.survey.layout import PlantLayout
 from edge_app.survey.plant.plan import Plan
 from tests.support.racks import blocks_of, shots_of
 from tests.support.simulation.rack_flight import RackFlight
@@ -26,7 +26,7 @@ def measure(tables: int, plan: Path) -> None:
     shots, plane = shots_of(flight, faces=len(flight.modules()) * 10)
 
     def labelled() -> int:
-        layout = Layout(blocks_of(shots), plane, Plan(plan), 1.5)
+        layout = PlantLayout(blocks_of(shots), plane, Plan(plan), 1.5)
         return sum(bool(layout.address(entry)) for entry in layout.entries)
 
     started = time.process_time()

@@ -30,7 +30,8 @@ DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
 """Counted from 1 in masks; a written mask holds only the MASK_CLASSES."""
 CRACK_FORMS = ("along", "across", "diagonal", "branched", "star")
 """Along and across mean the busbars."""
-REPORTED_FORMS = CRACK_FORMS
+REPORTED_FORMS = ("along", "across", "diagonal")
+"""Those that `benchmarks.crack_forms` finds right four times in five or more."""
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
 

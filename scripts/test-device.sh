@@ -9,6 +9,7 @@ PATH="$venv/bin:$PATH:/usr/sbin" pytest -q --numprocesses 2 --dist loadfile -m '
     tests/test_api.py tests/test_record.py tests/test_tables.py tests/promises \
     tests/config tests/sources tests/pipeline tests/results tests/station \
     tests/report/test_store_pdfs.py tests/report/test_store_report.py \
-    --ignore tests/station/test_remote.py --ignore tests/station/screen/test_screen.py \
+    --ignore tests/station/test_remote.py --ignore tests/station/test_hand.py \
+    --ignore tests/station/screen/test_screen.py \
     --ignore tests/pipeline/grading/test_circuit.py --ignore tests/pipeline/inference/test_coral.py \
     --ignore tests/pipeline/inference/test_jetson.py --ignore tests/pipeline/inference/test_select.py "$@"

@@ -28,11 +28,11 @@ Backbone = Literal[
 ]
 
 
-class Source(Section):
+class DataSource(Section):
     share: float = Field(default=1.0, gt=0, description="Of a detector's batches, as a weight.")
 
 
-class ElpvData(Source):
+class ElpvData(DataSource):
     type: Literal["elpv"]
     split: Literal["module", "cell"] = "module"
     split_seed: int = Field(default=0, ge=0, description="Which of the cell splits.")
@@ -43,7 +43,7 @@ class ElpvData(Source):
     limit: int | None = Field(default=None, ge=8, description="Cells per part, for a quick trial.")
 
 
-class MaskData(Source):
+class MaskData(DataSource):
     type: Literal["escdd", "ucf-el", "masks"]
     path: FilePath
     class_map: dict[str, tuple[int, ...]] | None = Field(
@@ -59,7 +59,7 @@ class MaskData(Source):
     )
 
 
-class LabelledData(Source):
+class LabelledData(DataSource):
     type: Literal["labelled"]
     path: FilePath = Field(description="A folder per class, a CSV file, or another tool's labels.")
     images: FilePath | None = Field(
@@ -72,21 +72,21 @@ class LabelledData(Source):
     repeat: int = Field(default=1, ge=1, le=100, description="Showings of each cell per epoch.")
 
 
-class PublicData(Source):
+class PublicData(DataSource):
     """A published set whose labels come with the trainer."""
 
     type: Literal["field", "load-test", "factory"]
     path: FilePath
 
 
-class SoundFrames(Source):
+class SoundFrames(DataSource):
     type: Literal["sound-frames"]
     path: FilePath = Field(description="A folder of frames of modules without defects.")
     layout: str = "auto"
     licence: str = "the owner's"
 
 
-class DrawnData(Source):
+class DrawnData(DataSource):
     """Modules of random designs, over the texture of the recipe's real cells."""
 
     type: Literal["drawn"]

@@ -1,7 +1,7 @@
 # Goes with configs/fleet.yaml. Relative paths start at the playbook's folder.
 stations:
   vars:
-    elscan_wheel: ../../dist/elscan-0.2.0-py3-none-any.whl
+    elscan_wheel: ../../dist/elscan-0.3.0-py3-none-any.whl
     elscan_config: ../../configs/fleet.yaml
     elscan_certificates: ../../certificates
   hosts:

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from docs.pictures.sheet import JPEG_QUALITY, save_sheet
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.elpv import load_cells
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
@@ -70,11 +70,11 @@ def _under_glare(sound: np.ndarray) -> np.ndarray:
 
 
 def _module(dark_cells: tuple[tuple[int, int], ...]) -> np.ndarray:
-    return compose([[Design(SOUND_MODULE, dark_cells=dark_cells)]], Camera(60)).pixels
+    return compose([[Design(SOUND_MODULE, dark_cells=dark_cells)]], SimulatedCamera(60)).pixels
 
 
 def mistakes(out: Path, _scratch: Path) -> None:
-    camera = Camera(200)
+    camera = SimulatedCamera(200)
     cameras = {
         "Good": camera,
         "Out of focus": replace(camera, blur_px=5),

@@ -11,7 +11,7 @@ from edge_app.demo.simulation.scenes import module_frame
 from edge_app.demo.tour import RATED_POWER_W
 from edge_app.pipeline.grading.why import why
 from edge_app.pipeline.inspector import Inspector
-from edge_app.report.module_words import loss_words
+from edge_app.report.module_words import module_loss_words
 from edge_app.results.overlay import module_views
 from edge_app.sources.decoding.decode import frame_from_array
 
@@ -28,7 +28,8 @@ def readme(out: Path, _scratch: Path) -> None:
     panels = {"What the camera sees": views["grey"], "What elscan marks": views["defects"]}
     save_sheet(panels, 900, out / "cracked.jpg")
 
-    words = f"> **{module.outcome.upper()}.** {why(module)}\n> Power lost: {loss_words(module)}.\n"
+    words = f"> **{module.outcome.upper()}.** {why(module)}\n"
+    words += f"> Power lost: {module_loss_words(module)}.\n"
     page = out.parents[1] / "README.md"
     text, count = re.subn(r"(?m)(^> .*\n)+", words, page.read_text(encoding="utf-8"), count=1)
     if not count:

@@ -12,7 +12,7 @@ import cv2
 
 from edge_app.config.mqtt import MqttConfig
 from edge_app.demo.damage import Damage, damaged
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.elpv import module_layout
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
@@ -31,7 +31,7 @@ class Stop:
     name: str
     elpv_module: int
     """One of the test modules, which the shipped model was not trained on."""
-    camera: Camera
+    camera: SimulatedCamera
     dark_rows: tuple[int, ...] = ()
     damages: tuple[Damage, ...] = ()
 
@@ -41,15 +41,15 @@ class Stop:
 
 
 STOPS = (
-    Stop("square-on", 27, Camera(CELL_PX)),
-    Stop("tilted", 32, Camera(CELL_PX, tilt_deg=20, rotation_deg=4, vignetting=0.3)),
-    Stop("dark-substring", 42, Camera(CELL_PX, rotation_deg=-2), dark_rows=(2, 3)),
+    Stop("square-on", 27, SimulatedCamera(CELL_PX)),
+    Stop("tilted", 32, SimulatedCamera(CELL_PX, tilt_deg=20, rotation_deg=4, vignetting=0.3)),
+    Stop("dark-substring", 42, SimulatedCamera(CELL_PX, rotation_deg=-2), dark_rows=(2, 3)),
 )
 # The first stop's module again: upside down, through another camera, and after rough handling.
 REVISIT = Stop(
     "after-damage",
     STOPS[0].elpv_module,
-    Camera(0.8 * CELL_PX, tilt_deg=10, rotation_deg=178, vignetting=0.15),
+    SimulatedCamera(0.8 * CELL_PX, tilt_deg=10, rotation_deg=178, vignetting=0.15),
     damages=(Damage(2, 3), Damage(3, 5, cut_off=0.2), Damage(4, 4, cut_off=0.12), Damage(6, 9)),
 )
 

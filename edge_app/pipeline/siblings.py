@@ -27,14 +27,14 @@ MASK_PX = 224
 
 
 @dataclass(frozen=True, eq=False)
-class Likeness:
+class SiblingLikeness:
     residuals: np.ndarray
     """(cells, side, side): log brightness less the cell's median, and less the usual cell's."""
     spreads: np.ndarray
     typical_spread: float
 
     @classmethod
-    def of(cls, cut: np.ndarray, is_sound: np.ndarray) -> Likeness:
+    def of(cls, cut: np.ndarray, is_sound: np.ndarray) -> SiblingLikeness:
         """Only sound cells set the norm, so it holds when most of a module is damaged."""
         inner = slice(RIM_PX, -RIM_PX)
         small = shrunk(cut, SIDE_PX)[:, inner, inner].astype(np.float32)
@@ -58,7 +58,7 @@ def against_siblings(
     is_sound = ~covered & [not each.flagged for each in verdicts]
     if is_sound.sum() < LEAST_SOUND_CELLS:
         return {}
-    likeness = Likeness.of(cut, is_sound)
+    likeness = SiblingLikeness.of(cut, is_sound)
     odds = likeness.oddness**STEEPNESS
     # A halo or a shadow reaches further than the network marks it.
     near_cover = cv2.dilate(covered.reshape(-1, cols).view(np.uint8), np.ones((3, 3))).ravel() > 0

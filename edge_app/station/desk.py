@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 FREE_RUNNING = ("continuous", "interval")
 
 
-class Desk:
+class StationDesk:
     """Safe to use from any thread. `answer` publishes on `command/reply`."""
 
     def __init__(

@@ -24,7 +24,7 @@ from edge_app.sources.capture.pins import VerdictPins
 from edge_app.sources.capture.source import POLL_S
 from edge_app.sources.capture.sources import check_source, open_source
 from edge_app.station.answers import Answerer
-from edge_app.station.desk import Desk
+from edge_app.station.desk import StationDesk
 from edge_app.station.health import Health
 from edge_app.station.mqtt.broker import EmbeddedBroker
 from edge_app.station.mqtt.connection import Connection
@@ -117,7 +117,9 @@ class Station:
         if connection:
             self._outbox = Outbox(self.store, connection, config.mqtt)
         self.health = Health(config.device.id, pipeline, self.store, connection, self._outbox)
-        desk = self.desk = Desk(config, pipeline, self.store, self.health, self._reply, self._nudge)
+        desk = self.desk = StationDesk(
+            config, pipeline, self.store, self.health, self._reply, self._nudge
+        )
         if config.page.enabled:
             from edge_app.station.screen.server import Server
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edge_app.survey.block import FRAME_SHARE, Block, Entry
+from edge_app.survey.block import FRAME_SHARE, Block, BlockEntry
 from edge_app.survey.fingerprint import MAX_PATTERN
 from edge_app.survey.surround import (
     POOR_CORRELATION,
@@ -28,7 +28,7 @@ CLEAR_LEAD = 2.0
 MAX_POOR_SHARE = 0.25
 MIN_EDGES_TO_DENY = 4
 
-Neighbours = Callable[[Entry], Iterable[tuple[Entry, int]]]
+Neighbours = Callable[[BlockEntry], Iterable[tuple[BlockEntry, int]]]
 """Whole modules that may stand beside one, each with the turns that bring it into that's block."""
 
 
@@ -44,12 +44,12 @@ class _Edge:
 class _Guess:
     """That `second` stands beyond a side of `first`, and the rest of their blocks likewise."""
 
-    first: Entry
+    first: BlockEntry
     side: int
-    second: Entry
+    second: BlockEntry
     turns: int
     """The side and the turns count from the two views, and so hold when blocks are moved."""
-    edges: set[tuple[Entry, int]] = field(default_factory=set)
+    edges: set[tuple[BlockEntry, int]] = field(default_factory=set)
     correlations: list[float] = field(default_factory=list)
     evidences: list[float] = field(default_factory=list)
 
@@ -75,7 +75,7 @@ def join_abutting(blocks: list[Block], neighbours: Neighbours) -> bool:
     by_chance = max(float(np.median([z for g in guesses for z in g.evidences] or [0])), 0)
     by_chance *= len(guesses) > 10
     evidences = {guess: guess.evidence(by_chance) for guess in guesses}
-    rivals: dict[tuple[Entry, int], list[_Guess]] = defaultdict(list)
+    rivals: dict[tuple[BlockEntry, int], list[_Guess]] = defaultdict(list)
     for guess in filter(evidences.get, guesses):
         for edge in guess.edges:
             rivals[edge].append(guess)
@@ -89,7 +89,7 @@ def join_abutting(blocks: list[Block], neighbours: Neighbours) -> bool:
     return has_joined
 
 
-def edges_disagree(block: Block, entries: Iterable[Entry], turns: int, shift: complex) -> bool:
+def edges_disagree(block: Block, entries: Iterable[BlockEntry], turns: int, shift: complex) -> bool:
     """Whether whole modules, moved so, would stand beside others than those seen at their edges."""
     correlations = [
         value
@@ -102,10 +102,12 @@ def edges_disagree(block: Block, entries: Iterable[Entry], turns: int, shift: co
     return len(correlations) >= MIN_EDGES_TO_DENY and 2 * poor > len(correlations)
 
 
-def _guesses(edges: dict[tuple[Entry, int], _Edge], neighbours: Neighbours) -> Iterator[_Guess]:
+def _guesses(
+    edges: dict[tuple[BlockEntry, int], _Edge], neighbours: Neighbours
+) -> Iterator[_Guess]:
     guesses: dict[tuple[object, ...], _Guess] = {}
     first_shifts: dict[tuple[object, ...], complex] = {}
-    open_sides: dict[Entry, list[int]] = defaultdict(list)
+    open_sides: dict[BlockEntry, list[int]] = defaultdict(list)
     for entry, side in edges:
         open_sides[entry].append(side)
     for first, sides in open_sides.items():
@@ -137,7 +139,7 @@ def _guesses(edges: dict[tuple[Entry, int], _Edge], neighbours: Neighbours) -> I
     return iter(guesses.values())
 
 
-def _edge(entry: Entry, side: int) -> _Edge:
+def _edge(entry: BlockEntry, side: int) -> _Edge:
     surround, side = entry.view.surround, side - entry.turns
     return _Edge(pattern_beyond(surround, side), edge_pattern(along_side(surround, side)[1]))
 
@@ -152,7 +154,7 @@ def _correlations(first: _Edge, second: _Edge | None) -> list[tuple[float, int]]
     ]
 
 
-def _shift(first: Entry, side: int, second: Entry, turns: int) -> complex:
+def _shift(first: BlockEntry, side: int, second: BlockEntry, turns: int) -> complex:
     return first.box.beside(side).centre - second.box.centre * 1j**turns
 
 

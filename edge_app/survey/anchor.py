@@ -79,7 +79,7 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Drift:
+class GpsDrift:
     """How much the fixes' error changes, as measured against the pictures."""
 
     noise_m: float
@@ -122,7 +122,7 @@ def anchor_blocks(blocks: list[Block]) -> dict[Block, Anchor]:
     return anchors
 
 
-def measure_drift(anchors: dict[Block, Anchor], error_m: float) -> Drift:
+def measure_drift(anchors: dict[Block, Anchor], error_m: float) -> GpsDrift:
     jumps, rates = [], []
     for block, anchor in anchors.items():
         path = Path.of(block)
@@ -134,7 +134,7 @@ def measure_drift(anchors: dict[Block, Anchor], error_m: float) -> Drift:
                 rates.append(abs(residuals[half:].mean() - residuals[:half].mean()) / seconds)
     rate = float(np.sqrt(np.mean(np.square(rates)))) if len(rates) > 1 else USUAL_DRIFT_M_PER_S
     noise_m = float(np.median(jumps)) if jumps else 0
-    return Drift(max(noise_m, MIN_FIX_NOISE_M), max(rate, MIN_DRIFT_M_PER_S), error_m)
+    return GpsDrift(max(noise_m, MIN_FIX_NOISE_M), max(rate, MIN_DRIFT_M_PER_S), error_m)
 
 
 def quarter_turn(direction: complex, line: complex) -> complex:

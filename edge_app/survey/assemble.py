@@ -20,12 +20,12 @@ from edge_app.results.store.database import Store
 from edge_app.results.store.entry import JudgedBy, in_force
 from edge_app.survey.association import Association
 from edge_app.survey.coverage import with_flown_over
-from edge_app.survey.jobs import Job, Result, Setup, digest_of
-from edge_app.survey.layout import Layout
-from edge_app.survey.ledger import Ledger
+from edge_app.survey.jobs import FrameResult, Job, Setup, digest_of
+from edge_app.survey.layout import PlantLayout
+from edge_app.survey.ledger import SurveyLedger
 from edge_app.survey.locate import Locator
 from edge_app.survey.plant.plan import Plan
-from edge_app.survey.shot import Shot
+from edge_app.survey.shot import SurveyShot
 from edge_app.survey.work import PictureJob
 
 FRAMES_HELD = 4
@@ -65,7 +65,7 @@ class Assembly:
     def __init__(
         self,
         setup: Setup,
-        ledger: Ledger,
+        ledger: SurveyLedger,
         locator: Locator,
         scratch: sqlite3.Connection,
         store: Store,
@@ -111,7 +111,7 @@ class Assembly:
             )
         return notes
 
-    def lay_out(self, plan: Plan | None) -> Layout:
+    def lay_out(self, plan: Plan | None) -> PlantLayout:
         """Also tells the store which view stands for each module, and what was not seen."""
         layout, places = self._association.lay_out(self._locator, plan), []
         query = "SELECT id FROM frames WHERE number = ?"
@@ -127,7 +127,7 @@ class Assembly:
             self._store.job.add_gap(unseen)
         return layout
 
-    def picture_jobs(self, layout: Layout, folder: ReportFolder) -> Iterator[PictureJob]:
+    def picture_jobs(self, layout: PlantLayout, folder: ReportFolder) -> Iterator[PictureJob]:
         """One for each frame that a module is judged from, unless its pictures are there."""
         views = sorted((entry.view for entry in layout.entries), key=lambda view: view.frame)
         for number, group in groupby(views, key=lambda view: view.frame):
@@ -142,7 +142,9 @@ class Assembly:
             if wanted:
                 yield PictureJob(record.id, name, result.index, wanted, result.marks, result.masks)
 
-    def _follow(self, record: Record, result: Result, shot: Shot, ruled: set[int]) -> bool:
+    def _follow(
+        self, record: Record, result: FrameResult, shot: SurveyShot, ruled: set[int]
+    ) -> bool:
         """Track a frame, unless it is a copy; returns whether it overlaps the last one."""
         marks = hashlib.sha256(result.marks).hexdigest()
         digest = digest_of(marks, record.position, record.serial, shot.clock_s, result.video_time_s)
@@ -155,7 +157,7 @@ class Assembly:
         self._scratch.execute("INSERT INTO seen VALUES (?, ?)", (digest, overlaps_last))
         return overlaps_last
 
-    def _read_frame(self, number: int) -> tuple[str, Result, Record]:
+    def _read_frame(self, number: int) -> tuple[str, FrameResult, Record]:
         query = "SELECT key, name, page, id FROM frames WHERE number = ?"
         key, name, index, record_id = self._scratch.execute(query, (number,)).fetchone()
         return (

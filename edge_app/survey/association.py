@@ -8,10 +8,10 @@ from collections.abc import Container
 from dataclasses import replace
 
 from edge_app.survey.census import Census
-from edge_app.survey.layout import Layout
+from edge_app.survey.layout import PlantLayout
 from edge_app.survey.locate import Locator
 from edge_app.survey.plant.plan import Plan
-from edge_app.survey.shot import Shot
+from edge_app.survey.shot import SurveyShot
 from edge_app.survey.tracking import Tracker
 
 
@@ -23,7 +23,7 @@ class Association:
         self._tracker = Tracker(self._census.add, self._census.add_waypoint)
         self._sources: dict[int, str] = {}
 
-    def add(self, shot: Shot, ruled: Container[int] = ()) -> bool:
+    def add(self, shot: SurveyShot, ruled: Container[int] = ()) -> bool:
         """Returns whether the frame overlaps the last one that held a module.
 
         `ruled` holds the indices of the views that a person has ruled on.
@@ -33,6 +33,6 @@ class Association:
         self._sources[shot.frame] = shot.source
         return self._tracker.add(shot)
 
-    def lay_out(self, locator: Locator, plan: Plan | None) -> Layout:
+    def lay_out(self, locator: Locator, plan: Plan | None) -> PlantLayout:
         self._tracker.finish()
-        return Layout(self._census.settle(), locator.plane, plan, self._error_m, self._sources)
+        return PlantLayout(self._census.settle(), locator.plane, plan, self._error_m, self._sources)

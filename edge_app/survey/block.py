@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_app.survey.fingerprint import Fingerprint, Likeness
+from edge_app.survey.fingerprint import Fingerprint, ViewLikeness
 from edge_app.survey.motion import STILL_MISS
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.odometer import Waypoint
@@ -44,7 +44,7 @@ class View:
 
 
 @dataclass(eq=False)
-class Entry:
+class BlockEntry:
     """One module."""
 
     view: View
@@ -56,12 +56,12 @@ class Entry:
     turns: int = 0
     """Quarters anticlockwise, from its view to its block."""
     block: Block | None = None
-    joined_to: Entry | None = None
+    joined_to: BlockEntry | None = None
     failures: tuple[tuple[int, int], ...] = ()
     """(frame, index) of each whole view that failed."""
 
     @property
-    def current(self) -> Entry:
+    def current(self) -> BlockEntry:
         return self.joined_to.current if self.joined_to else self
 
     @property
@@ -73,14 +73,14 @@ class Entry:
         size = complex(self.box.width / cols, self.box.height / rows)
         return complex(size.imag, size.real) if turns % 2 else size
 
-    def has_cells_of(self, other: Entry, turns: int = 0) -> bool:
+    def has_cells_of(self, other: BlockEntry, turns: int = 0) -> bool:
         return abs(self.cell_size() - other.cell_size(turns)) < CELL_SIZE_SLACK
 
     def is_lit(self, side: int) -> bool | None:
         """Beyond a side, as it lies in its block."""
         return is_lit(self.view.surround, side - self.turns)
 
-    def take(self, other: Entry) -> None:
+    def take(self, other: BlockEntry) -> None:
         if _merit(other) > _merit(self):
             self.view, self.turns, self.box = other.view, other.turns, other.box
         self.views += other.views
@@ -90,7 +90,7 @@ class Entry:
         other.joined_to = self
 
 
-def _merit(entry: Entry) -> tuple[bool, int, float]:
+def _merit(entry: BlockEntry) -> tuple[bool, int, float]:
     return entry.view.complete, entry.view.cells, entry.view.sharpness
 
 
@@ -99,8 +99,8 @@ Fingerprints = Callable[[View, int], Fingerprint]
 
 
 def compare(
-    fingerprints: Fingerprints, known: Entry, new: Entry, turns: int = 0
-) -> tuple[Likeness, complex]:
+    fingerprints: Fingerprints, known: BlockEntry, new: BlockEntry, turns: int = 0
+) -> tuple[ViewLikeness, complex]:
     """How alike two entries are, and where that puts the new one's centre in the known's block."""
     first = fingerprints(known.view, known.turns)
     second = fingerprints(new.view, (new.turns + turns) % 4)
@@ -117,20 +117,22 @@ def compare(
 class Block:
     def __init__(self, fingerprints: Fingerprints, number: int) -> None:
         self.number = number
-        self.entries: list[Entry] = []
+        self.entries: list[BlockEntry] = []
         self.waypoints: list[Waypoint] = []
         self._fingerprints = fingerprints
-        self._nearby: Nearby[Entry] = Nearby(NEIGHBOURHOOD_CELLS)
+        self._nearby: Nearby[BlockEntry] = Nearby(NEIGHBOURHOOD_CELLS)
 
     @property
-    def wholes(self) -> list[Entry]:
+    def wholes(self) -> list[BlockEntry]:
         return [entry for entry in self.entries if entry.view.complete]
 
-    def around(self, point: complex) -> list[Entry]:
+    def around(self, point: complex) -> list[BlockEntry]:
         near = self._nearby.around(point, NEIGHBOURHOOD_CELLS)
         return list(dict.fromkeys(entry for entry in near if entry.joined_to is None))
 
-    def lay(self, items: Iterable[Entry | Waypoint], turns: int = 0, shift: complex = 0) -> None:
+    def lay(
+        self, items: Iterable[BlockEntry | Waypoint], turns: int = 0, shift: complex = 0
+    ) -> None:
         """Add things that follow each other. Each module known again corrects the shift."""
         for item in items:
             if isinstance(item, Waypoint):
@@ -147,7 +149,7 @@ class Block:
                 self.entries.append(item)
             self._nearby.add((known or item).box.centre, known or item)
 
-    def merge(self, meeting: Entry, turns: int, shift: complex) -> None:
+    def merge(self, meeting: BlockEntry, turns: int, shift: complex) -> None:
         """With another block, which is moved so. The smaller of the two goes into the larger."""
         small, large, start = meeting.block, self, meeting.box.centre
         assert small
@@ -172,7 +174,7 @@ class Block:
                 return True
         return False
 
-    def beside(self, entry: Entry, side: int) -> Entry | None:
+    def beside(self, entry: BlockEntry, side: int) -> BlockEntry | None:
         return self.whole_at(entry.box.beside(side))
 
     def drop_fragments(self) -> None:
@@ -185,7 +187,7 @@ class Block:
                     other.take(entry)
         self.entries = [entry for entry in self.entries if entry.joined_to is None]
 
-    def module_centres(self) -> dict[Entry, complex]:
+    def module_centres(self) -> dict[BlockEntry, complex]:
         """For whole modules of the usual kind, and for parts beside them as if whole."""
         wholes = self.wholes
         if not wholes:
@@ -201,12 +203,12 @@ class Block:
                     centres[part] = _completed(part.box, nearest.box)
         return centres
 
-    def whole_at(self, box: Box) -> Entry | None:
+    def whole_at(self, box: Box) -> BlockEntry | None:
         wholes = (entry for entry in self.around(box.centre) if entry.view.complete)
         return next((e for e in wholes if e.box.overlap(box) > SAME_PLACE_OVERLAP), None)
 
-    def _same_as(self, new: Entry) -> tuple[Entry | None, complex]:
-        best: tuple[float, Entry | None, complex] = (0, None, 0)
+    def _same_as(self, new: BlockEntry) -> tuple[BlockEntry | None, complex]:
+        best: tuple[float, BlockEntry | None, complex] = (0, None, 0)
         for known in self.around(new.box.centre):
             shared = known.box.overlap(new.box)
             are_whole = known.view.complete and new.view.complete
@@ -228,7 +230,7 @@ class Block:
         return best[1:]
 
 
-def _were_together(known: Entry, new: Entry) -> bool:
+def _were_together(known: BlockEntry, new: BlockEntry) -> bool:
     return any(a <= d and c <= b for a, b in known.passes for c, d in new.passes)
 
 

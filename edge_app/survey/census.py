@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from edge_app.survey.abutting import edges_disagree, join_abutting
-from edge_app.survey.block import SAME_PLACE_OVERLAP, Block, Entry, View, compare
+from edge_app.survey.block import SAME_PLACE_OVERLAP, Block, BlockEntry, View, compare
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
 from edge_app.survey.motion import (
     MAX_VIDEO_GAP_S,
@@ -62,12 +62,12 @@ class Census:
     def __init__(self, scratch: sqlite3.Connection) -> None:
         self._db = scratch
         self._db.execute("CREATE TABLE patches (frame, module, bytes, PRIMARY KEY (frame, module))")
-        self._strips: dict[int, list[tuple[float, Entry | Waypoint]]] = {}
+        self._strips: dict[int, list[tuple[float, BlockEntry | Waypoint]]] = {}
         self._waypoints: dict[int, Waypoint] = {}
         self._fingerprint = lru_cache(FINGERPRINTS_HELD)(self._load)
-        self._on_ground: Nearby[Entry] = Nearby(SEARCH_M)
-        self._by_frame: Nearby[Entry] = Nearby(NEAR_FRAMES)
-        self._recent: deque[Entry] = deque(maxlen=RECENT_MODULES)
+        self._on_ground: Nearby[BlockEntry] = Nearby(SEARCH_M)
+        self._by_frame: Nearby[BlockEntry] = Nearby(NEAR_FRAMES)
+        self._recent: deque[BlockEntry] = deque(maxlen=RECENT_MODULES)
 
     def add_waypoint(self, strip: int, waypoint: Waypoint) -> None:
         self._waypoints[waypoint.frame] = waypoint
@@ -82,7 +82,7 @@ class Census:
         seen = (best.frame, best.index, best.complete, best.sharpness, best.fingerprint.shape)
         span = (track.first_frame, track.last_frame)
         first_seen = (track.first_frame, track.first_index)
-        entry = Entry(
+        entry = BlockEntry(
             View(*seen, track.surround(), waypoint, ground_m), box, track.views, first_seen, (span,)
         )
         entry.failures = tuple(track.failures)
@@ -121,7 +121,7 @@ class Census:
         patches = np.frombuffer(content, "<f2").reshape(*view.shape, PATCH_PX, PATCH_PX)
         return Fingerprint.turned(patches, turns)
 
-    def _join_at(self, probe: Entry) -> None:
+    def _join_at(self, probe: BlockEntry) -> None:
         overlays = list(self._overlays(probe))
         near = [overlay for overlay in overlays if overlay.is_within_reach]
         if not near:
@@ -140,7 +140,7 @@ class Census:
         if not edges_disagree(best.onto, witnesses, best.turns, best.shift):
             best.onto.merge(probe, best.turns, best.shift)
 
-    def _overlays(self, probe: Entry) -> Iterator[_Overlay]:
+    def _overlays(self, probe: BlockEntry) -> Iterator[_Overlay]:
         for known in self._candidates(probe):
             for turns in _turns(known, probe):
                 can_compare = known.has_cells_of(probe, turns)
@@ -150,19 +150,19 @@ class Census:
                 elif not (can_compare and likeness.is_other) and _is_in_place(known, probe):
                     yield from self._tested(known, probe, turns, _by_fixes(known, probe))
 
-    def _candidates(self, probe: Entry) -> list[Entry]:
+    def _candidates(self, probe: BlockEntry) -> list[BlockEntry]:
         view = probe.view
         near = [entry for entry in self._recent if _seconds_in_video(entry.view, view) < RECENT_S]
         others = self._of_other_blocks(probe, near)
         return [entry for entry in others if entry.view.complete or view.complete]
 
-    def _neighbours(self, entry: Entry) -> Iterator[tuple[Entry, int]]:
+    def _neighbours(self, entry: BlockEntry) -> Iterator[tuple[BlockEntry, int]]:
         in_next_frames = self._by_frame.around(entry.first_seen[0], NEAR_FRAMES)
         for other in self._of_other_blocks(entry, list(in_next_frames)):
             if other.view.complete:
                 yield from ((other, turns) for turns in _turns(entry, other))
 
-    def _of_other_blocks(self, entry: Entry, near: list[Entry]) -> list[Entry]:
+    def _of_other_blocks(self, entry: BlockEntry, near: list[BlockEntry]) -> list[BlockEntry]:
         """Of those given, and of those that the fixes put within reach."""
         view = entry.view
         if view.ground_m is not None:
@@ -171,7 +171,9 @@ class Census:
         current = dict.fromkeys(other.current for other in near)
         return [other for other in current if other.block is not entry.block]
 
-    def _tested(self, known: Entry, probe: Entry, turns: int, centre: complex) -> list[_Overlay]:
+    def _tested(
+        self, known: BlockEntry, probe: BlockEntry, turns: int, centre: complex
+    ) -> list[_Overlay]:
         """The overlay that puts the probe at `centre`, unless its neighbours speak against it."""
         assert known.block and probe.block
         shift = centre - probe.box.centre * 1j**turns
@@ -211,7 +213,7 @@ class Census:
         shift += corrections[0] if corrections else 0
         return [_Overlay(known.block, turns, shift, len(same), miss_m, is_near)]
 
-    def _follow_each_other(self, known: Entry, probe: Entry) -> bool:
+    def _follow_each_other(self, known: BlockEntry, probe: BlockEntry) -> bool:
         """Whether they are the last whole module before a break, and the first after it."""
         assert probe.block
         before = [entry.current for entry in self._recent if entry.view.complete]
@@ -219,11 +221,11 @@ class Census:
         return before[-1:] == [known] and after[:1] == [probe]
 
 
-def _blocks_of(entries: list[Entry]) -> list[Block]:
+def _blocks_of(entries: list[BlockEntry]) -> list[Block]:
     return list(dict.fromkeys(filter(None, (entry.current.block for entry in entries))))
 
 
-def _probes(entries: list[Entry]) -> list[Entry]:
+def _probes(entries: list[BlockEntry]) -> list[BlockEntry]:
     """Strips meet at their ends or run side by side, so a few of their modules will do."""
     probes = []
     for complete in (True, False):
@@ -232,13 +234,13 @@ def _probes(entries: list[Entry]) -> list[Entry]:
     return list(dict.fromkeys(probes))
 
 
-def _witnesses(probe: Entry, entries: list[Entry]) -> list[Entry]:
+def _witnesses(probe: BlockEntry, entries: list[BlockEntry]) -> list[BlockEntry]:
     """The nearest to the probe, in that order."""
     by_distance = sorted(entries, key=lambda entry: abs(entry.box.centre - probe.box.centre))
     return by_distance[:MAX_WITNESSES]
 
 
-def _turns(known: Entry, probe: Entry) -> list[int]:
+def _turns(known: BlockEntry, probe: BlockEntry) -> list[int]:
     first, second = known.view.waypoint.axes, probe.view.waypoint.axes
     if first and second:
         return [
@@ -269,7 +271,7 @@ def _miss_m(pairs: list[tuple[View, View]]) -> float:
     return miss_m if is_projected else max(miss_m - CAMERA_TO_MODULE_M, 0)
 
 
-def _is_in_place(known: Entry, probe: Entry) -> bool:
+def _is_in_place(known: BlockEntry, probe: BlockEntry) -> bool:
     """Plain modules are joined by their place alone."""
     if not (_is_exact(known.view) and _is_exact(probe.view)):
         return False
@@ -283,11 +285,11 @@ def _apart_m(first: View, second: View) -> complex:
     return (second.ground_m or 0) - (first.ground_m or 0)
 
 
-def _axes(entry: Entry) -> complex:
+def _axes(entry: BlockEntry) -> complex:
     return entry.view.waypoint.axes or TYPICAL_CELL_M
 
 
-def _by_fixes(known: Entry, probe: Entry) -> complex:
+def _by_fixes(known: BlockEntry, probe: BlockEntry) -> complex:
     """Where the probe lies in the known module's block, if they are one module."""
     if known.view.complete and probe.view.complete:
         return known.box.centre

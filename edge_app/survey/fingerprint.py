@@ -39,7 +39,7 @@ Offset = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Likeness:
+class ViewLikeness:
     value: float
     """The mean correlation of the shared cells, lowered where they are few."""
     is_same: bool
@@ -137,7 +137,7 @@ class Fingerprint:
         rows, cols = (mine - theirs for mine, theirs in zip(self.shape, other.shape, strict=True))
         return sorted({(row, col) for row in (0, rows) for col in (0, cols)})
 
-    def likeness(self, other: Fingerprint, offset: Offset) -> Likeness:
+    def likeness(self, other: Fingerprint, offset: Offset) -> ViewLikeness:
         mine, theirs = self.shared(other, offset)
         correlations = np.sum(self._grain[mine] * other._grain[theirs], axis=2)
         count = correlations.size
@@ -161,9 +161,9 @@ class Fingerprint:
                 value, is_same, is_other = max(value, pattern), True, False
             elif pattern < OTHER_PATTERN and count >= MIN_CELLS_TO_DENY and not is_same:
                 value, is_other = min(value, pattern), True
-        return Likeness(value, is_same, is_other, has_changed_cell, evidence, is_slight)
+        return ViewLikeness(value, is_same, is_other, has_changed_cell, evidence, is_slight)
 
-    def best_likeness(self, other: Fingerprint) -> Likeness:
+    def best_likeness(self, other: Fingerprint) -> ViewLikeness:
         found = (self.likeness(other, offset) for offset in self.offsets(other))
         return max(found, key=lambda likeness: (likeness.is_same, likeness.value))
 

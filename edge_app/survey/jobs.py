@@ -66,7 +66,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Result:
+class FrameResult:
     """One inspected frame."""
 
     index: int

@@ -9,7 +9,7 @@ import numpy as np
 from edge_app.results.findings import Address, Place, Unseen
 from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.anchor import anchor_blocks, measure_drift
-from edge_app.survey.block import Block, Entry
+from edge_app.survey.block import Block, BlockEntry
 from edge_app.survey.plant.match import Match, match_plan
 from edge_app.survey.plant.numbering import Numbering
 from edge_app.survey.plant.plan import Plan
@@ -31,7 +31,7 @@ DISPUTED = (
 NO_POSITIONS = "The frames have no positions, so the plan cannot be used."
 
 
-class Layout:
+class PlantLayout:
     def __init__(
         self,
         blocks: list[Block],
@@ -64,16 +64,16 @@ class Layout:
         self.entries = sorted(entries, key=self._order)
         """Row by row, then those without a number as they were met."""
 
-    def address(self, entry: Entry) -> Address | None:
+    def address(self, entry: BlockEntry) -> Address | None:
         return self._numbering.addresses.get(entry)
 
-    def failed_in(self, entry: Entry) -> tuple[str, ...]:
+    def failed_in(self, entry: BlockEntry) -> tuple[str, ...]:
         """The frames in which a module failed whole, unless its judged view fails too."""
         if (entry.view.frame, entry.view.index) in entry.failures:
             return ()
         return tuple(dict.fromkeys(self._sources[frame] for frame, _ in sorted(entry.failures)))
 
-    def place(self, entry: Entry) -> Place | None:
+    def place(self, entry: BlockEntry) -> Place | None:
         """None where only the camera's is known."""
         if self._plan and entry in self._match.slots:
             return self._in_plan(self._plan, self._match.slots[entry], entry)
@@ -111,7 +111,7 @@ class Layout:
         ]
         return notes + [DISPUTED.format(len(disputed), "; ".join(disputed))] * bool(disputed)
 
-    def _in_plan(self, plan: Plan, slot: int, like: Entry | None) -> Place:
+    def _in_plan(self, plan: Plan, slot: int, like: BlockEntry | None) -> Place:
         centre = complex(plan.places[slot])
         if not (like := like if like and like.view.complete else self._model):
             corners = Box(0, plan.pitch_m * 0.9, plan.pitch_m * 0.9).corners * plan.line
@@ -119,7 +119,7 @@ class Layout:
             corners = like.box._replace(centre=0).corners * self._match.axes[like]
         return _place(plan.plane, centre + corners, None)
 
-    def _order(self, entry: Entry) -> tuple[object, ...]:
+    def _order(self, entry: BlockEntry) -> tuple[object, ...]:
         address = self.address(entry)
         return (address is None, address.order if address else (), entry.first_seen)
 

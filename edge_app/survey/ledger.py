@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from edge_app.report.folder import ReportFolder
 from edge_app.sources.position.metadata import Fix, Metadata
-from edge_app.survey.jobs import Job, Result
+from edge_app.survey.jobs import FrameResult, Job
 
 VERSION = 1
 SCHEMA = """
@@ -24,13 +24,13 @@ _METADATA = TypeAdapter(Metadata)
 _IS_PENDING = "NOT EXISTS (SELECT 1 FROM done WHERE done.key = plan.key AND NOT has_error)"
 
 
-class Ledger:
+class SurveyLedger:
     """A job that had an error is not counted as done: its file may be readable next time."""
 
     def __init__(self, folder: ReportFolder) -> None:
         self._db = folder.open_database("frames.db", VERSION, SCHEMA)
 
-    def __enter__(self) -> Ledger:
+    def __enter__(self) -> SurveyLedger:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -54,7 +54,7 @@ class Ledger:
     def pending(self) -> Iterator[Job]:
         return self._jobs(_IS_PENDING)
 
-    def save(self, job: Job, results: Sequence[Result]) -> None:
+    def save(self, job: Job, results: Sequence[FrameResult]) -> None:
         with self._db:
             self._db.execute("DELETE FROM results WHERE key = ?", (job.key,))
             for result in results:
@@ -69,7 +69,7 @@ class Ledger:
             has_error = any(result.is_error for result in results)
             self._db.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", (job.key, has_error))
 
-    def results(self) -> Iterator[tuple[Job, Result]]:
+    def results(self) -> Iterator[tuple[Job, FrameResult]]:
         """In the order of the plan, whatever order they were made in."""
         for job in self._jobs("TRUE"):
             query = "SELECT * FROM results WHERE key = ? ORDER BY frame"
@@ -82,7 +82,7 @@ class Ledger:
         for name, metadata in self._db.execute(query):
             yield os.fsdecode(name), _METADATA.validate_json(metadata).fix
 
-    def result(self, key: str, index: int) -> Result:
+    def result(self, key: str, index: int) -> FrameResult:
         query = "SELECT * FROM results WHERE key = ? AND frame = ?"
         return _result(self._db.execute(query, (key, index)).fetchone())
 
@@ -102,7 +102,7 @@ class Ledger:
             last = rows[-1][0]
 
 
-def _result(row: tuple) -> Result:
+def _result(row: tuple) -> FrameResult:
     _, index, record_json, is_error, video_time_s, metadata, marks, masks = row
     noted = _METADATA.validate_json(metadata)
-    return Result(index, record_json, bool(is_error), video_time_s, noted, marks, masks)
+    return FrameResult(index, record_json, bool(is_error), video_time_s, noted, marks, masks)

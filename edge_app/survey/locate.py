@@ -25,8 +25,8 @@ from edge_app.sources.position.metadata import SIDEWAYS, Fix, Metadata
 from edge_app.sources.position.subtitles import Subtitles, read_subtitles, subtitles_beside
 from edge_app.sources.position.video_clock import video_created_at
 from edge_app.survey.fingerprint import Fingerprint
-from edge_app.survey.jobs import Job, Result, Setup, unpack
-from edge_app.survey.shot import FINE_STEP_M, Shot, Sighting
+from edge_app.survey.jobs import FrameResult, Job, Setup, unpack
+from edge_app.survey.shot import FINE_STEP_M, ModuleInShot, SurveyShot
 from edge_app.tables import TableError
 
 # By EXIF orientation: how far the displayed picture, once unmirrored, is rolled from the sensor.
@@ -62,7 +62,9 @@ class Locator:
                 by_folder.setdefault(_folder(name), []).append((at.latitude_deg, at.longitude_deg))
         self._folder_steps_deg = {name: step_deg(np.array(at)) for name, at in by_folder.items()}
 
-    def locate(self, number: int, job: Job, result: Result) -> tuple[Record, Shot | None]:
+    def locate(
+        self, number: int, job: Job, result: FrameResult
+    ) -> tuple[Record, SurveyShot | None]:
         """The finished record, and what the tracker needs if the frame has modules."""
         record = replace(Record.from_json(result.record_json), device=self._device)
         record = with_serial(record, self._serial)
@@ -82,7 +84,7 @@ class Locator:
         if not record.modules:
             return record, None
         marks = unpack(result.marks)
-        shot = Shot(
+        shot = SurveyShot(
             number,
             folder=_folder(job.name),
             video=None if seconds is None else job.name,
@@ -164,7 +166,9 @@ class Locator:
         noted_pitch_deg = None if fix.pitch_deg is None else pitch_deg
         return replace(position, heading_deg=heading_deg, pitch_deg=noted_pitch_deg)
 
-    def _placed(self, shot: Shot, fix: Fix, step: float, orientation: int, source: str) -> Shot:
+    def _placed(
+        self, shot: SurveyShot, fix: Fix, step: float, orientation: int, source: str
+    ) -> SurveyShot:
         config, position = self._config, fix.position
         if position is None:
             return shot
@@ -216,7 +220,7 @@ def _folder(name: str) -> str:
 
 def _sightings(
     frame: int, record: Record, marks: dict[str, np.ndarray], is_mirrored: bool
-) -> tuple[Sighting, ...]:
+) -> tuple[ModuleInShot, ...]:
     sightings = []
     for index, module in enumerate(record.modules):
         corners, patches = marks[f"corners-{index}"].astype(np.float64), marks[f"patches-{index}"]
@@ -226,5 +230,5 @@ def _sightings(
             patches, surround = patches[:, ::-1, :, ::-1], surround[:, ::-1]
         sharpness = float(marks[f"sharpness-{index}"])
         seen = (corners, Fingerprint(patches), surround, module.outcome == "fail")
-        sightings.append(Sighting(frame, index, module.complete, sharpness, *seen))
+        sightings.append(ModuleInShot(frame, index, module.complete, sharpness, *seen))
     return tuple(sightings)

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from edge_app.sources.position.ground import project, signed_angle_deg
-from edge_app.survey.fingerprint import SAME_EVIDENCE, Likeness
-from edge_app.survey.shot import Shot, Sighting, as_complex, outline_of, sides_of, slope
+from edge_app.survey.fingerprint import SAME_EVIDENCE, ViewLikeness
+from edge_app.survey.shot import ModuleInShot, SurveyShot, as_complex, outline_of, sides_of, slope
 from edge_app.survey.surround import have_other_neighbours
 
 MAX_VIDEO_GAP_S = 2.0
@@ -58,8 +58,8 @@ class Motion:
 class Step:
     """From one frame with modules in it to the next."""
 
-    before: Shot
-    after: Shot
+    before: SurveyShot
+    after: SurveyShot
     velocity_px_s: np.ndarray | None
     position_miss: float = UNTRIED_MISS
     """How far fix, heading, height and lens have lately been from what the pictures showed."""
@@ -117,10 +117,10 @@ class Step:
 class _Match:
     """The guess that some cells of the earlier frame are some cells of the later one."""
 
-    pair: tuple[Sighting, Sighting]
+    pair: tuple[ModuleInShot, ModuleInShot]
     corners: tuple[np.ndarray, np.ndarray]
     matrix: np.ndarray
-    likeness: Likeness
+    likeness: ViewLikeness
     start: np.ndarray
     end: np.ndarray
     cell_px: float
@@ -176,7 +176,7 @@ class _Shift:
         return 2 * (sum(edges) / math.sqrt(len(edges)) > SAME_EVIDENCE + 1)
 
 
-def find_motion(step: Step, known: Sequence[Sighting]) -> Motion | None:
+def find_motion(step: Step, known: Sequence[ModuleInShot]) -> Motion | None:
     """`known` are the modules so far, as they lie in the earlier frame."""
     matches = list(_matches(known, step.after.sightings))
     guesses = [guess for guess in (step.by_position, step.by_velocity) if guess is not None]
@@ -283,7 +283,7 @@ def _suits_stills(shift: _Shift, step: Step, is_unique: bool) -> bool:
     return after.clock_s is not None or shift_cells > STANDING_STILL_CELLS
 
 
-def _matches(known: Sequence[Sighting], seen: Sequence[Sighting]) -> Iterator[_Match]:
+def _matches(known: Sequence[ModuleInShot], seen: Sequence[ModuleInShot]) -> Iterator[_Match]:
     width_px = max(sides_of(outline_of(view.cell_corners)).min() for view in (*known, *seen))
     for new in seen:
         cell_px = float(sides_of(new.cell_corners[0, 0]).max())

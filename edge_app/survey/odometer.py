@@ -13,7 +13,7 @@ import numpy as np
 
 from edge_app.sources.position.ground import project
 from edge_app.survey.motion import TYPICAL_CELL_M, Motion
-from edge_app.survey.shot import Box, Shot, Sighting, as_complex, outline_of, slope
+from edge_app.survey.shot import Box, ModuleInShot, SurveyShot, as_complex, outline_of, slope
 
 CELL_SIZE_SLACK = 0.2
 TURNED_OVER_DEG = 55
@@ -51,7 +51,7 @@ class Odometer:
         self._to_strip = np.eye(3)
         self._time_s = 0.0
 
-    def tick(self, last: Shot | None, shot: Shot) -> None:
+    def tick(self, last: SurveyShot | None, shot: SurveyShot) -> None:
         if shot.clock_s is not None:
             self._time_s = shot.clock_s
         elif shot.video is None:
@@ -61,11 +61,11 @@ class Odometer:
         else:
             self._time_s += SECONDS_BETWEEN_VIDEOS
 
-    def start(self, shot: Shot) -> None:
+    def start(self, shot: SurveyShot) -> None:
         self._to_strip = np.eye(3)
         self._to_strip[:2, :2] = _to_cells(shot)
 
-    def move(self, shot: Shot, matrix: np.ndarray, motion: Motion | None) -> None:
+    def move(self, shot: SurveyShot, matrix: np.ndarray, motion: Motion | None) -> None:
         self._to_strip = self._to_strip @ np.linalg.inv(matrix)
         measured = _to_cells(shot)
         # A miscounted grid has cells of another size, but lies the right way even in a turn.
@@ -76,12 +76,12 @@ class Odometer:
             shift = project(self._to_strip, pivot) - measured @ pivot
             self._to_strip[:2] = np.column_stack([measured, shift])
 
-    def boxed(self, shot: Shot) -> list[Sighting]:
+    def boxed(self, shot: SurveyShot) -> list[ModuleInShot]:
         return [
             replace(view, box=self._box(outline_of(view.cell_corners))) for view in shot.sightings
         ]
 
-    def waypoint(self, shot: Shot) -> Waypoint:
+    def waypoint(self, shot: SurveyShot) -> Waypoint:
         frame = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * shot.size_px
         middle = self._box(frame).centre
         waypoint = Waypoint(shot.frame, shot.video, self._time_s, middle, middle)
@@ -109,13 +109,13 @@ class Odometer:
         return Box((a + b + c + d) / 4, abs(b - a + c - d) / 2, abs(d - a + c - b) / 2)
 
 
-def has_turned_over(before: Shot, after: Shot) -> bool:
+def has_turned_over(before: SurveyShot, after: SurveyShot) -> bool:
     """Whether a yawing camera has passed 45 degrees, where grids are counted from a new corner."""
     first, second = (math.atan2(*_to_cells(shot)[0, ::-1]) for shot in (before, after))
     return abs(math.degrees(second - first)) > TURNED_OVER_DEG
 
 
-def _to_cells(shot: Shot) -> np.ndarray:
+def _to_cells(shot: SurveyShot) -> np.ndarray:
     """2x2, from pixels to lengths of a cell's longer side, along the grids and with y up."""
     counts = np.array([view.cell_corners[..., 0, 0].size for view in shot.sightings])
     pitches = np.array([_pitch(view.cell_corners) for view in shot.sightings])

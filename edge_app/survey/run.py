@@ -26,7 +26,7 @@ from edge_app.results.totals import Totals
 from edge_app.survey.assemble import Assembly
 from edge_app.survey.claim import claimed_store, marks_of_files
 from edge_app.survey.jobs import Setup
-from edge_app.survey.ledger import Ledger
+from edge_app.survey.ledger import SurveyLedger
 from edge_app.survey.locate import Locator
 from edge_app.survey.plan import CRASHED, find_files, plan_jobs
 from edge_app.survey.plant.plan import Plan
@@ -70,7 +70,11 @@ def run_survey(
         "survey", config.survey.title or path.name, (), kept_settings(config), str(path), files
     )
     folder = ReportFolder(out)
-    with folder.writing(), Ledger(folder) as ledger, claimed_store(out, job, replaces) as claim:
+    with (
+        folder.writing(),
+        SurveyLedger(folder) as ledger,
+        claimed_store(out, job, replaces) as claim,
+    ):
         store, is_another_job = claim
         total, pending = ledger.plan(plan_jobs(path, setup, pool))
         _inspect(setup, ledger, pool, progress, pending)
@@ -102,7 +106,9 @@ def run_survey(
     return SurveyRun(totals, total - pending, notes + hints)
 
 
-def _inspect(setup: Setup, ledger: Ledger, pool: Pool, progress: Progress, pending: int) -> None:
+def _inspect(
+    setup: Setup, ledger: SurveyLedger, pool: Pool, progress: Progress, pending: int
+) -> None:
     task = progress.add_task("Inspecting frames", total=pending)
     work = partial(inspect_job, setup)
     crashed = []

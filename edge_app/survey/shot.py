@@ -50,7 +50,7 @@ class Box(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class ModuleInShot:
     """One view of one module."""
 
     frame: int
@@ -68,12 +68,12 @@ class Sighting:
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class SurveyShot:
     frame: int
     folder: str
     video: str | None
     size_px: tuple[int, int]
-    sightings: tuple[Sighting, ...]
+    sightings: tuple[ModuleInShot, ...]
     video_time_s: float = 0.0
     clock_s: float | None = None
     """Unix time, where the camera noted it."""

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from edge_app.sources.position.ground import project
-from edge_app.survey.fingerprint import OTHER_LIKENESS, Likeness
+from edge_app.survey.fingerprint import OTHER_LIKENESS, ViewLikeness
 from edge_app.survey.motion import UNTRIED_MISS, Motion, Step, find_motion
 from edge_app.survey.odometer import Odometer, Waypoint, has_turned_over
-from edge_app.survey.shot import Box, Shot, Sighting, outline_of, overlap
+from edge_app.survey.shot import Box, ModuleInShot, SurveyShot, outline_of, overlap
 
 SAME_PLACE_OVERLAP = 0.5
 PIECE_OVERLAP = 0.7
@@ -32,7 +32,7 @@ Kind = tuple[bool, int]
 class Track:
     """The views of one module. They vote on its layout, since any one grid may be wrong."""
 
-    def __init__(self, shot: Shot, sighting: Sighting, strip: int) -> None:
+    def __init__(self, shot: SurveyShot, sighting: ModuleInShot, strip: int) -> None:
         self.strip = strip
         self.first_frame, self.first_index = shot.frame, sighting.index
         self.last_frame = -1
@@ -44,12 +44,12 @@ class Track:
         self.reference = sighting
         """The latest view of the trusted kind, moved to where it lies in the latest frame."""
         self._votes: Counter[Kind] = Counter()
-        self._sharpest: dict[Kind, tuple[Shot, Sighting]] = {}
+        self._sharpest: dict[Kind, tuple[SurveyShot, ModuleInShot]] = {}
         self._centres: dict[Kind, complex] = {}
         self._surrounds: dict[tuple[int, ...], np.ndarray] = {}
         self.add(shot, sighting)
 
-    def add(self, shot: Shot, sighting: Sighting) -> None:
+    def add(self, shot: SurveyShot, sighting: ModuleInShot) -> None:
         self.views += shot.frame != self.last_frame
         self.last_frame, self.frames_unseen = shot.frame, 0
         if sighting.complete and sighting.has_failed:
@@ -88,7 +88,7 @@ class Track:
     def is_glimpse(self) -> bool:
         return self.views <= GLIMPSE_VIEWS and not self.kind[0]
 
-    def best(self) -> tuple[Shot, Sighting]:
+    def best(self) -> tuple[SurveyShot, ModuleInShot]:
         return self._sharpest[self.kind]
 
     def box(self) -> Box:
@@ -103,10 +103,10 @@ class Track:
         total, count = self._surrounds.get(shape, np.zeros((2, *shape), np.float32))
         return total / np.where(count, count, np.nan)
 
-    def overlap(self, sighting: Sighting) -> float:
+    def overlap(self, sighting: ModuleInShot) -> float:
         return overlap(outline_of(self.reference.cell_corners), outline_of(sighting.cell_corners))
 
-    def likeness(self, sighting: Sighting) -> Likeness:
+    def likeness(self, sighting: ModuleInShot) -> ViewLikeness:
         return self.reference.fingerprint.best_likeness(sighting.fingerprint)
 
     def is_piece_of(self, other: Track) -> bool:
@@ -132,7 +132,7 @@ class Track:
         return likeness.is_same if self.kind == other.kind else not likeness.is_other
 
 
-def _kind(sighting: Sighting) -> Kind:
+def _kind(sighting: ModuleInShot) -> Kind:
     return sighting.complete, sighting.cell_corners.shape[0] * sighting.cell_corners.shape[1]
 
 
@@ -144,13 +144,13 @@ class Tracker:
     ) -> None:
         self._on_finished, self._on_frame = on_finished, on_frame
         self._tracks: list[Track] = []
-        self._last: Shot | None = None
+        self._last: SurveyShot | None = None
         self._velocity_px_s: np.ndarray | None = None
         self._position_miss = UNTRIED_MISS
         self._odometer = Odometer()
         self._strip = 0
 
-    def add(self, shot: Shot) -> bool:
+    def add(self, shot: SurveyShot) -> bool:
         """Whether the frame is seen to overlap the last one that held a module."""
         if not shot.sightings:
             return False
@@ -241,7 +241,7 @@ class Tracker:
         self._tracks += new
 
 
-def _fit(track: Track, sighting: Sighting, step: Step, motion: Motion | None) -> float:
+def _fit(track: Track, sighting: ModuleInShot, step: Step, motion: Motion | None) -> float:
     """How well a view suits a track; 0 where it is of another module."""
     shared = track.overlap(sighting)
     if shared < SAME_PLACE_OVERLAP:

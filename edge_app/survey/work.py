@@ -26,7 +26,7 @@ from edge_app.results.store.pictures import MAX_CELL_PX, MIN_CELL_PX, pictures_o
 from edge_app.sources.capture.recorded import recorded_frames
 from edge_app.sources.position.exif import read_metadata
 from edge_app.sources.position.metadata import Metadata
-from edge_app.survey.jobs import Job, Result, Setup, pack, unpack
+from edge_app.survey.jobs import FrameResult, Job, Setup, pack, unpack
 from edge_app.survey.marks import marks_of
 
 # A video's declared length can be this many frames too long without anything being wrong.
@@ -50,10 +50,10 @@ class PictureJob:
     masks: bytes
 
 
-def inspect_job(setup: Setup, job: Job) -> list[Result]:
+def inspect_job(setup: Setup, job: Job) -> list[FrameResult]:
     """A fault of the file becomes an error record; a fault of the setup is raised."""
     inspector = _open(setup)[0]
-    results: list[Result] = []
+    results: list[FrameResult] = []
     problem = job.problem
     try:
         if not problem:
@@ -113,7 +113,7 @@ def _open(setup: Setup) -> tuple[Inspector, Corrections]:
 
 def _inspect(
     setup: Setup, inspector: Inspector, job: Job, index: int, seconds: float | None, frame: Frame
-) -> Result:
+) -> FrameResult:
     path = setup.root / job.name
     frame = replace(frame, source=job.name + frame.source.removeprefix(str(path)))
     try:
@@ -128,11 +128,11 @@ def _inspect(
         masks |= {f"{number}-{cell}": mask for cell, mask in found.masks.items()}
     metadata = read_metadata(path, width / height) if seconds is None else Metadata()
     record_json = _stamped(setup, job, index, inspection.record)
-    return Result(index, record_json, False, seconds, metadata, pack(marks), pack(masks))
+    return FrameResult(index, record_json, False, seconds, metadata, pack(marks), pack(masks))
 
 
 def _missing(
-    job: Job, results: list[Result], problem: str | None
+    job: Job, results: list[FrameResult], problem: str | None
 ) -> Iterator[tuple[int, str, str]]:
     if job.frames is None:
         if problem:
@@ -148,9 +148,9 @@ def _missing(
 
 def _error(
     setup: Setup, inspector: Inspector, job: Job, index: int, source: str, reason: str
-) -> Result:
+) -> FrameResult:
     record = inspector.error_record(source, reason)
-    return Result(index, _stamped(setup, job, index, record), is_error=True)
+    return FrameResult(index, _stamped(setup, job, index, record), is_error=True)
 
 
 def _stamped(setup: Setup, job: Job, index: int, record: Record) -> str:

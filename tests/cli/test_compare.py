@@ -1,19 +1,26 @@
+import hashlib
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import pytest
+from pypdf import PdfReader
 
 from edge_app.demo.damage import Damage, damaged
 from edge_app.demo.simulation.flight import Flight, compose_flight
 from edge_app.pipeline.inspector import Inspector
+from edge_app.results.findings import Address, Finding, Unseen
+from edge_app.results.rulings import RulingRequest, apply_ruling
+from edge_app.results.store.changes import changes_of
 from edge_app.results.store.database import Store
 from edge_app.results.store.pictures import module_pictures
 from edge_app.sources.decoding.decode import frame_from_array
 from tests.support.command import elscan
 from tests.support.history import MONO, POLY, UPSIDE_DOWN, scene
-from tests.support.surveys import quick_config, survey
+from tests.support.reports import made_module, made_place, made_record, write_report
+from tests.support.surveys import quick_config, rows_in, survey
 
 QUICK = ("--backend", "forest", "--serial-pattern", r"^(M\d)_")
 
@@ -122,3 +129,42 @@ def test_real_pictures_from_other_places(reference_data, name, broken):
     before, after = (reference_data / "frames" / f"picam-{each}.jpg" for each in ("centred", name))
     (line,) = elscan("compare", before, after, "--json", "--backend", "forest").records
     assert (line["same_module"], worsened(line)) == (True, broken)
+
+
+def test_a_claim_names_the_damage_with_its_watts_in_every_document(sides, tmp_path):
+    (tmp_path / "a.yaml").write_text("{module: {rated_power_w: 300}, test: {client: Mrs <b>}}")
+    given = ("compare", sides / "before", sides / "after", *QUICK, "--config", tmp_path / "a.yaml")
+    assert "0 newly dark, 1 not found" in elscan(*given, "--out", tmp_path / "claim").out
+    damaged, missing = rows_in(tmp_path / "claim/changes.csv", "change", "serial", "cells")
+    assert (damaged, missing[1]) == (("with new damage", "M1", "r2c3"), "M2")
+    watts = rows_in(tmp_path / "claim/changes.csv", "loss_low_w", "loss_w", "loss_high_w")[0]
+    assert float(watts[0]) < float(watts[1]) < float(watts[2])
+    assert "claim_files/0001-r2c3-after.jpg" in (tmp_path / "claim/report.html").read_text()
+    assert elscan(*given, "--out", tmp_path / "claim.pdf").status == 0
+    pages = PdfReader(tmp_path / "claim.pdf").pages
+    checksum = hashlib.sha256((sides / "after/M1_b.png").read_bytes()).hexdigest()
+    assert all(words in pages[0].extract_text() for words in ("Mrs <b>", "r2c3", checksum))
+    assert sum(len(page.images) for page in pages) == 6
+
+
+def test_a_stored_modules_changes_keep_its_own_numbers_and_follow_its_rulings(sides, tmp_path):
+    pictures = (sides / "before/M1_a.png", sides / "after/M1_b.png")
+    _, later = elscan("inspect", *pictures, *QUICK, "--json", "--out", tmp_path).records
+    with Store(tmp_path, "review") as store:
+        assert "newly damaged (r5c8)" in changes_of(store, store.entry(later["id"]), 0).summary
+        apply_ruling(store, later["id"], RulingRequest(by="Ann", row=5, col=8, verdict="sound"))
+        assert "no cell has changed" in changes_of(store, store.entry(later["id"]), 0).summary
+
+
+def test_a_module_that_has_gone_dark_comes_first_with_all_its_watts(tmp_path):
+    module = replace(made_module("A", [0.1] * 6), rated_power_w=400)
+    places = [(made_place(2 * n), Address(1, n, f"A-{n}", "plan")) for n in (1, 2)]
+    findings = [Finding(made_record("a", (module,)), 0, at, 1, address) for at, address in places]
+    write_report(tmp_path / "before", findings)
+    dark = Unseen(findings[1].address, findings[1].place, "never_seen", was_flown_over=True)
+    write_report(tmp_path / "after", findings[:1], unseen=[dark])
+    said = elscan("compare", tmp_path / "before", tmp_path / "after", "--out", tmp_path / "claim")
+    assert "1 newly dark" in said.out
+    first = rows_in(tmp_path / "claim/changes.csv", "change", "place", "loss_w")[0]
+    assert first == ("newly dark", "A-2", "400.0")
+    assert (tmp_path / "claim/report.html").read_text().count("<polygon") == 2

@@ -3,18 +3,25 @@
 import io
 import re
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pypdf import PdfReader
 
+from edge_app.demo.damage import Damage, damaged
+from edge_app.pipeline.inspector import Inspector
 from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
+from edge_app.results.store.job import JobInfo
+from edge_app.results.store.pictures import module_pictures
 from edge_app.results.tally import take_tally
+from edge_app.sources.decoding.decode import frame_from_array
 from tests.support.command import elscan
+from tests.support.history import MONO, POLY, scene
 from tests.support.station import ask, served, stored_module
-from tests.support.surveys import rows_in, save_card, survey
+from tests.support.surveys import quick_config, rows_in, save_card, survey
 
 FINDINGS = {
     "pass": {},
@@ -117,3 +124,29 @@ def test_no_job_replaces_anothers_results(tmp_path):
     ):
         said = elscan(*command)
         assert said.status == 2 and "another job" in said.err
+
+
+def test_a_report_says_what_it_lacks(tmp_path):
+    (tmp_path / "incoming").mkdir()
+    (tmp_path / "incoming/waiting.png").write_bytes(b"x")
+    with Store(tmp_path / "state", "station") as store:
+        store.job.set_info(JobInfo(input_path=str(tmp_path / "incoming")))
+        stored_module(store, "NOW")
+        stored_module(store, "LATER", FINDINGS["fail"], inspected_at="2001-01-01T00:00:00Z")
+    said = elscan("report", tmp_path / "state", "--since", "8h", "--out", tmp_path / "a.pdf").out
+    assert "1 picture that the station has not inspected" in said
+    assert "The clock went back" in said and "1 of them failed: LATER" in said
+
+
+def test_a_sound_module_under_a_failed_ones_serial_hides_no_failure(tmp_path):
+    broken = scene(MONO)
+    pictures = (damaged(broken.pixels, broken.truth[0], [Damage(2, 3, 0.9)]), scene(POLY).pixels)
+    with Store(tmp_path, "station") as store, Inspector.open(quick_config()) as inspector:
+        for pixels, outcome in zip(pictures, ("fail", "pass"), strict=True):
+            seen = inspector.inspect(frame_from_array(pixels))
+            module = replace(seen.record.modules[0], outcome=outcome, passed=outcome == "pass")
+            record = replace(seen.record, serial="M1", modules=(module,))
+            store.add(record, pictures=module_pictures(seen))
+        tally = take_tally([store])
+    assert +Counter(tally.totals.counts) == {"fail": 1, "pass": 1}
+    assert "Different modules have one serial" in tally.warnings[0]

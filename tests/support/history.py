@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from edge_app.demo.damage import damaged
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
 from edge_app.pipeline.geometry.cut import cut_cells
@@ -17,8 +17,10 @@ from tests.support.inspections import lit_module
 from tests.support.records import made_record
 
 MONO, POLY = 27, 42
-STRAIGHT = Camera(110)
-UPSIDE_DOWN = Camera(90, tilt_deg=15, rotation_deg=183, vignetting=0.3, blur_px=0.8, noise=0.015)
+STRAIGHT = SimulatedCamera(110)
+UPSIDE_DOWN = SimulatedCamera(
+    90, tilt_deg=15, rotation_deg=183, vignetting=0.3, blur_px=0.8, noise=0.015
+)
 
 
 @cache

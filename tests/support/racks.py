@@ -11,9 +11,9 @@ from edge_app.record import Position
 from edge_app.sources.position.ground import LocalPlane, ground_homography, project
 from edge_app.survey.census import Census
 from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
-from edge_app.survey.layout import Layout
+from edge_app.survey.layout import PlantLayout
 from edge_app.survey.plant.plan import Plan
-from edge_app.survey.shot import Shot, Sighting
+from edge_app.survey.shot import ModuleInShot, SurveyShot
 from edge_app.survey.tracking import Tracker
 from tests.support.simulation.rack_flight import CELLS_M
 
@@ -54,7 +54,9 @@ def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
                 fingerprint = Fingerprint(surround[1:-1, 1:-1, None, None] + noise)
                 view = (corners + rng.normal(0, 0.7, corners.shape), fingerprint, surround)
                 complete = corners[..., 0, 0].size == ROWS * COLS
-                sightings.append(Sighting(number, len(sightings), complete, rng.random(), *view))
+                sightings.append(
+                    ModuleInShot(number, len(sightings), complete, rng.random(), *view)
+                )
         noted = {}
         if has_fixes:
             camera_m = plane.to_metres(Position(pose.latitude_deg, pose.longitude_deg))
@@ -65,7 +67,7 @@ def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
             noted |= {"heading_deg": pose.heading_deg, "to_ground": ground_homography(*lens)}
         video = "a.mp4" if flight.is_video else None
         frame = (number, "", video, flight.drone.size_px, tuple(sightings))
-        shots.append(Shot(*frame, pose.time_s, 1e9 + pose.time_s, **noted))
+        shots.append(SurveyShot(*frame, pose.time_s, 1e9 + pose.time_s, **noted))
     return shots, plane if has_fixes else None
 
 
@@ -117,7 +119,7 @@ class Flown:
     def layout(self, plan_path=None, plan=None):
         if plan_path:
             plan_path.write_text(json.dumps(plan or self.flight.plan()))
-        return Layout(self.blocks, self.plane, plan_path and Plan(plan_path), 1.5)
+        return PlantLayout(self.blocks, self.plane, plan_path and Plan(plan_path), 1.5)
 
     def numbered(self, layout):
         """For each whole module that was counted: where it truly is, and its address."""

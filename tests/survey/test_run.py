@@ -15,7 +15,7 @@ from edge_app.record import Position
 from edge_app.report.folder import ReportFolder
 from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.jobs import Job
-from edge_app.survey.ledger import Ledger
+from edge_app.survey.ledger import SurveyLedger
 from tests.support.surveys import (
     InlinePool,
     grainy_module,
@@ -216,7 +216,7 @@ def test_wrong_calls_are_refused(tmp_path):
     with pytest.raises(ConfigError, match="cannot write into"):
         survey(still, still)
     folder = ReportFolder(tmp_path / "out")
-    with folder.writing(), Ledger(folder), pytest.raises(ConfigError, match="another elscan"):
+    with folder.writing(), SurveyLedger(folder), pytest.raises(ConfigError, match="another elscan"):
         survey(still, folder.path)
     folder.open_database("frames.db", 99, "").close()
     with pytest.raises(ConfigError, match="format 99, from a newer elscan"):

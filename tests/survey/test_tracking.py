@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from edge_app.survey.block import Block, Entry
-from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, Likeness, sharpness_of
+from edge_app.survey.block import Block, BlockEntry
+from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, ViewLikeness, sharpness_of
 from edge_app.survey.motion import _Match, _Shift
 from edge_app.survey.odometer import Odometer
-from edge_app.survey.shot import Box, Shot, Sighting
+from edge_app.survey.shot import Box, ModuleInShot, SurveyShot
 from tests.support.racks import blocks_of
 from tests.support.surveys import grainy_module
 
@@ -48,11 +48,11 @@ def shot(number, row, left, video="a.mp4", gps_error_m=None, turned=False, at_s=
         starts = np.stack(np.meshgrid(xs, 1 + np.arange(ROWS)), axis=-1)
         corners = (starts[:, :, None] + SQUARE) * CELL_PX
         grain = Fingerprint(patches + rng.normal(0, 0.004, patches.shape))
-        sightings.append(Sighting(number, place, bool(seen.all()), sharpness, corners, grain))
+        sightings.append(ModuleInShot(number, place, bool(seen.all()), sharpness, corners, grain))
     size, heading_deg = (WIDTH * CELL_PX, 6 * CELL_PX), 180 * turned
     parts = ("night", video, size, tuple(sightings), number / 10, at_s)
     camera_m = None if to_ground is None else (to_ground @ [size[0] / 2, size[1] / 2, 1])[:2]
-    return Shot(number, *parts, camera_m, heading_deg, to_ground)
+    return SurveyShot(number, *parts, camera_m, heading_deg, to_ground)
 
 
 def count(shots):
@@ -264,7 +264,7 @@ def test_a_scrap_that_agrees_by_chance_does_not_shift_the_modules_after_it():
     # It shows the second module's first cells, but lies two cells further on.
     at = Box(second.box.centre + 1j, 2, 2)
     other = Block(fingerprints, 0)
-    other.lay([Entry(scrap, at, 1, (99, 0), ((99, 99),))])
+    other.lay([BlockEntry(scrap, at, 1, (99, 0), ((99, 99),))])
     before = third.box.centre
     other.lay([first, second, third])
     assert third.box.centre == before
@@ -288,7 +288,7 @@ def test_the_rack_stays_square_when_the_camera_turns_over_modules_that_are_not_k
 def test_agreeing_edges_do_not_outweigh_a_whole_module_that_differs():
     def match(complete, evidence, is_other):
         view = SimpleNamespace(complete=complete)
-        likeness = Likeness(0, False, is_other, False, evidence, False)
+        likeness = ViewLikeness(0, False, is_other, False, evidence, False)
         return _Match((view, view), None, None, likeness, None, None, 1, 1)
 
     edges = [match(False, 4, False)] * 2

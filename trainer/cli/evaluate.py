@@ -14,21 +14,21 @@ from trainer.recipe import StudyRecipe
 from trainer.recipe_files import read_recipe
 
 
-class Part(str, Enum):
+class SplitPart(str, Enum):
     val = "val"
     test = "test"
 
 
 Data = Annotated[Path, typer.Argument(help="A recipe, a folder for each class, or a CSV file.")]
 Report = Annotated[Path, typer.Option(help="The HTML file to write.")]
-PartOption = Annotated[Part, typer.Option(help="Of data that has splits.")]
+PartOption = Annotated[SplitPart, typer.Option(help="Of data that has splits.")]
 
 
 def evaluate(
     data: Data,
     model: Annotated[Path | None, typer.Option(help="Else the shipped bundle.")] = None,
     out: Report = Path("evaluation.html"),
-    part: PartOption = Part.test,
+    part: PartOption = SplitPart.test,
     cell_split: CellSplit = None,
 ) -> None:
     """Score a bundle in all its forms, and write a report."""
@@ -41,7 +41,7 @@ def compare(
     data: Data,
     bundles: Annotated[list[Path], typer.Argument(help="Folders; one is set against the shipped.")],
     out: Report = Path("comparison.html"),
-    part: PartOption = Part.test,
+    part: PartOption = SplitPart.test,
     cell_split: CellSplit = None,
 ) -> None:
     """Score several bundles on the same cells, and write a report."""

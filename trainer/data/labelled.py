@@ -28,7 +28,7 @@ DEFECTIVE_WORDS = (
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedCell:
     where: str
     path: Path
     label: str
@@ -54,7 +54,7 @@ def read_labelled(data: LabelledData) -> Dataset:
     return Dataset(samples, credits)
 
 
-def _entries(path: Path) -> Iterator[Entry]:
+def _entries(path: Path) -> Iterator[ListedCell]:
     if not path.is_dir():
         return _table_entries(path)
     return _table_entries(table) if (table := _table_in(path)) else _folder_entries(path)
@@ -64,7 +64,7 @@ def _table_in(folder: Path) -> Path | None:
     return next((file for file in folder.glob("*") if file.name.lower() == LABELS_NAME), None)
 
 
-def _table_entries(table: Path) -> Iterator[Entry]:
+def _table_entries(table: Path) -> Iterator[ListedCell]:
     required = {
         "file": ("filename", "image", "path", "picture"),
         "label": ("class", "defective", "verdict", "probability"),
@@ -73,7 +73,7 @@ def _table_entries(table: Path) -> Iterator[Entry]:
     for row in read_table(table, required, optional):
         path = _as_on_disk(table.parent, row["file"].replace("\\", "/"))
         where = f"{table.name}, line {row.line}, {row['file']}"
-        yield Entry(where, path, row["label"], row["module"].casefold(), row["split"])
+        yield ListedCell(where, path, row["label"], row["module"].casefold(), row["split"])
 
 
 def _as_on_disk(folder: Path, name: str) -> Path:
@@ -92,16 +92,16 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _folder_entries(root: Path) -> Iterator[Entry]:
+def _folder_entries(root: Path) -> Iterator[ListedCell]:
     """[PART/]CLASS/[MODULE/]picture."""
     for path in find_images([root]):
         folders = list(path.relative_to(root).parts[:-1])
         part = folders.pop(0) if folders and folders[0].lower() in PART_WORDS else ""
         label, module, *_ = [*folders, "", ""]
-        yield Entry(str(path), path, label, module.casefold(), part)
+        yield ListedCell(str(path), path, label, module.casefold(), part)
 
 
-def _sample(entry: Entry, repeat: int) -> Sample:
+def _sample(entry: ListedCell, repeat: int) -> Sample:
     target, severity = _read_label(entry.label)
     if entry.part and entry.part.lower() not in PART_WORDS:
         raise ValueError(f"the split {entry.part!r} is not train, val or test.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.elpv import MODULE_SIZES
 from edge_app.demo.simulation.faces import BACK_CONTACT_MODULE, Design
@@ -26,10 +26,10 @@ MAX_RACK_WAFER_PX = 80
 
 
 @dataclass(frozen=True)
-class Plan:
+class HardshipPlan:
     seed: int
     rack: list[list[Design]]
-    camera: Camera
+    camera: SimulatedCamera
     spacing: float
     hardships: tuple[str, ...]
     framed: tuple[int, ...] = ()
@@ -38,7 +38,7 @@ class Plan:
         return compose(self.rack, self.camera, self.seed, self.spacing, self.framed)
 
 
-def mixed_plan(seed: int) -> Plan:
+def mixed_plan(seed: int) -> HardshipPlan:
     """Any module, of ELPV cells. Most scenes have three or four hardships at once."""
     draw = _Draw(seed)
     design = _random_design(draw)
@@ -46,10 +46,10 @@ def mixed_plan(seed: int) -> Plan:
     rack = [[_with_faults(design, draw) for _ in range(shape[1])] for _ in range(shape[0])]
     spacing = draw.between(0, 0.2) if draw.chance(0.7) else draw.between(0.2, 2)
     camera = _random_camera(draw, design, is_rack=shape != (1, 1))
-    return Plan(seed, rack, camera, spacing, tuple(dict.fromkeys(draw.hardships)))
+    return HardshipPlan(seed, rack, camera, spacing, tuple(dict.fromkeys(draw.hardships)))
 
 
-def plant_plan(seed: int) -> Plan:
+def plant_plan(seed: int) -> HardshipPlan:
     """Half-cut modules as they stand in a plant: faint gaps, between slivers of neighbours."""
     draw = _Draw(seed)
     look = Look(
@@ -72,7 +72,7 @@ def plant_plan(seed: int) -> Plan:
     rack = [[_with_faults(design, draw) for _ in range(across)] for _ in range(whole + 2)]
     framed = tuple(across * row + across // 2 for row in range(1, whole + 1))
     left, top, right, bottom = (draw.between(0.15, 1.0) for _ in range(4))
-    camera = Camera(
+    camera = SimulatedCamera(
         wafer_px=draw.between(50, 70),
         tilt_deg=draw.amount("tilt", 0.3, 10, 30) or draw.between(0, 5),
         tilt_axis_deg=draw.between(0, 360),
@@ -88,7 +88,7 @@ def plant_plan(seed: int) -> Plan:
         gamma=draw.pick([1.0, 2.2]),
     )
     hardships = tuple(dict.fromkeys(draw.hardships))
-    return Plan(seed, rack, camera, draw.between(0, 0.2), hardships, framed)
+    return HardshipPlan(seed, rack, camera, draw.between(0, 0.2), hardships, framed)
 
 
 class _Draw(Dice):
@@ -154,7 +154,7 @@ def _with_faults(design: Design, draw: _Draw) -> Design:
     return replace(design, dark_cells=tuple(dark), dark_level=level)
 
 
-def _random_camera(draw: _Draw, design: Design, is_rack: bool) -> Camera:
+def _random_camera(draw: _Draw, design: Design, is_rack: bool) -> SimulatedCamera:
     rotation = draw.pick([0.0, 0.0, 90.0])
     margins = [draw.between(0.2, 1.5) for _ in range(4)]
     if draw.has("no margin", 0.1):
@@ -167,7 +167,7 @@ def _random_camera(draw: _Draw, design: Design, is_rack: bool) -> Camera:
             margins[draw.rng.integers(4)] = -whole_cells - draw.between(0.3, 0.7)
     smallest = MIN_CELL_PX * design.cut / np.cos(np.radians(tilt))
     largest = max(smallest, MAX_RACK_WAFER_PX if is_rack else MAX_WAFER_PX)
-    return Camera(
+    return SimulatedCamera(
         wafer_px=smallest if draw.has("25 px per cell", 0.12) else draw.between(smallest, largest),
         tilt_deg=tilt,
         tilt_axis_deg=draw.pick([0, 90, 180, 270, draw.between(0, 360)]),

@@ -11,7 +11,7 @@ from itertools import product
 import cv2
 import numpy as np
 
-from edge_app.demo.simulation.camera import Camera, expose
+from edge_app.demo.simulation.camera import SimulatedCamera, expose
 from edge_app.demo.simulation.drawn import LEVEL
 from edge_app.demo.simulation.faces import Design, draw_face
 from edge_app.pipeline.geometry.straighten import FINE_AREA_PX
@@ -179,7 +179,7 @@ def _photograph(flat: np.ndarray, occupied: np.ndarray, wafer_px: int, dice: Dic
     flat = flat * np.exp(dice.maybe(0.7, 0, 0.3) * _clouds(flat.shape, dice.count(2, 4), dice))
     if dice.chance(0.08):
         flat *= _lens_circle(flat.shape, dice)
-    camera = Camera(
+    camera = SimulatedCamera(
         wafer_px=wafer_px,
         vignetting=dice.maybe(0.5, 0.1, 0.9),
         glow=dice.maybe(0.5, 0.02, 0.45),

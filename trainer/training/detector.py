@@ -151,7 +151,7 @@ class DetectorTask(Task):
             predict = int8_predictor(more[screener.tflite])
             screened = cell_maps(predict, screener.size_px, self.encoding, val, spec.size_px)
             fields["screener"] = reading.with_screening_limit(screener, spec, maps, screened)
-            files |= more
+            files |= more if fields["screener"] else {}
         rule = ThresholdRecipe(rule="f1")
         forest, forests = train_forests(self.dataset, self.recipe.forest, rule, self.recipe.seed)
         return Export(fields | {"forest": forest}, files | forests, scores)

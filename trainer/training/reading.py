@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -23,10 +24,13 @@ from trainer.data.views import SOUND_BELOW, is_half, plain_view
 from trainer.drawing import marks
 from trainer.training.decision import calibration
 
+log = logging.getLogger(__name__)
+
 LEAST_PRECISION, LEAST_REPORTS = 0.7, 4
 OFFSET_CHOICES = (0.0, -0.5, 0.5, -1.0, 1.0, -1.5, -2.0)
 LEAST_CELLS_TO_TUNE = 8
 MOST_SPARED_SHARE = 0.01
+LEAST_WORTHWHILE_SHARE = 1 / 3
 HIGHEST_SCREENING_LIMIT = -2.5
 """A few easy validation cells must not talk the limit up."""
 
@@ -67,13 +71,20 @@ def with_screening_limit(
     detector: DetectorSpec,
     maps: Sequence[CellMaps],
     screened: Sequence[CellMaps],
-) -> ScreenerSpec:
-    """The highest limit that sends on nearly all the cells which the detector would flag."""
+) -> ScreenerSpec | None:
+    """The highest limit that sends on nearly all the cells which the detector would flag.
+
+    None for a screener that then spares too few cells to pay for its own run.
+    """
     flagged = [read_maps(own, detector).flagged for own in maps]
-    logits = np.array([pooled(own.coarse[EVIDENCE]) for own in screened])[flagged]
-    if not len(logits):
-        return screener
-    limit = min(float(np.quantile(logits, MOST_SPARED_SHARE)), HIGHEST_SCREENING_LIMIT)
+    logits = np.array([pooled(own.coarse[EVIDENCE]) for own in screened])
+    if not any(flagged):
+        return None
+    limit = min(float(np.quantile(logits[flagged], MOST_SPARED_SHARE)), HIGHEST_SCREENING_LIMIT)
+    spared = float(np.mean(logits <= limit))
+    log.info("The screener spares %.0f %% of the validation cells.", 100 * spared)
+    if spared < LEAST_WORTHWHILE_SHARE:
+        return None
     return screener.model_copy(update={"closer_from_logit": round(limit, 2)})
 
 

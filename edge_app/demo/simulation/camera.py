@@ -12,7 +12,7 @@ GLOW_REDUCTION = 8
 
 
 @dataclass(frozen=True)
-class Camera:
+class SimulatedCamera:
     wafer_px: float = 100
     """An uncut cell's side in the middle of the view, before tilt shortens it."""
     tilt_deg: float = 0.0
@@ -44,10 +44,10 @@ class Camera:
     """Of the tone curve; at 2.2 it lifts the shadows as a consumer camera does."""
 
 
-class View:
+class SimulatedView:
     """Maps the pixels of a flat picture to those of the frame that a camera takes of it."""
 
-    def __init__(self, camera: Camera, subject: np.ndarray, flat_wafer_px: float) -> None:
+    def __init__(self, camera: SimulatedCamera, subject: np.ndarray, flat_wafer_px: float) -> None:
         """`subject` holds the (n, 2) points that the camera's margins are measured from."""
         low, high = subject.min(axis=0), subject.max(axis=0)
         axis = np.radians(camera.tilt_axis_deg)
@@ -89,7 +89,7 @@ class View:
 
 
 def expose(
-    light: np.ndarray, occupied: np.ndarray, camera: Camera, rng: np.random.Generator
+    light: np.ndarray, occupied: np.ndarray, camera: SimulatedCamera, rng: np.random.Generator
 ) -> np.ndarray:
     """Turn the light that reaches the lens into pixels. Clutter keeps off `occupied` pixels."""
     height, width = light.shape
@@ -124,7 +124,9 @@ def expose(
     return np.minimum(pixels, 255).astype(np.uint8)
 
 
-def _clutter(shape: tuple[int, ...], camera: Camera, rng: np.random.Generator) -> np.ndarray:
+def _clutter(
+    shape: tuple[int, ...], camera: SimulatedCamera, rng: np.random.Generator
+) -> np.ndarray:
     """Lamps, rails and cables, in units of a sound cell's brightness."""
     canvas = np.zeros(shape, np.float32)
     for _ in range(camera.clutter):
@@ -137,7 +139,7 @@ def _clutter(shape: tuple[int, ...], camera: Camera, rng: np.random.Generator) -
     return cv2.GaussianBlur(canvas, (0, 0), 1.5)
 
 
-def _glare(occupied: np.ndarray, camera: Camera, rng: np.random.Generator) -> np.ndarray:
+def _glare(occupied: np.ndarray, camera: SimulatedCamera, rng: np.random.Generator) -> np.ndarray:
     """Round spots on the glass, and streaks where a ribbon catches the light."""
     y, x = (np.arange(side, dtype=np.float32) for side in occupied.shape)
     glare = np.zeros(occupied.shape, np.float32)
@@ -153,7 +155,7 @@ def _glare(occupied: np.ndarray, camera: Camera, rng: np.random.Generator) -> np
     return glare * occupied
 
 
-def _grass(shape: tuple[int, ...], camera: Camera, rng: np.random.Generator) -> np.ndarray:
+def _grass(shape: tuple[int, ...], camera: SimulatedCamera, rng: np.random.Generator) -> np.ndarray:
     """The share of the light that passes blades which rise from the frame's lower edge."""
     blades = np.zeros(shape, np.uint8)
     for _ in range(camera.grass):
@@ -165,7 +167,7 @@ def _grass(shape: tuple[int, ...], camera: Camera, rng: np.random.Generator) -> 
     return 1 - cv2.GaussianBlur(blades, (5, 5), 0).astype(np.float32) / 255
 
 
-def _burn_in_text(pixels: np.ndarray, camera: Camera) -> None:
+def _burn_in_text(pixels: np.ndarray, camera: SimulatedCamera) -> None:
     letters = np.zeros(pixels.shape, np.uint8)
     scale = max(0.35, pixels.shape[1] / 1800)
     origin = (5, pixels.shape[0] - 5)

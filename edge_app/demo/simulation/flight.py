@@ -10,7 +10,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.demo.simulation.camera import Camera, expose
+from edge_app.demo.simulation.camera import SimulatedCamera, expose
 from edge_app.demo.simulation.drone import SITE, Drone, points_along, serpentine, to_ground
 from edge_app.demo.simulation.faces import Design, draw_face
 
@@ -19,7 +19,7 @@ __all__ = ["CREDIT", "SITE", "Flight", "FlightTruth", "compose_flight"]
 WAFER_M = 0.158
 MODULE_GAP_M = 0.05
 FACE_OVERSAMPLING = 1.5
-LENS = Camera(vignetting=0.2, blur_px=0.5, noise=0.015)
+LENS = SimulatedCamera(vignetting=0.2, blur_px=0.5, noise=0.015)
 CREDIT = "Cells: ELPV (Buerhop-Lutz, Deitsch et al., ZAE Bayern), CC BY-NC-SA 4.0"
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge_app.demo.simulation.camera import Camera, View, expose
+from edge_app.demo.simulation.camera import SimulatedCamera, SimulatedView, expose
 from edge_app.demo.simulation.elpv import CELL_PX, module_cells, module_layout
 from edge_app.demo.simulation.faces import Design, Face, draw_face
 from edge_app.pipeline.geometry.grid import Grid, quarter_turns_to_upright, turn_corners
@@ -46,7 +46,7 @@ def module_frame(module: int, cell_px: int = 200) -> np.ndarray:
 
 def compose(
     rack: list[list[Design]],
-    camera: Camera,
+    camera: SimulatedCamera,
     seed: int = 0,
     spacing: float = 0.1,
     framed: Sequence[int] = (),
@@ -64,7 +64,7 @@ def compose(
 def photograph(
     rack: list[list[Face]],
     wafer_px: int,
-    camera: Camera,
+    camera: SimulatedCamera,
     rng: np.random.Generator,
     spacing: float = 0.1,
     framed: Sequence[int] = (),
@@ -86,7 +86,7 @@ def photograph(
         flat[top:bottom, left:right] = face.pixels
     corners = [face.cell_corners + origin for face, origin in zip(faces, origins, strict=True)]
     subject = [corners[index].reshape(-1, 2) for index in framed or range(len(faces))]
-    view = View(camera, np.concatenate(subject), wafer_px)
+    view = SimulatedView(camera, np.concatenate(subject), wafer_px)
     if wafer_px > 1.2 * camera.wafer_px:
         flat = cv2.GaussianBlur(flat, (0, 0), 0.35 * wafer_px / camera.wafer_px)
     occupied = view.photograph(np.ones_like(flat)) > 0
@@ -102,7 +102,7 @@ def photograph(
     )
 
 
-def _truth(cell_corners: np.ndarray, view: View) -> Grid:
+def _truth(cell_corners: np.ndarray, view: SimulatedView) -> Grid:
     limits = np.array([view.width, view.height]) + EDGE_SLACK_PX
     whole = cell_corners.min() >= -EDGE_SLACK_PX and (cell_corners <= limits).all()
     return Grid(cell_corners.astype(np.float32), doubt=None if whole else CUT_OFF)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Grid:
         """(4, 2): the module's outer corners."""
         return self.cell_corners[[0, 0, -1, -1], [0, -1, -1, 0], [0, 1, 2, 3]]
 
-    @property
+    @cached_property
     def cell_size_px(self) -> tuple[float, float]:
         """The median cell's width and height in the frame."""
         sides = np.linalg.norm(np.roll(self.cell_corners, -1, axis=2) - self.cell_corners, axis=3)

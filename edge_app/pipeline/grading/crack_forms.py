@@ -20,7 +20,7 @@ STRAIGHT = 0.2
 """A straight crack is at most this wide for its length."""
 WITH_AXIS_DEG, DIAGONAL_DEG = 15, 28
 """How far from the busbars or their normal a crack may lie; and must, to be diagonal."""
-STAR_RAYS = 4
+STAR_RAYS, STAR_EXTENT_PX, THIN_RAYS = 4, 0.5 * SIDE_PX, 0.6
 
 
 def busbars_run_across(cells: np.ndarray) -> bool:
@@ -58,7 +58,7 @@ def _form(region: np.ndarray, marks: np.ndarray, busbars_across: bool) -> str | 
         if min(off_busbars, 90 - off_busbars) < WITH_AXIS_DEG:
             return "along" if off_busbars < 45 else "across"
         return "diagonal" if min(off_busbars, 90 - off_busbars) > DIAGONAL_DEG else None
-    if _is_star(region, points):
+    if np.ptp(points, axis=0).max() < STAR_EXTENT_PX and _is_star(region, points):
         return "star"
     return "branched" if _tips(region) >= 3 else None
 
@@ -76,6 +76,7 @@ def _is_star(region: np.ndarray, points: np.ndarray) -> bool:
         x, y = np.moveaxis(np.rint(centres[:, None] + radius * ring).astype(int), 2, 0)
         on = region[y.clip(0, len(region) - 1), x.clip(0, region.shape[1] - 1)]
         is_hub &= (on & ~np.roll(on, 1, axis=1)).sum(axis=1) >= STAR_RAYS
+        is_hub &= on.mean(axis=1) < (1 if radius < 12 else THIN_RAYS)
         is_hub &= np.linalg.norm(on @ ring, axis=1) < 0.3 * on.sum(axis=1)
     return bool(is_hub.any())
 

@@ -21,7 +21,7 @@ SHARE_LIMITS = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class Observation:
     words: str
     amounts: dict[str, float]
     """By the name of the limit that each is held against."""
@@ -30,7 +30,7 @@ class Finding:
     in_doubt: bool = False
 
 
-def list_findings(module: Module) -> list[Finding]:
+def list_findings(module: Module) -> list[Observation]:
     """Obscured cells count for nothing."""
     cells, substrings, mismatch = module.cells, module.dark_substrings, module.brightness_mismatch
     visible = [cell for cell in cells if not cell.obscured]
@@ -38,14 +38,14 @@ def list_findings(module: Module) -> list[Finding]:
     if substrings:
         places = " and ".join(_substring_place(substring, module) for substring in substrings)
         words = f"A dark substring in {places} points to a shorted bypass diode or an open string"
-        findings.append(Finding(words, {"dark_substrings": len(substrings)}))
+        findings.append(Observation(words, {"dark_substrings": len(substrings)}))
 
     if module.pattern:
         doubt = (
             f", which may be {DOUBT_WORDS[module.pattern_doubt]}" if module.pattern_doubt else ""
         )
         findings.append(
-            Finding(
+            Observation(
                 f"It has {PATTERN_WORDS[module.pattern]}{doubt}",
                 {"patterns": 1},
                 in_doubt=bool(doubt),
@@ -74,29 +74,29 @@ def list_findings(module: Module) -> list[Finding]:
             words = f"{count} {verb} {state}{cell_list(chosen)}"
             words = words if len(cells) > 1 else f"The cell is {state}"
             in_doubt = key == "review_cells" or (key == "dim_cells" and light_in_doubt)
-            findings.append(Finding(words, amounts, in_doubt=in_doubt))
+            findings.append(Observation(words, amounts, in_doubt=in_doubt))
 
     if loss := module.power_loss:
         words = f"The loss of power is estimated at {loss_words(loss)}"
         amounts = {"power_loss_pct": loss.pct, "sure_loss_pct": loss.low_pct}
-        findings.append(Finding(words, amounts, always_said=False))
+        findings.append(Observation(words, amounts, always_said=False))
     findings += _worst_cell_findings(visible)
     words = f"The lit cells differ in brightness by {percent(mismatch)}"
-    return [*findings, Finding(words, {"brightness_mismatch": mismatch}, False, light_in_doubt)]
+    return [*findings, Observation(words, {"brightness_mismatch": mismatch}, False, light_in_doubt)]
 
 
-def _worst_cell_findings(cells: Sequence[Cell]) -> list[Finding]:
+def _worst_cell_findings(cells: Sequence[Cell]) -> list[Observation]:
     # A dark cell is wholly inactive, and has a limit of its own.
     measured = [(cell, cell.defects) for cell in cells if cell.defects and not cell.dark]
     if not measured:
         return []
     cell, defects = max(measured, key=lambda pair: pair[1].inactive_share)
     words = f"{percent(defects.inactive_share)} of cell {cell_name(cell)} is inactive"
-    inactive = Finding(words, {"inactive_share": defects.inactive_share}, always_said=False)
+    inactive = Observation(words, {"inactive_share": defects.inactive_share}, always_said=False)
     cell, defects = max(measured, key=lambda pair: pair[1].finger_interruptions)
     count = defects.finger_interruptions
     words = f"Cell {cell_name(cell)} has {count} finger interruption{'s' * (count != 1)}"
-    return [inactive, Finding(words, {"finger_interruptions": count}, always_said=False)]
+    return [inactive, Observation(words, {"finger_interruptions": count}, always_said=False)]
 
 
 def cell_name(cell: Cell) -> str:

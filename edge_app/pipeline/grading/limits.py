@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge_app.config.grading import GradingConfig
 from edge_app.pipeline.grading.caveats import KIND_OF_LIMIT, SEEN_IN_ANY_CELL
-from edge_app.pipeline.grading.findings import Finding, list_findings, percent
+from edge_app.pipeline.grading.findings import Observation, list_findings, percent
 from edge_app.record import Grade, Module
 
 STEPS: tuple[tuple[str, Grade], ...] = (("c", "D"), ("b", "C"), ("a", "B"))
@@ -63,7 +63,7 @@ def _may_break_unseen(module: Module, key: str, limit: float) -> bool:
     return unmeasured + sum(bool(c.defects and kind in c.defects.kinds) for c in cells) > limit
 
 
-def _best_grade(finding: Finding, config: GradingConfig) -> tuple[Grade, str]:
+def _best_grade(finding: Observation, config: GradingConfig) -> tuple[Grade, str]:
     """The best grade that a finding allows, with the words for the limit that it breaks."""
     for name, below in STEPS:
         for key, amount in finding.amounts.items():

@@ -122,7 +122,10 @@ class Claim:
         if kind == DAMAGED and pictures and self._pictured < MAX_PICTURED:
             self._pictured += 1
             shown = [(name, self._saved(name, each)) for name, each in pictures.items()]
-            for cell in changed[:MAX_CLOSE_UPS]:
+            assert comparison.evidence
+            marked = comparison.evidence.added.sum(axis=(2, 3))
+            plainest = sorted(changed, key=lambda cell: -marked[cell.row - 1, cell.col - 1])
+            for cell in plainest[:MAX_CLOSE_UPS]:
                 name = f"r{cell.row}c{cell.col}"
                 tiles = {
                     k: tile_of(v, before.module, cell.row, cell.col) for k, v in pictures.items()

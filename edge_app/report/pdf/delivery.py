@@ -83,9 +83,7 @@ def module_table(modules: Iterable[Standing], remarks: Mapping[str, str]) -> lis
         outcome = text(own.outcome, "cell", bold=True, colour=OUTCOME_COLOURS[own.outcome])
         why = [text(" ".join(dict.fromkeys(filter(None, said))), "cell"), _checksum(own)]
         rows.append([own.name, outcome, own.grade, _loss(own.loss), why])
-    return long_table(
-        ["Serial", "Outcome", "Grade", "Loss", "Why"], rows, [3.6, 1.7, 1.3, 2.2, 10.4]
-    )
+    return long_table(["Serial", "Outcome", "Grade", "Loss", "Why"], rows, [3.6, 2, 1.4, 2.4, 9.8])
 
 
 def unjudged_table(tally: Tally) -> list[Flowable]:

@@ -20,6 +20,7 @@ from edge_app.config.load import load_config
 from edge_app.config.pushed import apply_push
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
+from edge_app.results.store.sqlite_file import NOT_ON_A_SHARE, network_file_system
 from edge_app.station.remote_memory import RemoteMemory
 
 MB = 1_000_000
@@ -40,7 +41,7 @@ _CAMERA_MENDS = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     result: Result
     detail: str
     mend: str | None = None
@@ -48,7 +49,7 @@ class Finding:
 
 def examine(
     path: Path | None, device: str | None, only: Collection[str] = ()
-) -> Iterator[tuple[str, Finding]]:
+) -> Iterator[tuple[str, Diagnosis]]:
     """Each check's name and finding. A configuration that cannot be read raises ConfigError."""
     config, finding = settings_in_force(path, device)
     if not only or "config" in only:
@@ -60,13 +61,13 @@ def examine(
             yield name, check(config)
         except (ElscanError, OSError) as error:
             hint = _CAMERA_MENDS.get(config.source.type or "") if name == "camera" else mend
-            yield name, Finding("failed", hide_secrets(str(error)), hint)
+            yield name, Diagnosis("failed", hide_secrets(str(error)), hint)
 
 
-def settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Finding]:
+def settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Diagnosis]:
     config = load_config(path, device)
     if path is None:
-        return config, Finding("skipped", "None was given; pass a station's with --config FILE.")
+        return config, Diagnosis("skipped", "None was given; pass a station's with --config FILE.")
     if config.source.type:
         from edge_app.sources.capture.sources import check_source
 
@@ -74,47 +75,47 @@ def settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Fi
     detail = f"{path}, as the device {config.device.id}"
     good = RemoteMemory.load(config.storage.path).good if config.remote.enabled else None
     if good is None:
-        return config, Finding("ok", f"{detail}.")
+        return config, Diagnosis("ok", f"{detail}.")
     try:
         pushed = apply_push(config, good, path.absolute().parent)
     except ElscanError as error:
         detail = f"{detail}. The pushed settings no longer fit it: {error}"
-        return config, Finding("warning", detail, "Run `elscan fleet push` again.")
-    return pushed, Finding("ok", f"{detail}, with the pushed settings {good.revision}.")
+        return config, Diagnosis("warning", detail, "Run `elscan fleet push` again.")
+    return pushed, Diagnosis("ok", f"{detail}, with the pushed settings {good.revision}.")
 
 
-def _camera(config: Config) -> Finding:
+def _camera(config: Config) -> Diagnosis:
     from edge_app.sources.capture.sources import probe_source
 
     if config.source.type is None:
-        return Finding("skipped", "No source is configured.")
+        return Diagnosis("skipped", "No source is configured.")
     if config.source.path is None and station_is_running(config.storage.path):
         mend = "To try it from here, first run `sudo systemctl stop elscan`."
-        return Finding("skipped", "The running station holds the camera.", mend)
+        return Diagnosis("skipped", "The running station holds the camera.", mend)
     found = probe_source(config)
     if config.source.type == "folder" and config.source.path:
         return _watched_folder(config.source.path, config.source.delete_after, found)
-    return Finding("ok", f"Found {found}.")
+    return Diagnosis("ok", f"Found {found}.")
 
 
-def _watched_folder(folder: Path, deletes: bool, found: str) -> Finding:
+def _watched_folder(folder: Path, deletes: bool, found: str) -> Diagnosis:
     from edge_app.sources.capture.files import scan_images
 
     exists = folder.is_dir()
     if exists and deletes and not os.access(folder, os.W_OK):
         mend = "Let the station's user write there, or leave source.delete_after out."
-        return Finding("failed", f"Files in {folder} cannot be deleted.", mend)
+        return Diagnosis("failed", f"Files in {folder} cannot be deleted.", mend)
     # A station that has run once has made the mistyped folder, which then stays empty.
     if not (exists and any(scan_images(folder))):
         for other in _named_alike(folder):
             if not exists or any(scan_images(other)):
                 detail = f"The folder {folder} {'is empty' if exists else 'does not exist'}."
                 mend = f"Did you mean {other}? Check source.path."
-                return Finding("warning" if exists else "failed", detail, mend)
+                return Diagnosis("warning" if exists else "failed", detail, mend)
     if not exists:
         mend = "Check source.path. If it is right, the station will create the folder."
-        return Finding("warning", f"The folder {folder} does not exist.", mend)
-    return Finding("ok", f"Found {found}.")
+        return Diagnosis("warning", f"The folder {folder} does not exist.", mend)
+    return Diagnosis("ok", f"Found {found}.")
 
 
 def _named_alike(folder: Path) -> list[Path]:
@@ -143,7 +144,7 @@ def station_is_running(store: Path) -> bool:
     return False
 
 
-def _model(config: Config) -> Finding:
+def _model(config: Config) -> Diagnosis:
     from edge_app.pipeline.grading.caveats import rules_not_measured
     from edge_app.pipeline.imaging.calibration import Corrections
     from edge_app.pipeline.inference.bundle import Bundle, drawn_kinds
@@ -153,39 +154,41 @@ def _model(config: Config) -> Finding:
     self_test(bundle)
     Corrections.load(config.calibration)
     if gaps := rules_not_measured(config.grading, drawn_kinds(config.model, bundle.manifest)):
-        return Finding("warning", " ".join(gaps), "Lift the limit with null, or use another model.")
-    return Finding("ok", f"{bundle.name} ({bundle.sha256[:12]}) passes checksums and self-test.")
+        return Diagnosis(
+            "warning", " ".join(gaps), "Lift the limit with null, or use another model."
+        )
+    return Diagnosis("ok", f"{bundle.name} ({bundle.sha256[:12]}) passes checksums and self-test.")
 
 
-def _backend(config: Config) -> Finding:
+def _backend(config: Config) -> Diagnosis:
     from edge_app.errors import BundleError
     from edge_app.pipeline.inference.bundle import Bundle
     from edge_app.pipeline.inference.select import accelerators_present, open_backend
     from edge_app.pipeline.inference.self_test import compare_with_processor
 
     if config.model.backend == "forest":
-        return Finding("ok", "The forest judges alone, as asked.")
+        return Diagnosis("ok", "The forest judges alone, as asked.")
     try:
         bundle = Bundle.load(config.model.path, config.model.profile)
     except BundleError:
-        return Finding("skipped", "There is no sound model to try it with.")
+        return Diagnosis("skipped", "There is no sound model to try it with.")
     backend = open_backend(config.model, bundle)
     if backend.name != "cpu":
         gap = compare_with_processor(bundle, backend)
-        return Finding("ok", f"{backend.note} It is within {gap:.2f} of the processor's answers.")
+        return Diagnosis("ok", f"{backend.note} It is within {gap:.2f} of the processor's answers.")
     backend.load(bundle, bundle.classifier)
     if config.model.backend == "auto" and accelerators_present():
-        return Finding(
+        return Diagnosis(
             "warning", backend.note, "Mend the accelerator, or set model.backend to cpu."
         )
-    return Finding("ok", backend.note)
+    return Diagnosis("ok", backend.note)
 
 
-def _broker(config: Config) -> Finding:
+def _broker(config: Config) -> Diagnosis:
     from edge_app.station.mqtt.connection import Connection
 
     if config.mqtt.address is None:
-        return Finding("skipped", "None is configured, so records stay on the device.")
+        return Diagnosis("skipped", "None is configured, so records stay on the device.")
     if config.mqtt.embedded and not station_is_running(config.storage.path):
         from edge_app.station.mqtt.broker import EmbeddedBroker
 
@@ -193,22 +196,22 @@ def _broker(config: Config) -> Finding:
         with EmbeddedBroker(
             address.host, address.port, address.username, config.mqtt.read_password()
         ):
-            return Finding("ok", f"The embedded broker can listen at {address}.")
+            return Diagnosis("ok", f"The embedded broker can listen at {address}.")
     # Without the device's id, which would throw a running station off the broker.
     with Connection(config.mqtt) as connection:
         connection.require()
         detail = f"Logged in at {connection.address} with MQTT {connection.protocol}"
-    return Finding("ok", f"{detail}{' over TLS' if connection.address.tls else ''}.")
+    return Diagnosis("ok", f"{detail}{' over TLS' if connection.address.tls else ''}.")
 
 
-def _clock(_config: Config) -> Finding:
+def _clock(_config: Config) -> Diagnosis:
     now = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(time.time()))
     mend = "Run `sudo timedatectl set-ntp true`. Without a network, fit a clock with a battery."
     if time.time() < EARLIEST_TIME:
-        return Finding("failed", f"It says {now}, so records are misdated and TLS fails.", mend)
+        return Diagnosis("failed", f"It says {now}, so records are misdated and TLS fails.", mend)
     if not clock_is_synchronised():
-        return Finding("warning", f"It says {now}, but no time server is known to keep it.", mend)
-    return Finding("ok", f"{now}, kept by a time server.")
+        return Diagnosis("warning", f"It says {now}, but no time server is known to keep it.", mend)
+    return Diagnosis("ok", f"{now}, kept by a time server.")
 
 
 def clock_is_synchronised() -> bool:
@@ -219,7 +222,7 @@ def clock_is_synchronised() -> bool:
     return state not in (-1, _CLOCK_UNSYNCHRONISED)
 
 
-def _disk(config: Config) -> Finding:
+def _disk(config: Config) -> Diagnosis:
     storage = config.storage
     wanted = Path(os.path.realpath(storage.path))
     folder = next(path for path in (wanted, *wanted.parents) if path.exists())
@@ -234,20 +237,24 @@ def _disk(config: Config) -> Finding:
     detail = f"{free_mb:,.0f} MB are free for {storage.path}"
     mend = "Free some space, or lower storage.pictures_mb."
     if free_mb < storage.min_free_mb:
-        return Finding(
+        return Diagnosis(
             "failed", f"{detail}; intake stops under {storage.min_free_mb:,.0f} MB.", mend
         )
+    if kind := network_file_system(wanted):
+        return Diagnosis(
+            "warning", f"{storage.path} is on a network share ({kind}).", NOT_ON_A_SHARE
+        )
     if free_mb < 2 * storage.min_free_mb:
-        return Finding("warning", f"{detail}, which is near storage.min_free_mb.", mend)
+        return Diagnosis("warning", f"{detail}, which is near storage.min_free_mb.", mend)
     if not wanted.exists():
         for other in _named_alike(wanted):
             if (other / "station.lock").exists():
                 detail = f"{storage.path} does not exist, but {other} holds a station's store."
-                return Finding("warning", detail, "Check storage.path.")
-    return Finding("ok", f"{detail}.")
+                return Diagnosis("warning", detail, "Check storage.path.")
+    return Diagnosis("ok", f"{detail}.")
 
 
-CHECKS: dict[str, tuple[Callable[[Config], Finding], str | None]] = {
+CHECKS: dict[str, tuple[Callable[[Config], Diagnosis], str | None]] = {
     "camera": (_camera, None),
     "model": (_model, "Check the paths under model and calibration, or install elscan again."),
     "backend": (_backend, "Mend that, or set model.backend to cpu meanwhile."),

@@ -39,7 +39,8 @@ def summary(entry: Entry) -> dict[str, Any]:
 
 def details(store: Store, entry: Entry) -> dict[str, Any]:
     record, pictures = entry.record, store.pictures(entry.id)
-    own = store.index.select("seq = ?", entry.seq)
+    # Settling may compare pictures, which is slow, and a failure needs no earlier one beside it.
+    own = store.index.select("seq = ? AND outcome != 'fail'", entry.seq)
     standings = {each.index: standing_words(standing_of(store, each)) for each in own}
     modules = [
         _module(record, index)

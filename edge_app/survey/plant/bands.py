@@ -8,8 +8,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from edge_app.survey.anchor import Anchor, Drift
-from edge_app.survey.block import Block, Entry
+from edge_app.survey.anchor import Anchor, GpsDrift
+from edge_app.survey.block import Block, BlockEntry
 from edge_app.survey.plant.lines import Counting, lines_of
 from edge_app.survey.shot import FINE_STEP_M
 
@@ -38,7 +38,7 @@ class _Frame:
 class Piece:
     """One block, in metres along and across the rows."""
 
-    entries: list[Entry]
+    entries: list[BlockEntry]
     points: np.ndarray
     size: complex
     """Of a module."""
@@ -120,7 +120,7 @@ class Band:
         self.middle, self.extent = (low + high) / 2, high - low + self.size
 
 
-def arrange(pieces: list[Piece], drift: Drift) -> list[Band]:
+def arrange(pieces: list[Piece], drift: GpsDrift) -> list[Band]:
     """The bands in the order of their rows. Blocks that may lie on another are left out."""
     bands: list[Band] = []
     for band in sorted(_joined_in_flight(pieces, drift), key=lambda band: band.middle.imag):
@@ -142,7 +142,7 @@ def arrange(pieces: list[Piece], drift: Drift) -> list[Band]:
     return _ordered(bands, drift)
 
 
-def _joined_in_flight(pieces: list[Piece], drift: Drift) -> list[Band]:
+def _joined_in_flight(pieces: list[Piece], drift: GpsDrift) -> list[Band]:
     """Joins pieces between which the drone flew straight on, as it does over a dark string."""
     band_of = {piece: Band([piece]) for piece in pieces}
     frames = sorted(
@@ -162,7 +162,7 @@ def _joined_in_flight(pieces: list[Piece], drift: Drift) -> list[Band]:
 
 
 def _straight_on(
-    leaving: list[_Frame], arriving: list[_Frame], play: complex, drift: Drift
+    leaving: list[_Frame], arriving: list[_Frame], play: complex, drift: GpsDrift
 ) -> tuple[complex, float] | None:
     """How far the drone flew from one run of frames to the next, and the error of that."""
     last, first = leaving[-1], arriving[0]
@@ -193,7 +193,7 @@ def _straight_on(
     return complex(reckoned_m), float(error_m)
 
 
-def _error(first: Band, second: Band, drift: Drift) -> complex:
+def _error(first: Band, second: Band, drift: GpsDrift) -> complex:
     wander_m = SURE_ERRORS * drift.after(first.time_s - second.time_s)
     return first.play + second.play + complex(wander_m, wander_m)
 
@@ -204,12 +204,12 @@ def _overlap(first: Band, second: Band) -> complex:
     return (first.extent + second.extent) / 2 - complex(abs(apart.real), abs(apart.imag))
 
 
-def _are_side_by_side(first: Band, second: Band, drift: Drift) -> bool:
+def _are_side_by_side(first: Band, second: Band, drift: GpsDrift) -> bool:
     """Whether they share so much of their length that they cannot be in one line."""
     return _overlap(first, second).real > _error(first, second, drift).real + first.size.real / 2
 
 
-def _are_in_line(first: Band, second: Band, drift: Drift) -> bool:
+def _are_in_line(first: Band, second: Band, drift: GpsDrift) -> bool:
     apart_m, error_m = abs((first.middle - second.middle).imag), _error(first, second, drift).imag
     is_as_high = abs(first.extent.imag - second.extent.imag) < first.size.imag / 2
     is_level = apart_m < first.extent.imag / 2 and apart_m + error_m < first.extent.imag
@@ -218,7 +218,7 @@ def _are_in_line(first: Band, second: Band, drift: Drift) -> bool:
     )
 
 
-def _is_stray(band: Band, bands: list[Band], at: int, drift: Drift) -> bool:
+def _is_stray(band: Band, bands: list[Band], at: int, drift: GpsDrift) -> bool:
     """Modules that were counted twice must not make a row of their own."""
     for other in bands[max(at - 2, 0) : at + 3]:
         shared, error = _overlap(band, other), _error(band, other, drift)
@@ -233,7 +233,7 @@ def _is_stray(band: Band, bands: list[Band], at: int, drift: Drift) -> bool:
     return False
 
 
-def _ordered(bands: list[Band], drift: Drift) -> list[Band]:
+def _ordered(bands: list[Band], drift: GpsDrift) -> list[Band]:
     def is_surely_before(first: Band, second: Band) -> bool:
         """Two bands cannot lie on each other, so to swap them the fixes must be far off."""
         apart_m = (second.middle - first.middle).imag

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge_app.survey.anchor import Anchor, Drift, Offset, Path
-from edge_app.survey.block import Block, Entry
+from edge_app.survey.anchor import Anchor, GpsDrift, Offset, Path
+from edge_app.survey.block import Block, BlockEntry
 from edge_app.survey.plant.numbering import Numbering
-from edge_app.survey.plant.placements import MISFIT_COST, NO_SLOT, Placement, Shape
+from edge_app.survey.plant.placements import MISFIT_COST, NO_SLOT, BlockPlacement, Shape
 from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import FINE_STEP_M
 
@@ -35,12 +35,12 @@ NO_ERROR = Offset(0, 0)
 
 @dataclass
 class Match(Numbering):
-    slots: dict[Entry, int] = field(default_factory=dict)
-    axes: dict[Entry, complex] = field(default_factory=dict)
+    slots: dict[BlockEntry, int] = field(default_factory=dict)
+    axes: dict[BlockEntry, complex] = field(default_factory=dict)
     contested: set[int] = field(default_factory=set)
     """Places that modules without a label may stand at."""
     glowing: set[int | None] = field(default_factory=set)
-    needless: set[Entry] = field(default_factory=set)
+    needless: set[BlockEntry] = field(default_factory=set)
     """Parts that tell nothing which the plan does not."""
 
 
@@ -49,7 +49,7 @@ class _Link:
     """One block in the chain. The last of its states is that it is not in the plan."""
 
     shape: Shape
-    placements: list[Placement]
+    placements: list[BlockPlacement]
     costs: np.ndarray
     step_costs: np.ndarray
     """From each state of the block before to each of its own."""
@@ -61,7 +61,7 @@ class _Link:
 
 
 def match_plan(
-    plan: Plan, blocks: list[Block], anchors: dict[Block, Anchor], drift: Drift, to_plan: complex
+    plan: Plan, blocks: list[Block], anchors: dict[Block, Anchor], drift: GpsDrift, to_plan: complex
 ) -> Match:
     chain: list[_Link] = []
     for block in blocks:
@@ -95,7 +95,7 @@ def match_plan(
     return match
 
 
-def _link(shape: Shape, found: list[Placement], last: _Link | None, drift: Drift) -> _Link:
+def _link(shape: Shape, found: list[BlockPlacement], last: _Link | None, drift: GpsDrift) -> _Link:
     times_s = shape.path.times_s
     seconds, weight = 0.0, 1.0
     if last:
@@ -104,7 +104,7 @@ def _link(shape: Shape, found: list[Placement], last: _Link | None, drift: Drift
         if abs(shape.path.step_m) < FINE_STEP_M and last.placements:
             weight = min(seconds / FRESH_ERROR_S, 1)
 
-    def cost(each: Placement, weight: float = 1) -> float:
+    def cost(each: BlockPlacement, weight: float = 1) -> float:
         return each.cost + weight * (each.fix_error.distance(NO_ERROR) / drift.error_m) ** 2 / 2
 
     found = sorted(found, key=cost)[:MAX_PLACEMENTS]
@@ -168,7 +168,9 @@ def _sure(link: _Link, odds: np.ndarray) -> int | None:
     return best if best < len(odds) - 1 and (odds < link.margin).sum() == 1 else None
 
 
-def _label(match: Match, plan: Plan, shape: Shape, placement: Placement, is_firm: bool) -> None:
+def _label(
+    match: Match, plan: Plan, shape: Shape, placement: BlockPlacement, is_firm: bool
+) -> None:
     match.glowing |= placement.glowing
     for entry, slot in zip(shape.entries, placement.slots.tolist(), strict=True):
         if slot != NO_SLOT:

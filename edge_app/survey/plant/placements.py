@@ -32,7 +32,7 @@ NO_SLOT = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class BlockPlacement:
     slots: np.ndarray
     """The plan's place for each module of the shape, or NO_SLOT."""
     whole_slots: frozenset[int]
@@ -76,7 +76,7 @@ class Shape:
 
     def placements(
         self, plan: Plan, anchor: Anchor | None, to_plan: complex, error_m: float
-    ) -> list[Placement]:
+    ) -> list[BlockPlacement]:
         """`to_plan` takes the survey's metres to the plan's."""
         path = self.path
         if anchor:
@@ -97,7 +97,9 @@ class Shape:
             found += [self._laid(plan, slot, scale * line * turn, to_plan) for turn in turns]
         return [placement for placement in found if placement]
 
-    def _laid(self, plan: Plan, first: int, axes: complex, to_plan: complex) -> Placement | None:
+    def _laid(
+        self, plan: Plan, first: int, axes: complex, to_plan: complex
+    ) -> BlockPlacement | None:
         half = SNAP_SHARE * self._size
         snap_m = max(half.real, half.imag) * abs(axes)
 
@@ -128,7 +130,7 @@ class Shape:
         cost += GLOW_COST * glowing.count(None)
         path, laid = self.path, np.array(places)
         true_m = laid[self._ties] + axes * (path.points - self._points[self._ties])
-        return Placement(
+        return BlockPlacement(
             np.array(slots),
             frozenset(slots[: self.whole_count]) - {NO_SLOT},
             frozenset(glowing),

@@ -11,7 +11,7 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from edge_app.results.findings import Address
-from edge_app.survey.anchor import Anchor, Drift, Offset, quarter_turn
+from edge_app.survey.anchor import Anchor, GpsDrift, Offset, quarter_turn
 from edge_app.survey.block import Block
 from edge_app.survey.motion import TYPICAL_CELL_M
 from edge_app.survey.plant.bands import SURE_ERRORS, Band, Piece, arrange
@@ -33,7 +33,7 @@ SHORT = "The first module of {} may not have been seen, and then the positions t
 AFTER_STRAYS = "If the modules without a number make a row of their own, {} should count higher."
 
 
-def number_rows(blocks: list[Block], anchors: dict[Block, Anchor], drift: Drift) -> Numbering:
+def number_rows(blocks: list[Block], anchors: dict[Block, Anchor], drift: GpsDrift) -> Numbering:
     blocks = [block for block in blocks if block.wholes]
     anchors = {block: anchors[block] for block in blocks if block in anchors}
     is_as_seen = not anchors and len(blocks) == 1 and len(blocks[0].wholes) > 1
@@ -85,7 +85,7 @@ def _is_square(axes: complex, line: complex) -> bool:
     return abs(cmath.phase(axes / line / quarter_turn(axes, line))) < math.radians(MAX_SKEW_DEG)
 
 
-def _number(bands: list[Band], drift: Drift) -> Numbering:
+def _number(bands: list[Band], drift: GpsDrift) -> Numbering:
     numbering, pitch_m = Numbering(), _pitch_m(bands)
     counted_bands = list(takewhile(lambda band: not band.ends_count, bands))
     by_band = {band: _positions(band, pitch_m) for band in counted_bands}
@@ -135,7 +135,7 @@ def _number(bands: list[Band], drift: Drift) -> Numbering:
 
 
 def _skipped(
-    band: Band, full: list[Band], lacking: int, pitch_m: float, drift: Drift
+    band: Band, full: list[Band], lacking: int, pitch_m: float, drift: GpsDrift
 ) -> int | None:
     """How many places a short band lacks at its start, if it is flush with one end of the rest."""
     beside = min(full, key=lambda other: abs(other.time_s - band.time_s))

@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
@@ -23,10 +23,10 @@ from tests.support.simulation.copies import copies_of
 from tests.support.simulation.judging import judge
 from trainer.drawing.hardships import mixed_plan, plant_plan
 
-NEAR = Camera(wafer_px=70)
+NEAR = SimulatedCamera(wafer_px=70)
 HALF_CUT = Design(source=7, cols=20, cut=2, wires=9, centre_gap=0.08)
 IN_PLANT = Design(cols=24, cut=2, wires=10, gap=0, centre_gap=0.06, rim=0.07, look=Look())
-CROPPED = Camera(wafer_px=80, rotation_deg=91, margins=(0.25, 0.4, 0.2, 0.4), gamma=2.2)
+CROPPED = SimulatedCamera(wafer_px=80, rotation_deg=91, margins=(0.25, 0.4, 0.2, 0.4), gamma=2.2)
 
 
 def dark_rows(design, rows, level=0.0):
@@ -44,15 +44,18 @@ KINDS = {
     "turned": ([[Design(source=22)]], replace(NEAR, rotation_deg=215)),
     "tilted": ([[Design()]], replace(NEAR, tilt_deg=45, tilt_axis_deg=30)),
     "barrel": ([[Design()]], replace(NEAR, barrel=0.2, vignetting=0.7)),
-    "25 px": ([[Design()]], Camera(wafer_px=25)),
+    "25 px": ([[Design()]], SimulatedCamera(wafer_px=25)),
     "no margin": ([[Design()]], replace(NEAR, margins=(0, 0, 0, 0))),
     "clutter": ([[Design()]], replace(NEAR, clutter=5, glow=0.3, text=True)),
-    "mini-module": ([[Design(rows=2, cols=2, gap=0.12)]], Camera(wafer_px=150)),
+    "mini-module": ([[Design(rows=2, cols=2, gap=0.12)]], SimulatedCamera(wafer_px=150)),
     "strip": ([[Design(rows=2, cols=6)]], NEAR),
     "half-cut": ([[HALF_CUT]], NEAR),
-    "third-cut": ([[replace(HALF_CUT, rows=5, cols=30, cut=3)]], Camera(wafer_px=100)),
+    "third-cut": ([[replace(HALF_CUT, rows=5, cols=30, cut=3)]], SimulatedCamera(wafer_px=100)),
     "back-contact": ([[Design(source=37, rows=8, cols=12)]], NEAR),
-    "rack": ([[Design(), Design(source=7)], [Design(source=12), Design()]], Camera(wafer_px=50)),
+    "rack": (
+        [[Design(), Design(source=7)], [Design(source=12), Design()]],
+        SimulatedCamera(wafer_px=50),
+    ),
     "dark substring": ([[dark_rows(HALF_CUT, (2, 3))]], NEAR),
     "dim substring, faint gaps": ([[dark_rows(Design(source=23, gap=0), (2, 3), 0.1)]], NEAR),
     "dim substring at the edge": ([[dark_rows(Design(), (0, 1), 0.15)]], NEAR),
@@ -115,7 +118,7 @@ def assert_right_or_doubted(scene, *doubts):
 def eased(plan):
     """The same modules with usual busbars, apart, and through a good camera."""
     rack = [[replace(design, even_wires=False) for design in row] for row in plan.rack]
-    return replace(plan, rack=rack, camera=Camera(wafer_px=100), spacing=1.0).scene()
+    return replace(plan, rack=rack, camera=SimulatedCamera(wafer_px=100), spacing=1.0).scene()
 
 
 @pytest.mark.parametrize("col", [0, 23])
@@ -130,10 +133,10 @@ def test_a_dim_end_column_never_gives_a_complete_module_without_it(col):
 
 
 def test_modules_whose_cells_do_not_show_are_not_taken_for_cells():
-    assert outcome(compose([[IN_PLANT]] * 3, Camera(wafer_px=30), spacing=0)) == "right"
+    assert outcome(compose([[IN_PLANT]] * 3, SimulatedCamera(wafer_px=30), spacing=0)) == "right"
     design = replace(IN_PLANT, look=Look(scatter=1, mismatch=0, chamfer=0, edge_depth=(0, 0)))
     for blur_px in (2, 5):
-        scene = compose([[design]] * 3, Camera(wafer_px=30, blur_px=blur_px), spacing=0)
+        scene = compose([[design]] * 3, SimulatedCamera(wafer_px=30, blur_px=blur_px), spacing=0)
         assert_right_or_doubted(scene, MAY_BE_RACK)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_app.demo.damage import Damage
-from edge_app.demo.simulation.camera import Camera
+from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.results.changes.compare import compare_views
 from edge_app.results.changes.drawing import draw_comparison
 from edge_app.results.changes.placing import placings
@@ -34,7 +34,7 @@ def test_new_damage_is_found_through_another_camera_and_a_half_turn(source):
 
 @pytest.mark.parametrize("source", [MONO, POLY])
 def test_another_camera_alone_changes_nothing(source):
-    upright = Camera(130, tilt_deg=20, rotation_deg=90, glow=0.1, noise=0.02)
+    upright = SimulatedCamera(130, tilt_deg=20, rotation_deg=90, glow=0.1, noise=0.02)
     after = view_of(scene(source, upright), gamma=0.7)
     comparison = compare_views(view_of(scene(source)), after)
     assert (after.module.rows, comparison.same_module) == (10, True)
@@ -125,7 +125,7 @@ def test_every_placing_pairs_whole_blocks_and_turns_cells_with_their_module(side
 
 
 def test_plain_half_cells_are_known_by_their_brightness_and_not_aligned_to_their_noise():
-    view = view_of(scene(MONO, Camera(30), (), 6, 24))
+    view = view_of(scene(MONO, SimulatedCamera(30), (), 6, 24))
     rng = np.random.default_rng(0)
     face = rng.uniform(110, 220, (6, 1, 24, 1)) * np.ones((1, 50, 1, 25))
     face[:, [0, -1]] *= 0.6

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from edge_app.results.store.database import Store
-from edge_app.results.store.sqlite_file import DATABASE
+from edge_app.results.store.sqlite_file import DATABASE, network_file_system
 from edge_app.station.service import Station
 from tests.support.command import elscan
 from tests.support.mosquitto import Mosquitto, Subscriber, wait_until
@@ -76,3 +76,10 @@ def test_a_backup_beside_a_station_restores_whole_and_repeats_no_picture(tmp_pat
         assert station.store.pictures(ids[0])
     backup.write_bytes(backup.read_bytes()[:-30])
     assert "cut short" in elscan("restore", backup, "--out", tmp_path / "other").err
+
+
+def test_a_network_share_is_noticed(tmp_path):
+    mounts = tmp_path / "mounts"
+    mounts.write_text(f"/dev/sda1 / ext4 rw 0 0\nnas:/el {tmp_path}/share nfs4 rw 0 0\n")
+    assert network_file_system(tmp_path / "share/state", mounts) == "nfs4"
+    assert network_file_system(tmp_path / "state", mounts) is None

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image
 
-from edge_app.demo.simulation.camera import Camera, expose
+from edge_app.demo.simulation.camera import SimulatedCamera, expose
 from edge_app.demo.simulation.drone import FOCAL_LENGTH_35MM, STARTED_AT, Pose
 from edge_app.demo.simulation.faces import Face
 from edge_app.pipeline.geometry.grid import Grid
@@ -19,7 +19,7 @@ from tests.support.simulation.rack_flight import CELLS_M, RackFlight
 
 # Where views differ, each frame draws from these ranges.
 EXPOSURES, BLURS_PX, NOISES = (0.6, 1.25), (0.3, 1.2), (0.008, 0.04)
-LENS = Camera(vignetting=0.25, blur_px=0.3, noise=0.012)
+LENS = SimulatedCamera(vignetting=0.25, blur_px=0.3, noise=0.012)
 LIT_LEVEL, NIGHT_LEVEL = 150.0, 6.0
 MODULE_GAIN_SPREAD = 0.06
 BLURRED_SHARE_OF_VIDEO = 0.1
