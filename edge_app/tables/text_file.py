@@ -31,7 +31,7 @@ _UTF_8_LETTER = re.compile(rb"\xc3[\xa0-\xbf]")
 # Other code pages, read as the Western one, give what Western text does not have.
 _MISREAD = re.compile(
     r"""[\x80-\xff]{4}(?<!\xa0{4}) | [À-ÿ]{3}       # a word in another script
-    | (?<![A-Za-zÀ-ÿ]) [À-ÖØ-öø-ÿ]{1,2} [-_]? \d    # its letter before a number
+    | (?<![A-Za-zÀ-ÿ]) (?<![a-z][-_]) [À-ÖØ-öø-ÿ]{1,2} [-_]? \d  # its letter before a number
     | (?<![A-Za-zÀ-ÿ]) [À-ÖØ-öø-ÿ]{2} (?![A-Za-zÀ-ÿ])
     | [¡-¬¯±-³¶¸¹»-¿×÷] [À-ÿ] | [À-ÿ] [¡-©¬¯±-³¶¸¹¼-¿×÷]  # two bytes of one Chinese character
     | [A-Za-z] [£¥³¹¾¿] [a-z]                       # a Central European letter

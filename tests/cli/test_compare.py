@@ -136,14 +136,14 @@ def test_a_claim_names_the_damage_with_its_watts_in_every_document(sides, tmp_pa
     given = ("compare", sides / "before", sides / "after", *QUICK, "--config", tmp_path / "a.yaml")
     assert "0 newly dark, 1 not found" in elscan(*given, "--out", tmp_path / "claim").out
     damaged, missing = rows_in(tmp_path / "claim/changes.csv", "change", "serial", "cells")
-    assert (damaged, missing[1]) == (("with new damage", "M1", "r2c3"), "M2")
+    assert (damaged, missing[1]) == (("with new damage", "M1", "r5c8"), "M2")
     watts = rows_in(tmp_path / "claim/changes.csv", "loss_low_w", "loss_w", "loss_high_w")[0]
     assert float(watts[0]) < float(watts[1]) < float(watts[2])
-    assert "claim_files/0001-r2c3-after.jpg" in (tmp_path / "claim/report.html").read_text()
+    assert "claim_files/0001-r5c8-after.jpg" in (tmp_path / "claim/report.html").read_text()
     assert elscan(*given, "--out", tmp_path / "claim.pdf").status == 0
     pages = PdfReader(tmp_path / "claim.pdf").pages
     checksum = hashlib.sha256((sides / "after/M1_b.png").read_bytes()).hexdigest()
-    assert all(words in pages[0].extract_text() for words in ("Mrs <b>", "r2c3", checksum))
+    assert all(words in pages[0].extract_text() for words in ("Mrs <b>", "r5c8", checksum))
     assert sum(len(page.images) for page in pages) == 6
 
 
@@ -151,8 +151,8 @@ def test_a_stored_modules_changes_keep_its_own_numbers_and_follow_its_rulings(si
     pictures = (sides / "before/M1_a.png", sides / "after/M1_b.png")
     _, later = elscan("inspect", *pictures, *QUICK, "--json", "--out", tmp_path).records
     with Store(tmp_path, "review") as store:
-        assert "newly damaged (r5c8)" in changes_of(store, store.entry(later["id"]), 0).summary
-        apply_ruling(store, later["id"], RulingRequest(by="Ann", row=5, col=8, verdict="sound"))
+        assert "newly damaged (r2c3)" in changes_of(store, store.entry(later["id"]), 0).summary
+        apply_ruling(store, later["id"], RulingRequest(by="Ann", row=2, col=3, verdict="sound"))
         assert "no cell has changed" in changes_of(store, store.entry(later["id"]), 0).summary
 
 

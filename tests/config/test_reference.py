@@ -44,7 +44,7 @@ def test_the_reference_gives_every_key_with_its_default():
 def test_the_grades_page_gives_every_limit_with_its_default():
     page = text("grades.md")
     assert [name for name in GradeLimits.model_fields if f"`{name}`" not in page] == []
-    rows = re.findall(r"^\| `(\w+)` \|[^|]+\|(.*)\|$", page, re.M)
+    rows = re.findall(r"^\| `(\w+)` \|[^|]+\|(.*)\|$", page.split("\n## ")[0], re.M)
     for column, grade in enumerate("abc"):
         cells = {name: limits.split("|")[column].strip() for name, limits in rows}
         assert {name: float(cell) for name, cell in cells.items() if cell} == DEFAULT_LIMITS[grade]

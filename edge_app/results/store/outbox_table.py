@@ -63,11 +63,6 @@ class OutboxTable:
                 else:
                     db.execute("UPDATE outbox SET refusal = ? WHERE seq = ?", (refusal, seq))
 
-    def do_not_send(self, message_id: str) -> None:
-        own = "SELECT seq FROM records WHERE id = ? UNION SELECT seq FROM overrulings WHERE id = ?"
-        with self._file.transaction() as db:
-            db.execute(f"DELETE FROM outbox WHERE seq IN ({own})", (message_id, message_id))
-
     def sent_by_hour(self, hours: int) -> dict[str, int]:
         """For the last hours with a record: their records that are sent, with their rulings."""
         last = "SELECT substr(max(inspected_at), 1, 13) FROM inspections WHERE inspected_at < ?"

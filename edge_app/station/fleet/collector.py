@@ -113,6 +113,7 @@ class Collector(StoreDesk):
             ruled = apply_ruling(
                 self.store, record_id, ruling, setup.grading if setup else self.rules
             )
+            self.store.resend([ruling.id])  # Of all that a collector holds, it sends only these.
         self.outbox.nudge()
         return ruled
 

@@ -67,7 +67,6 @@ class Intake:
             raise ValueError("its id is no UUID")
         if not self._store.has_record(record.id):
             self._store.add(record, setup=self.setup_of(record))
-            self._store.do_not_send(record.id)
 
     def _take_ruling(self, said: dict[str, Any]) -> None:
         if self._store.has_overruling(said["id"]):
@@ -77,7 +76,6 @@ class Intake:
         setup = self.setup_of(entry.judged)
         knows_all = not self._store.heard(RULED_HERE + entry.id)
         adopt_ruling(self._store, entry, said, setup.grading if setup else self._rules, knows_all)
-        self._store.do_not_send(said["id"])
 
 
 def _setup_name(rules_sha256: str, model_sha256: str) -> str:

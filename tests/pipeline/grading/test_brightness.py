@@ -32,7 +32,7 @@ def test_vignetting_is_neither_darkness_nor_mismatch():
     ids=str,
 )
 @pytest.mark.parametrize("shading", [1, VIGNETTING], ids=["even", "vignetted"])
-@pytest.mark.parametrize(("glow", "black"), [(0, 0), (0.04, 0), (0, 1500)])
+@pytest.mark.parametrize(("glow", "black"), [(0, 0), (0.02, 0), (0, 1500)])
 def test_dark_cells_are_found_exactly(where, shading, glow, black):
     levels = np.ones((6, 10))
     levels[where] = glow

@@ -84,7 +84,11 @@ def test_a_manifest_without_a_network_is_refused(folder):
 def test_the_open_bundle_goes_by_name_and_holds_only_permissive_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     manifest = Bundle.load("open").manifest
-    assert {data.licence for data in manifest.training_data} == {"MIT", "BSD-3-Clause"}
+    assert {data.licence for data in manifest.training_data} == {
+        "MIT",
+        "BSD-3-Clause",
+        "Apache-2.0",
+    }
     shutil.copytree(SHIPPED, tmp_path / "open")
     assert Bundle.load("open").name == Bundle.load().name != manifest.name
 

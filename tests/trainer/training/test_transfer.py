@@ -78,10 +78,15 @@ def test_an_outlier_costs_the_int8_swish_no_precision_and_no_operation():
 
 
 def test_targets_lie_between_the_label_and_the_teachers_answer(lite0):
-    sample = Sample("cell", CELLS[1], True, 1.0, "module", "drawn", "train")
+    # Both labels must occur, so the one cell is given under each, with one target.
+    samples = [
+        Sample("cell", CELLS[1], label, 1.0, "module", "drawn", part)
+        for label in (True, False)
+        for part in ("train", "val")
+    ]
     training = {"teacher": lite0[1], "teacher_share": 0.75, "augment": "none", "batch": 1}
     recipe = Recipe(name="pupil", data=[{"type": "elpv"}], network=LITE0, training=training)
-    pictures, targets, *_ = ClassifierTask(recipe, Dataset([sample])).batch(
+    pictures, targets, *_ = ClassifierTask(recipe, Dataset(samples)).batch(
         recipe.training.phases[0], 0, 0
     )
     belief = tf.sigmoid(lite0[0](pictures)).numpy()[0, 0]
