@@ -1,6 +1,5 @@
 # EfficientNet-B0 for int8, distilled from a Lite0 classifier. Put that one's bundle in runs/lite0.
-# Any will do that has not trained on ELPV's test modules, such as elpv-quick's. The figures in
-# docs/papers.md come from edge_app/models of release 0.1.
+# Any will do that has not trained on ELPV's test modules, such as elpv-quick's.
 name: b0-int8
 data:
   - {type: elpv, split: module}

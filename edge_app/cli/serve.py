@@ -54,6 +54,10 @@ def serve(
 
 def _keep_report_fresh(desk: StoreDesk, stop: threading.Event) -> None:
     """A large report takes a while, so it waits until the reviewer pauses."""
+    from edge_app.report.writer import is_behind_its_rulings
+
+    if is_behind_its_rulings(desk.store):
+        desk.ruled.set()
     revision = desk.store.revision
     while not stop.wait(QUIET_S):
         if revision == (revision := desk.store.revision):

@@ -48,6 +48,13 @@ def write_report(contents: Contents, out: Path) -> None:
         draft.publish()
 
 
+def is_behind_its_rulings(store: Store) -> bool:
+    """As when the program that took the last one was killed."""
+    ((ruled_at,),) = store.index.query("SELECT max(stored_at) FROM overrulings")
+    page = ReportFolder(store.path).page
+    return bool(ruled_at) and page.exists() and page.stat().st_mtime < ruled_at
+
+
 def refresh_report(store: Store) -> None:
     """Bring the report that lies beside a job's store up to its rulings, if there is one."""
     if store.path != store.folder and ReportFolder(store.path).page.exists():

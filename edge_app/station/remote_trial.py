@@ -29,10 +29,8 @@ def vet(local: Config, push: Push, folder: Path, running: Config | None) -> Conf
 
     `running` is the configuration in force; None for a push that has passed its trial before.
     """
-    config = apply_push(local, push, folder)
+    config = pushed_config(local, push, folder)
     check_source(config)
-    if push.parcel and (path := bundle_at_hand(local, push, folder)):
-        config = config.model_copy(update={"model": config.model.model_copy(update={"path": path})})
     bundle = Bundle.load(config.model.path, config.model.profile)
     if push.bundle_sha256 not in (None, bundle.sha256):
         raise BundleError(
@@ -43,6 +41,14 @@ def vet(local: Config, push: Push, folder: Path, running: Config | None) -> Conf
         Corrections.load(config.calibration)
         if push.bundle_sha256 or config.model != running.model:
             self_test(bundle)
+    return config
+
+
+def pushed_config(local: Config, push: Push, folder: Path) -> Config:
+    """With the model that the push carried, wherever the device has put it."""
+    config = apply_push(local, push, folder)
+    if push.parcel and (path := bundle_at_hand(local, push, folder)):
+        return config.model_copy(update={"model": config.model.model_copy(update={"path": path})})
     return config
 
 

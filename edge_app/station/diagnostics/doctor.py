@@ -17,11 +17,11 @@ from typing import Literal
 
 from edge_app.config.explain import hide_secrets
 from edge_app.config.load import load_config
-from edge_app.config.pushed import apply_push
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
 from edge_app.results.store.sqlite_file import NOT_ON_A_SHARE, network_file_system
 from edge_app.station.remote_memory import RemoteMemory
+from edge_app.station.remote_trial import pushed_config
 
 MB = 1_000_000
 EARLIEST_TIME = 1_767_225_600  # 2026-01-01; this program did not exist before
@@ -77,7 +77,7 @@ def settings_in_force(path: Path | None, device: str | None) -> tuple[Config, Di
     if good is None:
         return config, Diagnosis("ok", f"{detail}.")
     try:
-        pushed = apply_push(config, good, path.absolute().parent)
+        pushed = pushed_config(config, good, path.absolute().parent)
     except ElscanError as error:
         detail = f"{detail}. The pushed settings no longer fit it: {error}"
         return config, Diagnosis("warning", detail, "Run `elscan fleet push` again.")

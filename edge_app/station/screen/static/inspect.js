@@ -4,6 +4,7 @@ import { closeRuling, isRuling, ruleOnCell, ruleOnModule, ruleOnSerial, withdraw
 import * as viewer from "./viewer.js";
 
 const PHASES = { ready: ["READY", "Scan a serial, or give a picture."], scanned: ["READY", "Waiting for its picture."], inspecting: ["WAIT", "Inspecting."] };
+const DOUBLE_TAP_MS = 1000;
 const field = byId("serial-field");
 let state = null;
 let record = null;
@@ -11,7 +12,7 @@ let module = null;
 let shownRevision = null;
 let heldId = null; // a frame that was opened, and stays while others come
 let sendingCount = 0; // scans, captures and pictures that the station has not answered yet
-let isCapturing = false;
+let capturedAt = -Infinity;
 let answeredAt = 0;
 let turn = 0;
 let toldNotice = null;
@@ -192,10 +193,10 @@ byId("banner").onclick = () => tell(`${byId("serial").textContent} ${byId("why")
 byId("serial-form").onsubmit = telling(() => field.value.trim() && enterSerial(takeTyped()));
 byId("withdraw").onclick = telling(() => enterSerial(null));
 byId("capture").onclick = telling(() => {
-  if (isCapturing || state?.intake.hand.phase === "inspecting") return; // a double tap
+  if (performance.now() - capturedAt < DOUBLE_TAP_MS) return;
   const serial = takeTyped();
-  isCapturing = true;
-  return send(() => post("capture", { serial })).finally(() => (isCapturing = false));
+  capturedAt = performance.now();
+  return send(() => post("capture", { serial }));
 });
 byId("choose").onclick = () => byId("file").click();
 byId("file").onchange = async ({ target }) => {
