@@ -1,4 +1,4 @@
-# The fast profile's classifier. For elscan-train train --fast, after refine.yaml.
+# The fast classifier, for elscan-train train --fast. It needs the bundle of refine in runs/shipped.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}

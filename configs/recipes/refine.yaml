@@ -1,4 +1,4 @@
-# A classifier's second stage, after classifier.yaml: more of other laboratories' cracks.
+# A classifier's second stage, on other laboratories' cracks. It needs runs/classifier.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}

@@ -50,7 +50,8 @@ def _export(store: Store, out: Path, pictures: Mapping[str, bytes]) -> LabelledS
             rows.pop(f"cells/{name}.png", None)
         for name, said in standing.items():
             file = f"cells/{name}.png"
-            if png := pictures.get(name) or store.cell_png(said["id"]):
+            kept = (store.cell_png(one["id"]) for one in entry.overrulings if _name(one) == name)
+            if png := pictures.get(name) or next(filter(None, kept), None):
                 (out / file).write_bytes(png)
             elif file not in rows:
                 lost.add(file)

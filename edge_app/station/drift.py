@@ -25,7 +25,7 @@ LEAST_FACTOR, SPREADS = 1.4, 2.5
 """A level has moved when it is off by this factor, and by this many of its standard deviations."""
 LEAST_RATE_FRAMES, MOST_RATE_FRAMES, RECENT_RATE_FRAMES = 200, 5000, 100
 LEAST_RATE = 0.01
-ALARM_LOG_ODDS = 7.0
+ALARM_LOG_ODDS = 9.0
 SAVED_EVERY = 10
 
 # What is said when a level has fallen, and when it has risen. None is no fault.

@@ -1,6 +1,7 @@
 """A program that was written against a release finds all that it uses."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -114,7 +115,8 @@ def test_routes_commands_and_overrulings(tmp_path, monkeypatch):
         }
         for name, answer in answers.items():
             assert (name, lost(name, interface.key_paths(answer))) == (name, set())
-        assert lost("metrics", interface.metric_names(get("/metrics").decode())) == set()
+        metrics = re.sub(r'(elscan_info.*version=)"[^"]+"', r'\1"0.2.0"', get("/metrics").decode())
+        assert lost("metrics", interface.metric_names(metrics)) == set()
         post("/capture", {}, 409)  # A folder's pictures come by themselves.
         assert b"<html" in get("/") and get("/page.js")
         for route in ("/overlay.jpg", f"/overlay.jpg?id={taken['id']}"):

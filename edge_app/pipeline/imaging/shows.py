@@ -7,10 +7,13 @@ from collections.abc import Mapping
 from edge_app.record import Flaw, Shows
 
 MOST_FLAWS: dict[Shows, dict[Flaw, float]] = {
-    "cracks": {"pixels": 1.2, "blur": 1.4, "noise": 3.0, "compression": 1.0, "clipping": 10},
-    "wide_cracks": {"pixels": 2.2, "blur": 1.85, "noise": 7.0, "compression": 2.0, "clipping": 25},
+    "cracks": {"pixels": 1.2, "blur": 1.4, "noise": 3.0, "compression": 0.4, "clipping": 10},
+    "wide_cracks": {"pixels": 2.2, "blur": 1.85, "noise": 7.0, "compression": 0.85, "clipping": 25},
 }
-"""In the units of `measure_flaws`. Fitted by `benchmarks.shows`, to recall and false alarms."""
+"""In the units of `measure_flaws`. `benchmarks.shows` fits them to recall and false alarms.
+
+Where its few modules allow more, or too few cracks are left to fit, a stricter value stands.
+"""
 MIMICS_DAMAGE: tuple[Flaw, ...] = ("noise", "compression")
 """These can also make marks that are not there. The other flaws only hide."""
 CAUSES: dict[Flaw, str] = {
