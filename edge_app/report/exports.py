@@ -23,7 +23,7 @@ PLACE_COLUMNS = ("latitude", "longitude", "position_of")
 ADDRESS_COLUMNS = ("plant_row", "plant_position", "label")
 # Columns keep their places, so those of later kinds come last.
 LATER_KINDS = ("contact", "unusual")
-LAST_KINDS = ("dim_cell", "star")
+LAST_KINDS = ("dim_cell",)
 FIRST_KINDS = tuple(kind for kind in DEFECT_KINDS if kind not in LATER_KINDS + LAST_KINDS)
 MODULE_COLUMNS = (
     *("module", "serial", "grade", "passed", "complete", "rows", "cols"),

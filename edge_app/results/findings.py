@@ -19,7 +19,6 @@ DEFECT_KINDS = {
     "corrosion": "Corrosion",
     "contact": "Uneven contact",
     "unusual": "Unusual area",
-    "star": "Star crack from an impact",
     "dim_cell": "Dim cell",
     "dark_cell": "Dark cell",
     "dark_substring": "Dark string of cells",
@@ -169,10 +168,7 @@ def cell_kinds(cell: Cell) -> tuple[str, ...]:
     if cell.dark:
         return ("dark_cell",)
     drawn = cell.defects.kinds if cell.defects else ()
-    has_star = bool(cell.defects and "star" in cell.defects.crack_forms)
-    return (*drawn, *["star"] * has_star, *["dim_cell"] * cell.dim) or (
-        ("other",) if cell.defective else ()
-    )
+    return (*drawn, *["dim_cell"] * cell.dim) or (("other",) if cell.defective else ())
 
 
 def cells_by_kind(module: Module) -> Counter[str]:

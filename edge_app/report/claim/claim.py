@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from edge_app.pipeline.grading.findings import cell_name
 from edge_app.record import PowerLoss
 from edge_app.report import words
 from edge_app.report.evidence import Evidence
@@ -21,12 +22,12 @@ from edge_app.results.findings import Place
 from edge_app.results.store.pictures import as_jpeg
 
 NEWLY_DARK, DAMAGED, NOT_FOUND = "newly dark", "with new damage", "not found afterwards"
-STAR, ANOTHER = "with star cracks, and no earlier picture", "not the same module"
+CRACKED, ANOTHER = "with cracks, and no earlier picture", "not the same module"
 UNSURE, UNCHANGED, NEW = "not fully compared", "without new damage", "with no earlier picture"
 COLOURS = {
     NEWLY_DARK: "#1b1b1b",
     DAMAGED: "#d55e00",
-    STAR: "#cc79a7",
+    CRACKED: "#cc79a7",
     NOT_FOUND: "#0072b2",
     ANOTHER: "#e69f00",
     UNSURE: "#9aa3ad",
@@ -157,17 +158,13 @@ class Claim:
         self._add(NEWLY_DARK, view, None, said, loss=loss)
 
     def add_only_after(self, view: ModuleView) -> None:
-        stars = " ".join(
-            f"r{cell.row}c{cell.col}"
+        cracked = " ".join(
+            cell_name(cell)
             for cell in view.module.cells
-            if cell.defects and "star" in cell.defects.crack_forms
+            if cell.defective and cell.defects and "crack" in cell.defects.kinds
         )
-        said = (
-            f"Star cracks, as impacts leave them, in {stars}."
-            if stars
-            else "It was not seen before."
-        )
-        self._add(STAR if stars else NEW, None, view, said, cells=stars)
+        said = "It was not seen before." + f" It has cracks in {cracked}." * bool(cracked)
+        self._add(CRACKED if cracked else NEW, None, view, said, cells=cracked)
 
     def _add(
         self, kind: str, before: ModuleView | None, after: ModuleView | None, said: str, **more: Any
