@@ -33,7 +33,7 @@ MODULE_COLUMNS = (
     *("outcome", "why", *ADDRESS_COLUMNS, "numbered_by", "place_error_m"),
     *("power_loss_pct", "power_loss_low_pct", "power_loss_high_pct", "power_loss_w"),
     *(*(f"{kind}_cells" for kind in LATER_KINDS), "obscured_cells", "record_module", "picture"),
-    *("dim_cells", "star_cells", "shows", "pattern", "remarks", "picture_sha256", "device"),
+    *("dim_cells", "shows", "pattern", "remarks", "picture_sha256", "device"),
 )
 # Those of record.Defects.
 DEFECT_COLUMNS = (
