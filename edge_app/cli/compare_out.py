@@ -20,8 +20,6 @@ from edge_app.report.claim.documents import write_changes, write_claim_page, wri
 from edge_app.results.changes.compare import SCHEMA, Comparison
 from edge_app.results.changes.drawing import draw_comparison, side_by_side
 from edge_app.results.changes.pairing import Filed
-from edge_app.results.store.database import Store
-from edge_app.results.store.former_reports import is_former_report
 
 RESULTS, PICTURES = "comparison.json", "claim_files"
 
@@ -29,8 +27,7 @@ RESULTS, PICTURES = "comparison.json", "claim_files"
 class ComparisonFiles:
     def __init__(self, out: Path, title: str, scratch: Path) -> None:
         self._out, self._is_pdf = out, out.suffix.lower() == ".pdf" and not out.is_dir()
-        is_own = (out / RESULTS).exists()
-        if Store.exists(out) or (is_former_report(out) and not is_own):
+        if (out / "modules.geojson").exists():  # Its report.html would be written over.
             raise ConfigError(f"{out} holds the results of another job; name another folder.")
         folder = out.parent if self._is_pdf else out
         try:

@@ -132,6 +132,9 @@ class DetectorTask(Task):
     def export(self, model: keras.Model, existing: Manifest | None) -> Export:
         exact = self.build(pretrained=False, quickest=False)
         exact.set_weights(model.get_weights())
+        if self.teacher and (taught := self.teacher.manifest.screener):
+            # It gets no gradients here, but the optimizer's weight decay has shrunk it.
+            load_weights(exact.screener, self.teacher, taught)
         steps = range(max(CALIBRATION_PICTURES // self.recipe.training.batch, 1))
         shown = [self.batch(Phase(epochs=1), 0, step) for step in steps]
         pictures = [picture for batch in shown for picture in batch.pictures]
@@ -150,7 +153,7 @@ class DetectorTask(Task):
             screener, more = export_network(exact.screener, _screener_spec(spec), pictures)
             predict = int8_predictor(more[screener.tflite])
             screened = cell_maps(predict, screener.size_px, self.encoding, val, spec.size_px)
-            fields["screener"] = reading.with_screening_limit(screener, spec, maps, screened)
+            fields["screener"] = reading.with_screening_limit(screener, spec, val, maps, screened)
             files |= more if fields["screener"] else {}
         rule = ThresholdRecipe(rule="f1")
         forest, forests = train_forests(self.dataset, self.recipe.forest, rule, self.recipe.seed)

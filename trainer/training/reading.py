@@ -69,14 +69,17 @@ def with_kinds(
 def with_screening_limit(
     screener: ScreenerSpec,
     detector: DetectorSpec,
+    cells: Sequence[Sample],
     maps: Sequence[CellMaps],
     screened: Sequence[CellMaps],
 ) -> ScreenerSpec | None:
-    """The highest limit that sends on nearly all the cells which the detector would flag.
+    """The highest limit that sends on nearly all defective cells which the detector would flag.
 
     None for a screener that then spares too few cells to pay for its own run.
     """
-    flagged = [read_maps(own, detector).flagged for own in maps]
+    flagged = [
+        c.defective and read_maps(m, detector).flagged for c, m in zip(cells, maps, strict=True)
+    ]
     logits = np.array([pooled(own.coarse[EVIDENCE]) for own in screened])
     if not any(flagged):
         return None

@@ -30,7 +30,8 @@ Row = dict[str, Any]
 
 
 def is_former_report(folder: Path) -> bool:
-    has_results = any((folder / name).is_file() for name in (MODULES, PAGE))
+    is_claim = (folder / "changes.csv").exists()
+    has_results = (folder / MODULES).is_file() or ((folder / PAGE).is_file() and not is_claim)
     is_newer = Store.exists(folder) or (folder / PRIVATE / WRITTEN_SINCE_0_3).exists()
     return has_results and not is_newer
 
