@@ -31,7 +31,7 @@ DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
 CRACK_FORMS = ("along", "across", "diagonal", "branched", "star")
 """Along and across mean the busbars."""
 REPORTED_FORMS = ("along", "across", "diagonal")
-"""Those that `benchmarks.crack_forms` finds right four times in five or more."""
+"""Those that `benchmarks.crack_forms` finds right four times in five; see docs/accuracy.md."""
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
 

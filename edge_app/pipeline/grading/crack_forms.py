@@ -34,20 +34,26 @@ def busbars_run_across(cells: np.ndarray) -> bool:
 
 
 def describe_cracks(
-    marked: np.ndarray, cell_size_px: tuple[float, float], busbars_across: bool
+    marked: np.ndarray,
+    cell_size_px: tuple[float, float],
+    busbars_across: bool,
+    tangled: bool = True,
 ) -> tuple[int, tuple[str, ...]]:
-    """How many there are, and which forms they have. Pieces that nearly touch are one crack."""
+    """How many there are, and which forms they have. Pieces that nearly touch are one crack.
+
+    Without `tangled`, it saves the time of telling branched cracks and stars.
+    """
     size = [max(round(SIDE_PX * side / max(cell_size_px)), 1) for side in cell_size_px]
     small = cv2.resize(marked.view(np.uint8) * 255, size, interpolation=cv2.INTER_AREA) > 0
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (GAP_PX, GAP_PX))
     padded = np.pad(small, GAP_PX).view(np.uint8)
     count, labels = cv2.connectedComponents(cv2.dilate(padded, disc))
     closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, disc)
-    forms = {_form(labels == n, closed, busbars_across) for n in range(1, count)}
+    forms = {_form(labels == n, closed, busbars_across, tangled) for n in range(1, count)}
     return count - 1, tuple(form for form in CRACK_FORMS if form in forms)
 
 
-def _form(region: np.ndarray, marks: np.ndarray, busbars_across: bool) -> str | None:
+def _form(region: np.ndarray, marks: np.ndarray, busbars_across: bool, tangled: bool) -> str | None:
     points = cv2.findNonZero(region.view(np.uint8) & marks).reshape(-1, 2).astype(np.float32)
     if np.hypot(*np.ptp(points, axis=0)) < LEAST_EXTENT_PX:
         return None
@@ -58,6 +64,8 @@ def _form(region: np.ndarray, marks: np.ndarray, busbars_across: bool) -> str | 
         if min(off_busbars, 90 - off_busbars) < WITH_AXIS_DEG:
             return "along" if off_busbars < 45 else "across"
         return "diagonal" if min(off_busbars, 90 - off_busbars) > DIAGONAL_DEG else None
+    if not tangled:
+        return None
     if np.ptp(points, axis=0).max() < STAR_EXTENT_PX and _is_star(region, points):
         return "star"
     return "branched" if _tips(region) >= 3 else None

@@ -59,7 +59,9 @@ def measure_defects(
     )
     inactive_share = areas[INACTIVE] / mask.size
     cracks, forms = (
-        describe_cracks(mask == CRACK, cell_size_px, busbars_across) if crack_px else (0, ())
+        describe_cracks(mask == CRACK, cell_size_px, busbars_across, tangled=False)
+        if crack_px
+        else (0, ())
     )
     crack_mm = inactive_mm2 = None
     if cell_size_mm is not None:

@@ -15,7 +15,10 @@ CRACKED_PCT, SPREAD_PCT = 3.0, 1.1
 """Fitted by benchmarks/power_loss.py: what cracks that cut nothing off cost if every cell has
 one, and half the range's width where nothing is seen."""
 LINEAR_READING = 0.52
-"""Dim parts cost about this share as much if a picture is read as linear, not with a curve."""
+"""Dim parts cost about this share as much if a picture is read as linear, not with a curve.
+
+That benchmark prints its own estimate, which moves by a quarter with the bundle.
+"""
 # No measured module was more uneven than the first. From the second on, all may be grain.
 EVEN, UNEVEN = 0.13, 0.3
 # With more than this in doubt, a figure would be a guess.
