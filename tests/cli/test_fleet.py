@@ -61,7 +61,7 @@ def test_status_hears_every_device_and_takes_their_words_as_text(tmp_path):
             devices.publish(f"elscan/line-3/{name}", b"\xff[", retain=True)
         rows = [line.split() for line in run("status", fleet.file).stdout.splitlines()]
     assert [row[1] for row in rows[1:61]] == ["unknown"] + ["online"] * 59
-    assert rows[2] == ["line-2", "online", "differs", "r", "disk_full", "7", "-"]
+    assert rows[2] == ["line-2", "online", "differs", "r", "disk_full", "7", "-", "-", "-", "-"]
     assert rows[-1] == ["line-2:", "[2Jfull"]
 
 

@@ -53,6 +53,7 @@ class ClaimLine:
     words: str
     loss: PowerLoss | None = None
     """Since the earlier picture."""
+    rated_w: float | None = None
     cells: str = ""
     sides: tuple[tuple[str, str, str], ...] = (("", "", ""),) * 2
     """Before and after: the picture's name, date and checksum."""
@@ -60,6 +61,14 @@ class ClaimLine:
     row: int | None = None
     pictures: tuple[tuple[str, Path], ...] = ()
     close_ups: tuple[tuple[str, tuple[Path, ...]], ...] = ()
+
+    @property
+    def watts(self) -> tuple[float, ...] | None:
+        """The loss, and the two ends of its range."""
+        if not (self.loss and self.rated_w):
+            return None
+        shares = (self.loss.pct, self.loss.low_pct, self.loss.high_pct)
+        return tuple(round(self.rated_w * pct / 100, 1) for pct in shares)
 
     @property
     def name(self) -> str:
@@ -103,11 +112,11 @@ class Claim:
 
     @property
     def loss_words(self) -> str:
-        claimed = [line.loss for line in self._lines if line.kind in CLAIMED]
-        rated = [loss for loss in claimed if loss and loss.watts is not None]
+        claimed = [line for line in self._lines if line.kind in CLAIMED]
+        rated = [line.watts for line in claimed if line.watts]
         if not rated:
-            return "No watts can be given without a rated power." if any(claimed) else "None told."
-        watts, low, high = map(sum, zip(*map(watts_of, rated), strict=True))
+            return "No watts can be given: they need a rated power." if claimed else "None found."
+        watts, low, high = map(sum, zip(*rated, strict=True))
         untold = len(claimed) - len(rated)
         return (
             f"About {words.power(watts)} ({words.power(low)} to {words.power(high)}) in "
@@ -183,6 +192,7 @@ class Claim:
         )
         serial = next((view.serial for view in views if view.serial), None)
         row = at.row_and_position[0] if at.row_and_position else None
+        more["rated_w"] = next(filter(None, (view.module.rated_power_w for view in views)), None)
         self._lines.append(
             ClaimLine(kind, serial, str(at), said, sides=sides, place=at.on_map, row=row, **more)
         )
@@ -200,12 +210,6 @@ def kind_of(comparison: Comparison) -> str:
     if comparison.count("new", "worse"):
         return DAMAGED
     return UNCHANGED if comparison.same_module and not comparison.count("unknown") else UNSURE
-
-
-def watts_of(loss: PowerLoss) -> tuple[float, float, float]:
-    """With its range."""
-    per_pct = (loss.watts or 0) / loss.pct if loss.pct else 0
-    return loss.pct * per_pct, loss.low_pct * per_pct, loss.high_pct * per_pct
 
 
 def _rulings(comparison: Comparison) -> Iterator[str]:

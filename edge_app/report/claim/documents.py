@@ -12,7 +12,7 @@ from reportlab.platypus import Flowable, KeepTogether, PageBreak
 
 from edge_app.pipeline.grading.power import loss_words
 from edge_app.record import Position
-from edge_app.report.claim.claim import COLOURS, METHOD, Claim, ClaimLine, watts_of
+from edge_app.report.claim.claim import COLOURS, METHOD, Claim, ClaimLine
 from edge_app.report.page import templates
 from edge_app.report.pdf import document as pdf
 from edge_app.report.pdf.evidence import closing_story
@@ -32,7 +32,7 @@ def write_changes(path: Path, claim: Claim) -> None:
     def row(line: ClaimLine) -> tuple[object, ...]:
         loss = line.loss
         shares = (loss.pct, loss.low_pct, loss.high_pct) if loss else (None,) * 3
-        watts = [round(w, 1) for w in watts_of(loss)] if loss and loss.watts else (None,) * 3
+        watts = line.watts or (None,) * 3
         about = (line.kind, line.serial, line.where, line.cells)
         return *about, *shares, *watts, line.words, *line.sides[0], *line.sides[1]
 
