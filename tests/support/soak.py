@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import random
 import resource
+import sqlite3
 import threading
 import time
 import uuid
@@ -11,10 +12,11 @@ from collections import defaultdict
 
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import decision_id
-from edge_app.results.store.sqlite_file import StoreError
+from edge_app.results.store.sqlite_file import DATABASE, StoreError
 from tests.support.mosquitto import PATIENCE_S, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.station import ask, png, station_process, write_config
 
+DAMAGE_EVERY_KILLS = 20
 AHEAD = 15
 """Files beyond the next event, so that it strikes a station that is at work."""
 PICTURE = {"Content_Type": "application/octet-stream"}
@@ -125,6 +127,33 @@ class _Run:
         self.outage_s = time.monotonic() - self.down_at
         self.broker.start()
 
+    def refuse(self, _process):
+        """For a few frames, the broker's access rules deny every result."""
+        self.broker.acl = "topic read #\ntopic write elscan/+/health\ntopic write elscan/+/status"
+        self.broker.restart()
+        self.feed_until(self.written + 2)
+        wait_until(lambda: self.has_set_aside(), "a refusal")
+        self.broker.acl = None
+        self.broker.restart()
+
+    def has_set_aside(self):
+        health = (self.operator.ask("/state.json") or {}).get("health")
+        return health and health["queue"]["set_aside"]
+
+    def damage_a_page(self):
+        """One of an index, so that no record need be lost. The station is dead meanwhile."""
+        path = self.folder / "state" / DATABASE
+        with contextlib.closing(sqlite3.connect(path)) as db:
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            indexes = db.execute("SELECT rootpage FROM sqlite_master WHERE type = 'index'")
+            (page,), ((size,),) = (
+                self.rng.choice(indexes.fetchall()),
+                db.execute("PRAGMA page_size"),
+            )
+        with path.open("r+b") as file:
+            file.seek((page - 1) * size)
+            file.write(self.rng.randbytes(size))
+
     def fill_disk(self, process):
         """No file of the station can grow, which to SQLite is a full disk."""
         unlimited = resource.RLIM_INFINITY
@@ -139,10 +168,14 @@ class _Run:
         wait_until(lambda: self.operator.pictures, "the operator's first picture")
         self.operator.done.set()
         self.operator.join()
-        with Store(self.folder / "state") as store:
+        with Store(self.folder / "state", "edit") as store:
             for name in (f"{number}.png" for number in range(self.frames)):
                 wait_until(lambda n=name: getattr(store.bookmark(n), "finished", False), name)
-            wait_until(lambda: store.outbox_counts() == (0, 0), "an empty outbox", 10 * PATIENCE_S)
+            wait_until(
+                lambda: not store.resend() and store.outbox_counts() == (0, 0),
+                "an empty outbox",
+                10 * PATIENCE_S,
+            )
         # The broker keeps a subscriber's order, so this comes after all else.
         got.publish("elscan/soak/end", "")
         wait_until(lambda: got.payloads("/end"), "the last message")
@@ -157,14 +190,18 @@ def soak(folder, frames, kills, restarts, full_disks, outage_s, seed=0):
     events += [
         (at, "restart") for at in rng.sample([*range(1, down), *range(up + 1, frames)], restarts)
     ]
-    events = iter(sorted([*events, (down, "down"), (up, "up")]))
+    events = iter(sorted([*events, (down // 2, "refuse"), (down, "down"), (up, "up")]))
     with Mosquitto(folder) as broker, Subscriber(broker) as got:
         run, goes_on = _Run(folder, broker, frames, outage_s, seed), True
         run.operator.start()
+        kills_done = 0
         while goes_on:
             with station_process(run.config) as process:
                 if not (goes_on := run.until_killed(process, events)):
                     run.finish(got)
+            kills_done += goes_on
+            if goes_on and kills_done % DAMAGE_EVERY_KILLS == kills % DAMAGE_EVERY_KILLS:
+                run.damage_a_page()
     counts = {"frames": frames, "kills": kills, "kills_with_files_waiting": run.kills_at_work}
     counts |= {"full_disks": full_disks, "restarts": restarts, "outage_s": round(run.outage_s)}
     return counts | _tally(run, got.json(), got.json("/overruling"))
