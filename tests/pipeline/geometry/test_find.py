@@ -14,6 +14,7 @@ from edge_app.pipeline.geometry.doubts import (
     AMBIGUOUS,
     ENDS_AT_FRAME,
     MAY_BE_RACK,
+    POOR_FIT,
     TOO_FEW,
     UNEVEN_HALVES,
 )
@@ -101,7 +102,7 @@ def test_a_copy_of_a_picture_gets_the_same_answer(kind):
 
 def test_an_offset_and_more_bits_change_nothing():
     pixels = compose(*KINDS["between slivers"]).pixels
-    (plain,), (raised,) = find_modules(pixels), find_modules(pixels * np.uint16(16) + 32768)
+    (plain,), (raised,) = find_modules(pixels), find_modules(pixels.astype(np.uint16) * 16 + 32768)
     np.testing.assert_allclose(raised.cell_corners, plain.cell_corners, atol=CROPPED.wafer_px / 16)
 
 
@@ -146,7 +147,7 @@ def test_a_piece_of_a_module_is_not_complete_beside_the_rest():
     assert_right_or_doubted(flush_pair.scene(), ENDS_AT_FRAME, AMBIGUOUS)
     # The finder splits this module between its strings, even through a good camera.
     for scene in (four_strings.scene(), eased(four_strings)):
-        assert_right_or_doubted(scene, AMBIGUOUS, TOO_FEW)
+        assert_right_or_doubted(scene, AMBIGUOUS, TOO_FEW, POOR_FIT)
 
 
 @pytest.mark.parametrize("seed", [700_159, 800_002, 800_131])

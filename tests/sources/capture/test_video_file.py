@@ -8,7 +8,7 @@ import pytest
 from edge_app.sources.capture import video_index
 from edge_app.sources.capture.recorded import recorded_metadata
 from edge_app.sources.capture.video import VideoSource
-from edge_app.sources.capture.video_file import VideoFile
+from edge_app.sources.capture.video_file import IS_OLD_OPENCV, VideoFile
 from edge_app.sources.position.video_clock import EPOCH, video_created_at
 from tests.support.numbered_video import number_in, numbered_frame, save_numbered
 from tests.support.surveys import save_video
@@ -82,7 +82,8 @@ def test_every_frame_is_read_once_with_its_own_time(tmp_path, name, codec, timin
     assert [(at, number) for at, number, _ in found] == [(n, n) for n in range(200)]
     seconds = np.array([seconds for _, _, seconds in found])
     if name != "a.h264":  # A bare stream has no times.
-        assert seconds - seconds[0] == pytest.approx(TIMES_S[timing], abs=0.002)
+        told = slice(-2 if IS_OLD_OPENCV else None)  # It gives the last frames no time.
+        assert seconds[told] - seconds[0] == pytest.approx(TIMES_S[timing][told], abs=0.002)
 
 
 def test_without_stamps_from_packets_the_video_is_decoded_for_them(tmp_path, monkeypatch):
@@ -142,6 +143,7 @@ def packet_places(path):
         return [(packet.pos, packet.size) for packet in container.demux() if packet.size]
 
 
+@pytest.mark.skipif(IS_OLD_OPENCV, reason="without packets' times, a lost frame gets no number")
 def test_a_damaged_frame_is_counted_and_shifts_no_other(tmp_path):
     path = save_numbered(tmp_path / "a.mov", TIMES_S["pauses"], "mjpeg")
     content = bytearray(path.read_bytes())
