@@ -19,25 +19,22 @@ RULED_HERE = "ruled-here/"
 
 
 class Intake:
-    """Call it within a transaction. What is not a station's message raises ValueError."""
+    """Call it within a transaction. The collector passes over a message that makes it raise."""
 
     def __init__(self, store: Store, rules: GradingConfig) -> None:
         self._store, self._rules = store, rules
 
     def take(self, device: str, payload: bytes) -> None:
         """A record or a ruling, or a part of one."""
-        try:
-            message = json.loads(payload)
-            if "part" in message:
-                self._take_part(device, message["part"], payload)
-            elif message["device"] != device:
-                raise ValueError("it names another device than its topic")
-            elif "record" in message:
-                self._take_ruling(message)
-            else:
-                self._take_record(payload)
-        except (KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
-            raise ValueError(f"it is no record and no ruling ({error!r})") from None
+        message = json.loads(payload)
+        if "part" in message:
+            self._take_part(device, message["part"], payload)
+        elif message["device"] != device:
+            raise ValueError("it names another device than its topic")
+        elif "record" in message:
+            self._take_ruling(message)
+        else:
+            self._take_record(payload)
 
     def learn_rules(self, health: Mapping[str, Any]) -> None:
         """A record only names its rules. A ruling at the collector needs them in full."""
