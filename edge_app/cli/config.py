@@ -60,6 +60,16 @@ def show(file: File, device: Device = None) -> None:
 
 
 @app.command()
+def keys(
+    section: Annotated[str | None, typer.Argument(help="Such as source; else all.")] = None,
+) -> None:
+    """Explain every key, with its default."""
+    from edge_app.config.keys import key_lines
+
+    print("\n".join(key_lines(section)))
+
+
+@app.command()
 def schema() -> None:
     """Print the JSON Schema, for completion in editors."""
     from edge_app.config.json_schema import json_schema

@@ -16,7 +16,11 @@ def run(
         str | None, typer.Option(help="Which device of a fleet file this is.")
     ] = None,
 ) -> None:
-    """Run a station: capture, inspect, store and send, until SIGTERM or Ctrl-C."""
+    """Run a station: capture, inspect, store and send, until SIGTERM or Ctrl-C.
+
+    Exit status 1: it failed, or a video file ended with records that the broker refused.
+    2: wrong settings, or another station uses the store.
+    """
     stop = start_service()
 
     from edge_app.config.load import load_config

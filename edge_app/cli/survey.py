@@ -24,7 +24,7 @@ def survey(
         str | None, option("REGEX", "Its first group is the serial in each file's name.")
     ] = None,
     plan: Annotated[Path | None, option("FILE", "The plant's tables or modules.")] = None,
-    flight_log: Annotated[Path | None, option("FILE", "Times and positions; CSV or GPX.")] = None,
+    flight_log: Annotated[Path | None, option("FILE", "CSV, GPX, PX4 or ArduPilot.")] = None,
     clock_offset: Annotated[
         float | None, option("SECONDS", "Added to the camera's clock to give the log's.")
     ] = None,

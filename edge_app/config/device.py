@@ -43,7 +43,7 @@ class RemoteConfig(Section):
         10, ge=0, le=3600, description="How long pushed settings must run well to be kept."
     )
     timeout_s: float = Field(
-        120, gt=0, le=7200, description="How long they may take to open the source and reconnect."
+        120, gt=0, le=7200, description="How long a push may take to open the source and reconnect."
     )
     public_key: str | None = Field(
         None,

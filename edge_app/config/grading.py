@@ -1,4 +1,4 @@
-"""The rules that turn a module's cells into a grade. They conform to no standard."""
+"""The rules that turn cells into a grade. The defaults are set by judgement, not by a standard."""
 
 from __future__ import annotations
 
@@ -21,21 +21,25 @@ class GradeLimits(Section):
 
     dark_substrings: Count | None = Field(None, description="Runs of dark rows or columns.")
     dark_cells: Count | None = Field(None, description="Cells that emit next to nothing.")
-    defective_cells: Count | None = Field(None, description="Dark cells included.")
+    defective_cells: Count | None = Field(None, description="Defective cells, dark ones included.")
     defective_share: Share | None = Field(None, description="Defective cells out of all cells.")
     dim_cells: Count | None = Field(None, description="Cells that are evenly darker than the rest.")
-    dim_share: Share | None = Field(None, description="The same, out of all cells.")
+    dim_share: Share | None = Field(None, description="Dim cells out of all cells.")
     patterns: Count | None = Field(None, description="0 allows no fault of the whole module.")
     review_cells: Count | None = Field(None, description="Cells whose verdict is in doubt.")
-    review_share: Share | None = Field(None, description="The same, out of all cells.")
+    review_share: Share | None = Field(None, description="Cells in doubt out of all cells.")
     cracked_cells: Count | None = Field(None, description="Cells with a crack in their mask.")
     corroded_cells: Count | None = Field(None, description="Cells with corrosion in their mask.")
-    finger_interruptions: Count | None = Field(None, description="In the worst cell.")
-    inactive_share: Share | None = Field(None, description="Of the worst cell's area.")
-    brightness_mismatch: Share | None = Field(None, description="The spread of the lit cells.")
+    finger_interruptions: Count | None = Field(
+        None, description="Broken fingers in the worst cell."
+    )
+    inactive_share: Share | None = Field(None, description="The dead share of the worst lit cell.")
+    brightness_mismatch: Share | None = Field(
+        None, description="The lit cells' standard deviation over their mean."
+    )
     power_loss_pct: Percent | None = Field(None, description="The estimated loss of power.")
     sure_loss_pct: Percent | None = Field(
-        None, description="The low end of its range. A range far past this means review."
+        None, description="The low end of the loss's range. A range far past it means review."
     )
 
 
@@ -89,7 +93,7 @@ class GradingConfig(Section):
     dark_below: float = Field(
         0.1, gt=0, lt=1, description="A cell is dark under this share of a sound cell's light."
     )
-    dim_below: float = Field(0.6, gt=0, lt=1, description="And dim under this share.")
+    dim_below: float = Field(0.6, gt=0, lt=1, description="A cell is dim under this share.")
     max_obscured_share: Share = Field(
         0.1, description="With more of its cells obscured, a module is to be taken again."
     )

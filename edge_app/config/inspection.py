@@ -29,15 +29,23 @@ class ModuleConfig(Section):
 
 
 class ConditionsConfig(Section):
-    current_a: float | None = Field(None, gt=0, le=1000, description="Fed through the module.")
+    current_a: float | None = Field(
+        None, gt=0, le=1000, description="The current fed through the module."
+    )
     isc_a: float | None = Field(
         None, gt=0, le=1000, description="The nameplate's short-circuit current."
     )
-    temperature_c: float | None = Field(None, ge=-60, le=150, description="The module's.")
-    camera: str | None = Field(None, max_length=200, description="With its lens and filter.")
+    temperature_c: float | None = Field(
+        None, ge=-60, le=150, description="The module's temperature."
+    )
+    camera: str | None = Field(
+        None, max_length=200, description="The camera, with its lens and filter."
+    )
     operator: str | None = Field(None, max_length=200, description="Who takes the pictures.")
     client: str | None = Field(None, max_length=200, description="Whom the test is for.")
-    exposure_ms: float | None = Field(None, gt=0, description="Else source.exposure_ms.")
+    exposure_ms: float | None = Field(
+        None, gt=0, description="The exposure; if unset, source.exposure_ms."
+    )
 
     @property
     def current_share(self) -> float | None:

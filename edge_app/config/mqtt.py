@@ -62,19 +62,25 @@ def parse_broker_url(url: str) -> BrokerAddress:
 class MqttConfig(Section):
     url: str | None = Field(None, description="mqtt://HOST[:PORT]; or mqtts://, ws:// or wss://.")
     topic_prefix: str = Field(
-        DEFAULT_PREFIX, max_length=200, description="Topics are PREFIX/DEVICE/result and so on."
+        DEFAULT_PREFIX,
+        max_length=200,
+        description="Topics start with it; the broker's access rules must match.",
     )
     embedded: bool = Field(
         False, description="Run a broker in the station, at url or else on loopback."
     )
-    username: str | None = None
+    username: str | None = Field(None, description="The login at the broker.")
     password_env: str | None = Field(
         None, description=f"The variable that holds the password; else {PASSWORD_VARIABLE}."
     )
     password_file: FilePath | None = Field(None, description="A file that holds the password.")
-    ca_file: FilePath | None = Field(None, description="The broker's CA; else the system's CAs.")
+    ca_file: FilePath | None = Field(
+        None, description="The broker's CA certificate; else the system's."
+    )
     cert_file: FilePath | None = Field(None, description="This device's certificate.")
-    key_file: FilePath | None = Field(None, description="Its key, unless cert_file holds it.")
+    key_file: FilePath | None = Field(
+        None, description="Its unencrypted key, unless cert_file holds it."
+    )
     protocol: Literal["auto", "5", "3.1.1"] = Field(
         "auto", description="auto tries MQTT 5, then 3.1.1."
     )
@@ -90,8 +96,8 @@ class MqttConfig(Section):
     answers: bool = Field(
         True, description="Send a collector the pictures and records it asks for."
     )
-    keepalive_s: int = Field(30, ge=5, le=3600)
-    health_interval_s: float = Field(30, ge=0.1, le=86_400)
+    keepalive_s: int = Field(30, ge=5, le=3600, description="How often a quiet link is tested.")
+    health_interval_s: float = Field(30, ge=0.1, le=86_400, description="How often health is sent.")
 
     @field_validator("url")
     @classmethod

@@ -67,15 +67,21 @@ class SourceConfig(Section):
     exposure_ms: float | None = Field(None, gt=0, le=1_000_000, description="A fixed exposure.")
     gain: float | None = Field(None, ge=0, description="A fixed gain, in the camera's own unit.")
     focus: float | None = Field(
-        None, ge=0, description="For a lens with a motor: dioptres on a Pi, else the driver's unit."
+        None,
+        ge=0,
+        description="For a lens with a motor. A Pi counts dioptres: 0 is far, 2 is 0.5 m.",
     )
-    width_px: int | None = Field(None, ge=1, le=65_000)
-    height_px: int | None = Field(None, ge=1, le=65_000)
-    pixel_format: str | None = Field(None, description="Such as Mono12 (GenICam) or Y16 (V4L2).")
+    width_px: int | None = Field(
+        None, ge=1, le=65_000, description="The width of one of the sensor's modes."
+    )
+    height_px: int | None = Field(None, ge=1, le=65_000, description="The height of that mode.")
+    pixel_format: str | None = Field(
+        None, description="Such as Y16 (V4L2) or Mono12; GenICam takes the deepest if unset."
+    )
     bit_depth: int | None = Field(None, ge=9, le=16, description="Bits used of 16-bit pixels.")
     features: Features | list[Features] = Field(
         default_factory=dict,
-        description="Further GenICam features, set in this order; a list may name one twice.",
+        description="GenICam features, set in order; true runs a command. A list may repeat one.",
     )
     average: int = Field(1, ge=1, le=256, description="Exposures averaged into one frame.")
     current_off: bool = Field(

@@ -24,19 +24,25 @@ def is_loopback(host: str) -> bool:
 class StorageConfig(Section):
     path: FilePath = Field(Path("state"), validate_default=True, description="The store's folder.")
     keep_pictures: Literal["failed", "all", "none"] = Field(
-        "failed", description="Whose whole frames are kept; none keeps no modules either."
+        "failed", description="Which whole frames are kept; none keeps no modules' pictures either."
     )
-    pictures_mb: float = Field(2000, ge=0, description="Their quota; the oldest go first.")
+    pictures_mb: float = Field(
+        2000, ge=0, description="The room for pictures; the oldest go first."
+    )
     records_mb: float = Field(
-        2000, gt=0, description="The quota of records; only those that were sent are pruned."
+        2000, gt=0, description="The room for records; unsent and overruled ones always stay."
     )
     min_free_mb: float = Field(100, ge=0, description="With less free disk, intake stops.")
 
 
 class TriggerConfig(Section):
-    type: Literal["continuous", "interval", "gpio", "mqtt"] = "continuous"
-    interval_s: float | None = Field(None, gt=0, le=604_800, description="For interval.")
-    pin: Pin | None = Field(None, description="For gpio: the Broadcom number.")
+    type: Literal["continuous", "interval", "gpio", "mqtt"] = Field(
+        "continuous", description="What makes the camera expose."
+    )
+    interval_s: float | None = Field(
+        None, gt=0, le=604_800, description="The time between exposures, for the type interval."
+    )
+    pin: Pin | None = Field(None, description="The switch's Broadcom number, for the type gpio.")
     edge: Literal["falling", "rising"] = Field(
         "falling", description="falling pulls the pin up, for a switch to ground."
     )
@@ -63,7 +69,9 @@ class OutputConfig(Section):
     )
     review_pin: Pin | None = Field(None, description="Pulses for a frame that needs a review.")
     retake_pin: Pin | None = Field(None, description="Pulses for a frame to take again.")
-    pulse_ms: float = Field(200, gt=0, le=10_000)
+    pulse_ms: float = Field(
+        200, gt=0, le=10_000, description="The length of a pulse, and of the rest after it."
+    )
     current_pin: Pin | None = Field(None, description="Switches the module's current on.")
     current_settle_ms: float = Field(200, ge=0, le=60_000, description="The wait after switching.")
     active_high: bool = Field(True, description="false for relay boards that switch on low.")
@@ -81,10 +89,12 @@ class OutputConfig(Section):
 
 
 class PageConfig(Section):
-    enabled: bool = True
-    host: str = Field("127.0.0.1", description="Any address but loopback needs a token.")
+    enabled: bool = Field(True, description="Serve the screen.")
+    host: str = Field(
+        "127.0.0.1", description="Where the screen listens; other than this needs a token."
+    )
     port: int | None = Field(
-        None, ge=0, le=65_535, description="Else 8740, or a free port if that is taken."
+        None, ge=0, le=65_535, description="If unset, 8740, or a free port if that is taken."
     )
     token_env: str | None = Field(
         None, description="The variable that holds the token for reading."
@@ -113,4 +123,4 @@ class PageConfig(Section):
 
 class DriftConfig(Section):
     enabled: bool = Field(True, description="Raise an alarm when pictures or outcomes move.")
-    baseline: str = Field("", description="Change this word, such as a date, to learn a new one.")
+    baseline: str = Field("", description="Change this word to learn a new baseline.")

@@ -18,10 +18,10 @@ class SurveyConfig(Section):
         None, gt=0, le=1000, description="The current fed through each string."
     )
     plan: FilePath | None = Field(
-        None, description="The plant's tables or modules with their labels, as GeoJSON or CSV."
+        None, description="The plant's tables or modules with their labels, as GeoJSON, KML or CSV."
     )
     flight_log: FilePath | None = Field(
-        None, description="Times and positions as CSV or GPX, matched to the frames by time."
+        None, description="CSV, GPX, or a PX4 or ArduPilot log; matched to the frames by time."
     )
     position_error_m: float = Field(
         1.5, ge=0.02, le=20, description="How far the fixes are typically off; 0.2 with RTK."
@@ -44,9 +44,11 @@ class SurveyConfig(Section):
     module_height_m: float = Field(
         0, description="How far the modules' centres lie above the take-off point."
     )
-    video_step: int = Field(1, ge=1, le=1000, description="Inspect every nth frame of a video.")
+    video_step: int = Field(
+        1, ge=1, le=1000, description="Inspect every nth frame; leave three views of each module."
+    )
     workers: int | None = Field(None, ge=1, le=256, description="Processes; else one per core.")
     mavlink: str | None = Field(
         None,
-        description="In flight, where the station hears the autopilot: udpin:127.0.0.1:14550.",
+        description="The autopilot: udpin:127.0.0.1:14550, tcp:HOST:PORT or /dev/serial0,57600.",
     )

@@ -8,8 +8,10 @@ import yaml
 
 from edge_app.config.explain import known_keys
 from edge_app.config.grading import DEFAULT_LIMITS, GradeLimits
+from edge_app.config.keys import key_lines
 from edge_app.config.layers import ConfigFile
 from edge_app.config.schema import Config
+from edge_app.errors import ConfigError
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -30,15 +32,27 @@ def leaves(settings, above=()):
             yield (*above, key), value
 
 
-def test_the_reference_gives_every_key_with_its_default():
-    given = dict(leaves(yaml.safe_load("".join(examples("configuration.md")))))
+def test_the_reference_explains_every_key_with_its_default():
+    lines = key_lines()
+    assert [line for line in lines[1::2] if not re.match(r"    (?!None).+\.$", line)] == []
+    given = {tuple(k.split(".")): v for k, v in yaml.safe_load("\n".join(lines[::2])).items()}
     keys = set(known_keys(Config))
     keys -= {key[:-1] for key in keys}
-    assert set(given) == {key for key in keys if key[-1] not in GradeLimits.model_fields}
+    assert set(given) == keys
     line_scan = {"type": "folder", "path": "a", "line_scan": {}}
     real = dict(leaves(Config.model_validate({"source": line_scan}).model_dump(mode="json")))
     real |= dict.fromkeys([("source", "type"), ("source", "path"), ("device", "id")])
     assert given == {key: real[key] for key in given}
+
+
+def test_the_reference_of_one_section_marks_what_can_be_pushed():
+    lines = key_lines("trigger")
+    meaning = dict(zip(lines[::2], lines[1::2], strict=True))
+    assert meaning['trigger.edge: "falling"'].endswith("One of: falling, rising. Can be pushed.")
+    assert "pushed" not in meaning["trigger.pin:"]
+    assert all(key.startswith("trigger.") for key in meaning)
+    with pytest.raises(ConfigError, match="did you mean trigger"):
+        key_lines("triger")
 
 
 def test_the_grades_page_gives_every_limit_with_its_default():
