@@ -17,6 +17,6 @@
 - doubt: a sentence that says why a module is not called complete.
 
 Only the network's weights are fitted (models/finder/CARD.md). Constants that are "set by judgement"
-were chosen with composed scenes and the real frames of docs/geometry.md in view. After changing
+were chosen with composed scenes and the real frames of docs/accuracy.md in view. After changing
 one, run `python -m benchmarks.geometry` and `python -m benchmarks.geometry_real`.
 """
