@@ -20,10 +20,9 @@ import numpy as np
 from benchmarks.whole_modules import open_inspector
 from edge_app.frame import Frame
 from edge_app.pipeline.geometry.grid import Grid, boxes_to_corners
-from edge_app.pipeline.grading.crack_forms import busbars_run_across, describe_cracks
-from edge_app.pipeline.grading.defects import CRACK
+from edge_app.pipeline.grading.crack_forms import busbars_run_across
 from edge_app.pipeline.inspector import Inspector
-from edge_app.record import CRACK_FORMS
+from edge_app.record import REPORTED_FORMS
 from edge_app.results.changes.view import tiled
 from trainer.data.field import field_modules
 from trainer.data.load_test import load_test_modules
@@ -33,21 +32,19 @@ from trainer.drawing.strokes import wander
 
 Found = tuple[tuple[str, ...], float]
 """Forms, and the length as a share of the cell's longer side."""
+DRAWN_FORMS = (*REPORTED_FORMS, "branched", "star")
+"""The last two are never reported, but can be mistaken for a form that is."""
 DRAWN_EVERY = 4
 HALF_CELL = (0.5, 1)
 
 
 def judged(inspector: Inspector, pixels: np.ndarray, grid: Grid) -> list[Found | None]:
-    """With every form, whether or not records report it."""
-    inspection = inspector.inspect(Frame(pixels, 255), [grid])
-    found: list[Found | None] = [None] * (grid.rows * grid.cols)
-    for module, own in zip(inspection.record.modules, inspection.modules, strict=True):
-        across = busbars_run_across(own.cells)
-        for index, mask in own.masks.items():
-            if (drawn := module.cells[index].defects) and drawn.crack_length_share:
-                forms = describe_cracks(mask == CRACK, grid.cell_size_px, across)[1]
-                found[index] = forms, drawn.crack_length_share
-    return found
+    record = inspector.inspect(Frame(pixels, 255), [grid]).record
+    drawn = (cell.defects for module in record.modules for cell in module.cells)
+    return [
+        (each.crack_forms, each.crack_length_share) if each and each.crack_length_share else None
+        for each in drawn
+    ]
 
 
 def paths_of(form: str, shape: tuple[int, ...], across: bool, rng: np.random.Generator) -> list:
@@ -74,7 +71,7 @@ def drawn_cracks(
         across = busbars_run_across(np.array([cv2.resize(cell, (224, 224)) for cell in cells]))
         for index in range(0, len(cells), DRAWN_EVERY):
             if module.seen[index] == "sound":
-                paths = paths_of(form := str(rng.choice(CRACK_FORMS)), (height, width), across, rng)
+                paths = paths_of(form := str(rng.choice(DRAWN_FORMS)), (height, width), across, rng)
                 draw_lines(cells[index], np.zeros((height, width), np.uint8), paths, 0.012, 1, rng)
                 seen = [p[((p >= 0) & (p < (width, height))).all(axis=1)] for p in paths]
                 truth[index] = (form,), sum(map(_length, seen)) / height
@@ -130,7 +127,7 @@ def report(name: str, pairs: list[tuple[Found, Found]]) -> None:
     print(
         f"{name}, {len(pairs)} cells with a crack found. Right, of those said and of those there:"
     )
-    for form in CRACK_FORMS:
+    for form in REPORTED_FORMS:
         print(f"  {form}: {right[form]} of {said[form]}, of {there[form]}")
     if ratios := [found / true for (_, true), (_, found) in pairs if true]:
         low, middle, high = np.percentile(ratios, (10, 50, 90))

@@ -20,8 +20,9 @@ from edge_app.demo.simulation.faces import Face
 from edge_app.demo.simulation.scenes import Scene, photograph
 from edge_app.pipeline.geometry.find import find_modules
 from tests.support.simulation.judging import judge
+from tests.support.simulation.recut import mixed_plan
 from trainer.drawing.dice import Dice
-from trainer.drawing.hardships import mixed_plan, plant_plan
+from trainer.drawing.hardships import plant_plan
 
 PLANS = {"mixed": mixed_plan, "plant": plant_plan}
 RACK_WAFER_PX = 110

@@ -14,6 +14,7 @@ from edge_app.pipeline.geometry.grid import Grid
 from trainer.data.field import field_modules
 from trainer.data.load_test import load_test_modules
 from trainer.data.modules import read_grey
+from trainer.drawing.cameras import through_jpeg, with_noise
 
 START_CELL_PX = 150
 """What the manual asks for. Pictures are reduced to it first."""
@@ -50,13 +51,12 @@ def shake(shot: Shot, pct: float) -> Shot:
 
 
 def noise(shot: Shot, pct: float) -> Shot:
-    grain = np.random.default_rng(0).standard_normal(shot.pixels.shape, np.float32)
-    return shot.painted(shot.pixels + grain * np.float32(pct / 100 * np.median(shot.pixels)))
+    deviation = pct / 100 * float(np.median(shot.pixels))
+    return replace(shot, pixels=with_noise(shot.pixels, deviation, np.random.default_rng(0)))
 
 
 def compression(shot: Shot, quality: float) -> Shot:
-    saved = cv2.imencode(".jpg", shot.pixels, [cv2.IMWRITE_JPEG_QUALITY, int(quality)])[1]
-    return replace(shot, pixels=np.asarray(cv2.imdecode(saved, cv2.IMREAD_GRAYSCALE)))
+    return replace(shot, pixels=through_jpeg(shot.pixels, int(quality)))
 
 
 def clipping(shot: Shot, pct: float) -> Shot:

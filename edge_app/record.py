@@ -28,10 +28,8 @@ FINEST_FIRST: tuple[Shows, ...] = ("cracks", "wide_cracks", "areas")
 MASK_CLASSES = ("sound", "crack", "inactive", "finger", "corrosion")
 DEFECT_KINDS = (*MASK_CLASSES[1:], "contact", "unusual")
 """Counted from 1 in masks; a written mask holds only the MASK_CLASSES."""
-CRACK_FORMS = ("along", "across", "diagonal", "branched", "star")
-"""Along and across mean the busbars."""
 REPORTED_FORMS = ("along", "across", "diagonal")
-"""Those that `benchmarks.crack_forms` finds right four times in five; see docs/accuracy.md."""
+"""Of cracks. Along and across mean the busbars."""
 SEVERITIES = ("functional", "mild", "moderate", "severe")
 FOREST_CLASSES = ("sound", "micro_crack_or_finger", "cut_off_area")
 
@@ -102,7 +100,7 @@ class Defects:
     """Of the cell's longer side. This and the next two are None or empty in older records."""
     cracks: int | None = None
     crack_forms: tuple[str, ...] = ()
-    """Of CRACK_FORMS: those that its cracks have, as far as they can be told."""
+    """Of REPORTED_FORMS: those that its cracks have, as far as they can be told."""
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.survey_racks import score
-from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.faces import Design, draw_face
 from tests.support.simulation.rack_card import write_card
 from tests.support.simulation.rack_flight import RackFlight
 from tests.support.surveys import survey
+from trainer.drawing.looks import Look
 
 FLIGHT = RackFlight(tables=1, long=4, is_video=False, step=1.3, decimals=4, module_px=300)
 DESIGN = Design(cols=24, cut=2, wires=9, gap=0, centre_gap=0.06, rim=0.07, look=Look(mismatch=0.15))

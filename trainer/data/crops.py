@@ -1,4 +1,4 @@
-"""Training views of pictures with masks."""
+"""A segmenter's training views. Weak and strong are PV-S3's terms; the chances are set by eye."""
 
 from __future__ import annotations
 
@@ -9,15 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from edge_app.pipeline.encoding.grey import lone_grey, resize
-from trainer.data.augment import vary_camera
 from trainer.data.masks import MaskedPicture
-from trainer.drawing import strokes
-from trainer.drawing.marks import CORROSION, CRACK, FINGER, INACTIVE
+from trainer.data.views import MILD_HARSHNESS, CellView, add_fault, redesign
+from trainer.drawing.cameras import OtherCamera
+from trainer.drawing.marks import CORROSION, CRACK, FINGER, INACTIVE, SOUND, UNDAMAGED
 from trainer.drawing.strokes import turn
 
-LEAST_RESOLUTION_PX = 110
 PADDING_GREY = 255
-DEAD_CELL_CHANCE = 0.08
+DEAD_CELL_CHANCE, FAULT_CHANCE = 0.08, 0.22
 
 
 def showing_weights(pictures: list[MaskedPicture]) -> np.ndarray:
@@ -45,10 +44,8 @@ def with_dead_cell(picture: MaskedPicture, rng: Generator) -> MaskedPicture:
     return replace(picture, pixels=pixels, mask=np.where(dead, np.uint8(INACTIVE), picture.mask))
 
 
-def weak_view(
-    picture: MaskedPicture, size: int, rng: Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """A turned window of about a cell: its grey, its mask, and a cell's side in its pixels."""
+def weak_view(picture: MaskedPicture, size: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A turned window of about a cell: its grey and its mask."""
     full = np.array(picture.mask.shape)
     cell = full * picture.cell_share
     framing = rng.choice(["cell", "anywhere", "close", "wide"], p=[0.4, 0.4, 0.15, 0.05])
@@ -69,30 +66,22 @@ def weak_view(
     grey = lone_grey(resize(picture.pixels[box], size))
     mask = cv2.resize(picture.mask[box], (size, size), interpolation=cv2.INTER_NEAREST_EXACT)
     pose = int(rng.integers(8))
-    return turn(grey, pose), turn(mask, pose), size * float(np.min(cell / window))
+    return turn(grey, pose), turn(mask, pose)
 
 
 def strong_view(grey: np.ndarray, rng: Generator) -> np.ndarray:
     """The same pixels in the same places, as another camera would show them."""
-    return lone_grey(vary_camera(grey, rng, LEAST_RESOLUTION_PX))
+    camera = OtherCamera.at_random(MILD_HARSHNESS, rng)
+    return lone_grey(camera.photograph(grey.astype(np.float32), rng))
 
 
 def with_drawings(
-    grey: np.ndarray, mask: np.ndarray, cell_px: float, rng: Generator
+    grey: np.ndarray, mask: np.ndarray, rng: Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    picture, drawn = grey.astype(np.float32), np.zeros_like(mask)
-    if rng.random() < 0.08:
-        strokes.draw_crack(picture, drawn, cell_px, rng)
-    if rng.random() < 0.1:
-        for _ in range(rng.integers(1, 3)):
-            strokes.draw_fragment(picture, drawn, cell_px, rng)
-    if rng.random() < 0.05:
-        strokes.draw_cut_strip(picture, drawn, cell_px, rng)
-    if rng.random() < 0.1:
-        strokes.draw_busbars(picture, rng)
-    mask = np.where(drawn > 0, drawn, mask)
-    if rng.random() < 0.15:
-        before = picture + 1
-        strokes.draw_outline(picture, rng)
-        mask[picture + 1 < 0.6 * before] = 0
-    return cv2.convertScaleAbs(np.maximum(picture, 0)), mask
+    """Perhaps a fault, and another make's busbars and outline."""
+    view = CellView(grey.astype(np.float32), mask.copy(), 0.0, None)
+    if rng.random() < FAULT_CHANCE:
+        add_fault(view, (), rng)
+    redesign(view, can_take_busbars=True, rng=rng)
+    view.mask[view.mask == UNDAMAGED] = SOUND
+    return cv2.convertScaleAbs(np.maximum(view.picture, 0)), view.mask

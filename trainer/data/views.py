@@ -1,4 +1,8 @@
-"""One training view of a cell: reframed, seen by another camera, and perhaps damaged or covered."""
+"""One training view of a cell: reframed, seen by another camera, and perhaps damaged or covered.
+
+This is domain randomisation. The chances and ranges are set by eye. The shipped weights were
+trained on these views: a change to the random draws means that they must be trained again.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from edge_app.pipeline.encoding.relief import fine_detail, lit_level, spread, wi
 from edge_app.pipeline.encoding.slots import Slots, is_half_cell, lies_flat
 from trainer.data.modules import CELL_PX
 from trainer.data.samples import Sample
-from trainer.drawing import covers, cracks, faults, strokes
+from trainer.drawing import covers, cracks, designs, faults
 from trainer.drawing.cameras import DIM_LEVEL, OtherCamera
 from trainer.drawing.marks import DAMAGE, IGNORE, INACTIVE, UNDAMAGED
 from trainer.drawing.strokes import turn
@@ -33,6 +37,8 @@ FAULT_CHANCES = {
 SHARED_FAULT_CHANCE = 0.04
 """Of drawn faults, that the typical cell has too: such a fault must not vanish."""
 POOR_PICTURE_CHANCE = 0.25
+MILD_HARSHNESS = 0.35
+"""Of a camera that most real cracks survive."""
 CELLS_IN_TYPICAL = 8
 
 
@@ -83,12 +89,12 @@ def varied_view(
     """With `half`, a whole cell is cut in two. A sound cell gets a fault by `fault_chance`."""
     view = plain_view(sample, size_px)
     _reframe(view, half, rng)
-    _redesign(view, can_take_busbars=not is_half(sample), rng=rng)
+    redesign(view, can_take_busbars=not is_half(sample), rng=rng)
     # A real crack near the noise would not survive a worse camera, but its label would.
     if sample.target >= SOUND_BELOW:
-        harshness = 0.0 if is_half(sample) else 0.35
+        harshness = 0.0 if is_half(sample) else MILD_HARSHNESS
     else:
-        harshness = 1.0 if rng.random() < POOR_PICTURE_CHANCE else 0.35
+        harshness = 1.0 if rng.random() < POOR_PICTURE_CHANCE else MILD_HARSHNESS
     camera = OtherCamera.at_random(harshness, rng)
     view.picture = camera.photograph(view.picture, rng)
     if view.typical is not None:
@@ -107,6 +113,7 @@ def varied_view(
 def add_fault(
     view: CellView, donors: Sequence[Sample], rng: Generator, blur_px: float = 0.0
 ) -> None:
+    """Draws one of FAULT_CHANCES in place. `donors` are real cells whose damage can be lifted."""
     picture, mask = view.picture, view.mask
     grain = spread(without_lines(fine_detail(picture / max(lit_level(picture), 1))))
     fault = rng.choice(list(FAULT_CHANCES), p=list(FAULT_CHANCES.values()))
@@ -117,9 +124,9 @@ def add_fault(
     elif fault == "shattered":
         cracks.draw_shattered(picture, mask, grain, blur_px, rng)
     elif fault == "piece":
-        draw = strokes.draw_fragment if rng.random() < 0.4 else strokes.draw_cut_strip
+        draw = cracks.draw_fragment if rng.random() < 0.4 else cracks.draw_cut_strip
         drawn = np.zeros_like(mask)
-        draw(picture, drawn, len(picture), rng)
+        draw(picture, drawn, rng)
         np.copyto(mask, drawn, where=drawn > 0)
     elif fault == "solder":
         faults.draw_failed_solder(picture, mask, rng)
@@ -180,16 +187,16 @@ def _reframe(view: CellView, half: bool, rng: Generator) -> None:
         view.target, view.severity = min(view.target, _target(view.mask)), None
 
 
-def _redesign(view: CellView, can_take_busbars: bool, rng: Generator) -> None:
+def redesign(view: CellView, can_take_busbars: bool, rng: Generator) -> None:
     """Now and then, the busbars or the outline of another make, in the whole module."""
     shade = np.ones_like(view.picture)
     if rng.random() < 0.08 and can_take_busbars:
-        strokes.draw_busbars(
+        designs.draw_busbars(
             shade if len(shade) > len(shade.T) or rng.random() < 0.5 else shade.T, rng
         )
     if rng.random() < 0.1:
         outline = np.ones_like(shade)
-        strokes.draw_outline(outline, rng)
+        designs.draw_outline(outline, rng)
         view.mask[outline < 0.6] = UNDAMAGED
         shade *= outline
     view.picture *= shade

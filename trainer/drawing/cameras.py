@@ -1,4 +1,8 @@
-"""Shows a training cell as another camera would, down to pictures too poor to show a crack."""
+"""Shows a training cell as another camera would, down to pictures too poor to show a crack.
+
+In order: tone curve, stray light, shading, blur, resolution, noise and JPEG. The ranges are set by
+eye.
+"""
 
 from __future__ import annotations
 
@@ -77,7 +81,16 @@ class OtherCamera:
             picture += np.float32(noise) * rng.standard_normal(picture.shape, np.float32)
         picture = (picture * np.float32(self.lit_grey if is_lit else DIM_LEVEL)).clip(0, 255)
         if self.jpeg_quality and cells == 1:
-            quality = [cv2.IMWRITE_JPEG_QUALITY, self.jpeg_quality]
-            jpeg = cv2.imencode(".jpg", picture.astype(np.uint8), quality)[1]
-            picture = cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE).astype(np.float32)
+            picture = through_jpeg(picture.astype(np.uint8), self.jpeg_quality).astype(np.float32)
         return cv2.resize(picture, size)
+
+
+def through_jpeg(picture: np.ndarray, quality: int) -> np.ndarray:
+    saved = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
+    return cv2.imdecode(saved, cv2.IMREAD_GRAYSCALE)
+
+
+def with_noise(values: np.ndarray, deviation: float, rng: Generator) -> np.ndarray:
+    """Gaussian noise of so many grey levels, rounded to uint8."""
+    noise = rng.standard_normal(values.shape, np.float32) * np.float32(deviation)
+    return np.clip(values + noise + 0.5, 0, 255).astype(np.uint8)

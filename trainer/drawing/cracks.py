@@ -1,7 +1,8 @@
 """Draws cracks, and the pieces that they cut off. A float32 picture and its mask change in place.
 
 Lengths follow the picture's height, which is the longer side of an upright cell. A depth is the
-share of the light that is lost. The ranges are set by eye, wider than real cracks show.
+share of the light that is lost, and `grain` is the spread of a sound cell's own fine detail in the
+same unit. The ranges are set by eye, wider than real cracks show.
 """
 
 from __future__ import annotations
@@ -11,9 +12,11 @@ import numpy as np
 from numpy.random import Generator
 
 from trainer.drawing.marks import CRACK, IGNORE, INACTIVE
-from trainer.drawing.strokes import INACTIVE_DEPTH, darken, log_uniform, smooth_field, wander
+from trainer.drawing.strokes import darken, log_uniform, smooth_field, wander
 
 LEAST_DEPTH, MOST_DEPTH = 0.018, 0.55
+INACTIVE_DEPTH = 0.4
+"""A piece that has lost more of its light than this is labelled inactive."""
 SUBPIXEL_BITS = 3
 
 Paths = list[np.ndarray]
@@ -74,6 +77,42 @@ def draw_shattered(
     mask[(loss > INACTIVE_DEPTH) & (mask != CRACK)] = INACTIVE
 
 
+def draw_fragment(picture: np.ndarray, mask: np.ndarray, rng: Generator) -> None:
+    """A piece that cracks have cut off, from a sliver to most of the cell."""
+    cell_px = len(picture)
+    tip = rng.uniform(0.2, 0.8, 2) * picture.shape[::-1]
+    angle, length = _slant(rng), cell_px * rng.uniform(0.3, 1.3)
+    first = wander(tip, angle, length, rng)
+    second = wander(tip, angle + rng.uniform(0.5, 2.9), length, rng)
+    outline = [np.rint(np.vstack([first, second[::-1]])).astype(int)]
+    piece = np.zeros(picture.shape, np.uint8)
+    cv2.fillPoly(piece, outline, 255, cv2.LINE_AA)
+    cv2.fillPoly(mask, outline, INACTIVE)
+    darken(picture, piece, rng.uniform(INACTIVE_DEPTH, 1.0), rng.uniform(0.5, 2))
+
+
+def draw_cut_strip(picture: np.ndarray, mask: np.ndarray, rng: Generator) -> None:
+    """The commonest break: a ragged crack along a busbar dims the strip beside it, more or less."""
+    cell_px, turns = len(picture), int(rng.integers(4))
+    picture, mask = np.rot90(picture, turns), np.rot90(mask, turns)
+    height, width = picture.shape
+    base = 0.0 if rng.random() < 0.6 else rng.uniform(0.15, 0.7) * height
+    length = min(width, cell_px * rng.uniform(0.35, 1.3))
+    xs = rng.uniform(0, width - length + 1) + np.linspace(0, length, 16)
+    depths = rng.uniform(0.09, 0.22) + np.cumsum(rng.normal(0, 0.014, len(xs)))
+    edge = np.rint(np.column_stack([xs, base + cell_px * depths.clip(0.03)])).astype(int)
+    outline = np.vstack([edge, [[edge[-1, 0], int(base)], [edge[0, 0], int(base)]]])
+    strip, crack = np.zeros((2, height, width), np.uint8)
+    cv2.fillPoly(strip, [outline], 255, cv2.LINE_AA)
+    cv2.polylines(crack, [edge], False, 255, max(1, round(cell_px * 0.011)))
+    depth = rng.uniform(0.25, 0.95)
+    streaks = cv2.resize(rng.random((1, 40), np.float32) ** 4, (width, 1))
+    darken(picture, strip, depth * (1 - rng.uniform(0, 0.5) * streaks), rng.uniform(0.5, 1.5))
+    mask[crack > 0] = CRACK
+    if depth > INACTIVE_DEPTH:
+        mask[strip > 127] = INACTIVE
+
+
 def draw_lines(
     picture: np.ndarray,
     mask: np.ndarray,
@@ -82,7 +121,7 @@ def draw_lines(
     blur_px: float,
     rng: Generator,
 ) -> float:
-    """Gives the depth that it chose."""
+    """Cracks along the paths, several times as deep as the `grain`. Gives the depth."""
     lines = np.zeros(picture.shape, np.uint8)
     fixed = [np.rint(path * 2**SUBPIXEL_BITS).astype(np.int32) for path in paths]
     for number, path in reversed(list(enumerate(fixed))):
@@ -142,6 +181,11 @@ def _dendritic(height: int, width: int, rng: Generator) -> Paths:
         length = max(np.hypot(across, down) * rng.uniform(0.4, 0.9), 0.08 * height)
         paths.append(wander(stem[rng.integers(1, 12)], angle, length, rng, 0.12))
     return paths
+
+
+def _slant(rng: Generator) -> float:
+    """An angle that no busbar has."""
+    return rng.integers(4) * np.pi / 2 + rng.uniform(0.2, np.pi / 2 - 0.2)
 
 
 def _posed(paths: Paths, height: int, width: int, rng: Generator) -> Paths:

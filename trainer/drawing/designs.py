@@ -10,10 +10,12 @@ from collections.abc import Sequence
 
 import cv2
 import numpy as np
+from numpy.random import Generator
 
 from trainer.drawing import grain
 from trainer.drawing.dice import Dice
 from trainer.drawing.marks import FINGER, SOUND
+from trainer.drawing.strokes import darken
 
 WAFER_PX = 224
 LIT_GREY = 170
@@ -181,3 +183,33 @@ class CellDesign:
             if self.sheet is None or depth > 0.3 * self.grain_depth:
                 mask[box] = FINGER
         return loss
+
+
+def draw_busbars(picture: np.ndarray, rng: Generator) -> None:
+    """Adds those of another make in place: evenly spaced lines, whole or with solder pads."""
+    height, width = picture.shape
+    lines = np.zeros(picture.shape, np.uint8)
+    count = int(rng.choice([2, 3, 3, 4, 5, 6, 9, 12]))
+    thickness = max(1, round(height * rng.uniform(0.008, 0.07) / count))
+    pads = int(rng.choice([0, 0, 4, 6, 8]))
+    pad_half_width = round(width * rng.uniform(0.01, 0.045))
+    for y in ((np.arange(count) + 0.5) * height / count).astype(int):
+        lines[y : y + thickness] = 130 if pads else 255
+        for x in ((np.arange(pads) + 0.5) * width / max(pads, 1)).astype(int):
+            lines[max(y - 1, 0) : y + thickness + 1, x - pad_half_width : x + pad_half_width] = 255
+    darken(picture, lines, rng.uniform(0.2, 0.75), rng.uniform(0.5, 1.6))
+
+
+def draw_outline(picture: np.ndarray, rng: Generator) -> None:
+    """Adds the dark gap round a cell in place, with the cut corners of a mono wafer."""
+    height, width = picture.shape
+    left, top, right, bottom = rng.uniform(0, 0.05, 4) * (width, height, width, height)
+    right, bottom = width - right, height - bottom
+    cut = rng.choice([0, rng.uniform(0.03, 0.2)]) * min(height, width)
+    corners = [
+        *[(left + cut, top), (right - cut, top), (right, top + cut), (right, bottom - cut)],
+        *[(right - cut, bottom), (left + cut, bottom), (left, bottom - cut), (left, top + cut)],
+    ]
+    outside = np.full(picture.shape, 255, np.uint8)
+    cv2.fillPoly(outside, [np.array(corners, np.int32)], 0, cv2.LINE_AA)
+    darken(picture, outside, rng.uniform(0.6, 0.97), rng.uniform(0.6, 3))

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from trainer.drawing.strokes import log_uniform
+
 T = TypeVar("T")
 
 
@@ -22,7 +24,7 @@ class Dice:
 
     def scale(self, low: float, high: float) -> float:
         """Even in the logarithm."""
-        return float(low * (high / low) ** self.rng.random())
+        return log_uniform(low, high, self.rng)
 
     def maybe(self, share: float, low: float, high: float) -> float:
         return self.between(low, high) if self.chance(share) else 0.0

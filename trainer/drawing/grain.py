@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from trainer.drawing.dice import Dice
+from trainer.drawing.strokes import smooth_noise
 
 SHEET_PX = 512
 """A sheet is a slice of one ingot; each wafer of a module is cut from it at another place."""
@@ -17,8 +18,7 @@ SHEET_PX = 512
 def clouds(shape: tuple[int, ...], size_px: float, dice: Dice, stretch: float = 1.0) -> np.ndarray:
     """Smooth noise with a spread of about 1, whose features are `stretch` times as wide as high."""
     knots = (max(2, round(shape[0] / size_px)), max(2, round(shape[1] / size_px / stretch)))
-    values = dice.rng.standard_normal(knots, np.float32)
-    return cv2.resize(values, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC)
+    return smooth_noise(shape, knots, dice.rng)
 
 
 def multicrystalline_sheet(dice: Dice) -> np.ndarray:

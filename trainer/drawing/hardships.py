@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge_app.demo.simulation.camera import SimulatedCamera
-from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.elpv import MODULE_SIZES
-from edge_app.demo.simulation.faces import BACK_CONTACT_MODULE, Design
+from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import Scene, compose
 from trainer.drawing.dice import Dice
+from trainer.drawing.looks import Look
 
 # By cells per wafer; a layout stands as often as it should be drawn.
 LAYOUTS = {
@@ -20,6 +20,8 @@ LAYOUTS = {
     3: [(5, 30), (5, 24), (4, 18)],
 }
 RACKS = [(1, 2), (2, 1), (2, 1), (3, 1), (2, 2)]
+BACK_CONTACT_MODULE = 37
+"""Of ELPV."""
 MIN_CELL_PX = 25
 MAX_WAFER_PX = 160
 MAX_RACK_WAFER_PX = 80
@@ -39,7 +41,7 @@ class HardshipPlan:
 
 
 def mixed_plan(seed: int) -> HardshipPlan:
-    """Any module, of ELPV cells. Most scenes have three or four hardships at once."""
+    """Any module, still without its `look`. Most scenes have three or four hardships at once."""
     draw = _Draw(seed)
     design = _random_design(draw)
     shape = draw.pick(RACKS) if design.rows > 3 and draw.has("several modules", 0.2) else (1, 1)

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.faces import Design
 from trainer.drawing.dice import Dice
+from trainer.drawing.looks import Look
 
 # Cells are cut with this much of the gap on each side, in wafers, as the training cells are.
 FULL_BORDER = 0.007
@@ -95,7 +95,7 @@ def _random_look(dice: Dice, cut: int, wires: int, gap: float) -> Look:
 
 def made_rare(design: Design, dice: Dice) -> Design:
     """The design with one of the traits that few modules have, and that mislead the most."""
-    assert design.look
+    assert isinstance(design.look, Look)
     trait = dice.pick(
         [_of_small_pieces, _with_black_wires, *[_of_like_pieces, _with_few_cells] * 2]
     )

@@ -12,10 +12,11 @@ import cv2
 import numpy as np
 
 from edge_app.demo.simulation.camera import SimulatedCamera, expose
-from edge_app.demo.simulation.drawn import LEVEL
 from edge_app.demo.simulation.faces import Design, draw_face
 from edge_app.pipeline.geometry.straighten import FINE_AREA_PX
 from trainer.drawing.dice import Dice
+from trainer.drawing.looks import LEVEL
+from trainer.drawing.strokes import smooth_noise
 from trainer.finder.designs import made_rare, random_design, with_dark_cells
 
 MAX_WAFER_PX, MIN_SIDE_PX = 260, 64
@@ -127,14 +128,11 @@ def _lit_part(design: Design, cell_corners: np.ndarray) -> np.ndarray:
     return cell_corners[rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
 
 
-def _clouds(shape: tuple[int, ...], knots: int, dice: Dice) -> np.ndarray:
-    values = dice.rng.standard_normal((knots, knots), np.float32)
-    return cv2.resize(values, shape[::-1], interpolation=cv2.INTER_CUBIC)
-
-
 def _no_module(shape: tuple[int, ...], dice: Dice) -> np.ndarray:
     """Lit walls, doors and ground."""
-    light = np.exp(dice.scale(0.05, 1) * _clouds(shape, round(dice.scale(3, 200)), dice))
+    light = np.exp(
+        dice.scale(0.05, 1) * smooth_noise(shape, [round(dice.scale(3, 200))] * 2, dice.rng)
+    )
     for _ in range(dice.count(0, 12)):
         (top, bottom), (left, right) = (np.sort(dice.rng.integers(n, size=2)) for n in shape)
         light[top:bottom, left:right] *= dice.scale(0.2, 2)
@@ -176,7 +174,8 @@ def _cropped(
 
 def _photograph(flat: np.ndarray, occupied: np.ndarray, wafer_px: int, dice: Dice) -> np.ndarray:
     """The light as a random camera records it, from 0 at black to 1 at its 95th percentile."""
-    flat = flat * np.exp(dice.maybe(0.7, 0, 0.3) * _clouds(flat.shape, dice.count(2, 4), dice))
+    unevenness = dice.maybe(0.7, 0, 0.3)
+    flat = flat * np.exp(unevenness * smooth_noise(flat.shape, [dice.count(2, 4)] * 2, dice.rng))
     if dice.chance(0.08):
         flat *= _lens_circle(flat.shape, dice)
     camera = SimulatedCamera(

@@ -11,13 +11,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge_app.demo.simulation.drawn import Look
 from edge_app.sources.capture.files import find_images
 from trainer.data.views import CellView, add_fault
 from trainer.drawing.designs import CellDesign
 from trainer.drawing.dice import Dice
 from trainer.drawing.grain import multicrystalline_sheet
 from trainer.drawing.hardships import mixed_plan, plant_plan
+from trainer.drawing.looks import Look
 from trainer.drawing.strokes import turn
 from trainer.not_el import paper, scenery
 from trainer.not_el.scenery import Rng

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from trainer.drawing.cameras import through_jpeg, with_noise
 from trainer.not_el.scenery import Rng, clouds
 
 
@@ -17,10 +18,9 @@ def resaved(picture: np.ndarray, rng: Rng) -> np.ndarray:
     curve = 255 * np.linspace(0, 1, 256) ** np.exp(rng.normal(0, 0.25))
     picture = cv2.LUT(picture, np.rint(curve).astype(np.uint8))
     if rng.random() < 0.3:
-        picture = _noisy(picture, rng.exponential(3), rng)
+        picture = with_noise(picture, rng.exponential(3), rng)
     if rng.random() < 0.5:
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(50, 96))]
-        picture = cv2.imdecode(cv2.imencode(".jpg", picture, quality)[1], cv2.IMREAD_GRAYSCALE)
+        picture = through_jpeg(picture, int(rng.integers(50, 96)))
     return picture
 
 
@@ -46,7 +46,7 @@ def in_the_field(picture: np.ndarray, rng: Rng) -> np.ndarray:
     light = cv2.warpPerspective(rack, warp, (640, 480))
     stray = rng.choice([0, 0.02, 0.06]) * np.percentile(rack[::4, ::4], 90)
     around = np.percentile(rack[::4, ::4], 1) + stray * (1.5 + clouds(rng, roughness=0.7))
-    return _noisy(np.where(light > 0, light, around), rng.uniform(0.5, 3), rng)
+    return with_noise(np.where(light > 0, light, around), rng.uniform(0.5, 3), rng)
 
 
 def badly_taken(picture: np.ndarray, rng: Rng) -> np.ndarray:
@@ -66,7 +66,7 @@ def badly_taken(picture: np.ndarray, rng: Rng) -> np.ndarray:
     if rng.random() < 0.15:
         values[rng.random(values.shape) < 0.001] = 255
     gain = rng.choice([1, rng.uniform(0.04, 0.3), rng.uniform(1.2, 3)], p=[0.75, 0.13, 0.12])
-    picture = _noisy(values * gain, rng.choice([0, 1, 3, 8]), rng)
+    picture = with_noise(values * gain, rng.choice([0, 1, 3, 8]), rng)
     if rng.random() < 0.15:
         tiles = int(rng.choice([4, 8, 16]))
         picture = cv2.createCLAHE(rng.uniform(2, 12), (tiles, tiles)).apply(picture)
@@ -82,8 +82,3 @@ def badly_taken(picture: np.ndarray, rng: Rng) -> np.ndarray:
             )
             cv2.putText(picture, text, at, 0, width / 1100, 255 * int(picture[-9, 9] < 200), 1)
     return picture
-
-
-def _noisy(values: np.ndarray, deviation: float, rng: Rng) -> np.ndarray:
-    noise = rng.standard_normal(values.shape, np.float32) * np.float32(deviation)
-    return np.clip(values + noise + 0.5, 0, 255).astype(np.uint8)

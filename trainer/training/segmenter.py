@@ -126,9 +126,9 @@ class SegmenterTask(Task):
         draws = self.recipe.training.drawn_defects
         if draws and rng.random() < crops.DEAD_CELL_CHANCE:
             picture = crops.with_dead_cell(picture, rng)
-        grey, mask, cell_px = crops.weak_view(picture, size, rng)
+        grey, mask = crops.weak_view(picture, size, rng)
         if draws:
-            grey, mask = crops.with_drawings(grey, mask, cell_px, rng)
+            grey, mask = crops.with_drawings(grey, mask, rng)
         if rng.random() < 0.6:
             grey = crops.strong_view(grey, rng)
         small = (self._logits_px, self._logits_px)
@@ -140,7 +140,7 @@ class SegmenterTask(Task):
 
     def _pair(self, picture: MaskedPicture, rng: np.random.Generator) -> tuple[Any, Any]:
         size = self.recipe.network.size_px
-        weak, _, _ = crops.weak_view(picture, size, rng)
+        weak, _ = crops.weak_view(picture, size, rng)
         return segmenter_input(weak, size), segmenter_input(crops.strong_view(weak, rng), size)
 
     def loss(self, model: keras.Model, average: keras.Model, batch: Any) -> tf.Tensor:

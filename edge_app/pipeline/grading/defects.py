@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from edge_app.pipeline.grading.crack_forms import describe_cracks
-from edge_app.record import DEFECT_KINDS, REPORTED_FORMS, Defects
+from edge_app.record import DEFECT_KINDS, Defects
 
 CRACK, INACTIVE, FINGER, CORROSION, CONTACT, UNUSUAL = range(1, 1 + len(DEFECT_KINDS))
 # Anything smaller is a speck. Lines go by their extent, as a share of the mask's side, and
@@ -59,9 +59,7 @@ def measure_defects(
     )
     inactive_share = areas[INACTIVE] / mask.size
     cracks, forms = (
-        describe_cracks(mask == CRACK, cell_size_px, busbars_across, tangled=False)
-        if crack_px
-        else (0, ())
+        describe_cracks(mask == CRACK, cell_size_px, busbars_across) if crack_px else (0, ())
     )
     crack_mm = inactive_mm2 = None
     if cell_size_mm is not None:
@@ -78,7 +76,7 @@ def measure_defects(
         inactive_area_mm2=inactive_mm2,
         crack_length_share=round(float(crack_px / max(width, height)), 2),
         cracks=cracks,
-        crack_forms=tuple(form for form in forms if form in REPORTED_FORMS),
+        crack_forms=forms,
     )
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from edge_app.demo.simulation.camera import SimulatedCamera
-from edge_app.demo.simulation.drawn import Look
 from edge_app.demo.simulation.faces import Design
 from edge_app.demo.simulation.scenes import compose
 from edge_app.layout import Layout, parse_layout
@@ -22,10 +21,12 @@ from edge_app.pipeline.geometry.find import find_modules
 from edge_app.sources.decoding.decode import read_frames
 from tests.support.simulation.copies import copies_of
 from tests.support.simulation.judging import judge
-from trainer.drawing.hardships import mixed_plan, plant_plan
+from tests.support.simulation.recut import Recut, mixed_plan
+from trainer.drawing.hardships import plant_plan
+from trainer.drawing.looks import Look
 
 NEAR = SimulatedCamera(wafer_px=70)
-HALF_CUT = Design(source=7, cols=20, cut=2, wires=9, centre_gap=0.08)
+HALF_CUT = Design(source=7, cols=20, cut=2, wires=9, centre_gap=0.08, look=Recut())
 IN_PLANT = Design(cols=24, cut=2, wires=10, gap=0, centre_gap=0.06, rim=0.07, look=Look())
 CROPPED = SimulatedCamera(wafer_px=80, rotation_deg=91, margins=(0.25, 0.4, 0.2, 0.4), gamma=2.2)
 

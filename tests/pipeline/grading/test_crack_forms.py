@@ -20,8 +20,8 @@ def marked(*lines):
         ([(100, 10, 110, 200)], 1, ("across",)),
         ([(10, 10, 90, 90), (94, 94, 200, 200)], 1, ("diagonal",)),
         ([(10, 30, 200, 30), (20, 200, 120, 100)], 2, ("along", "diagonal")),
-        ([(10, 10, 200, 200), (100, 100, 30, 180)], 1, ("branched",)),
-        ([(70, 70, 150, 150), (70, 150, 150, 70)], 1, ("star",)),
+        ([(10, 10, 200, 200), (100, 100, 30, 180)], 1, ()),
+        ([(70, 70, 150, 150), (70, 150, 150, 70)], 1, ()),
     ],
 )
 def test_forms(lines, count, forms):
@@ -36,7 +36,7 @@ def test_forms_go_by_the_busbars_and_the_cells_true_shape():
     assert describe_cracks(marked((10, 50, 210, 150)) > 0, (75, 150), True)[1] == ("diagonal",)
 
 
-def test_a_record_holds_only_the_forms_that_proved_precise():
+def test_a_branched_crack_has_a_length_but_no_form():
     drawn = measure_defects(marked((10, 10, 200, 200), (100, 100, 30, 180)), (150, 150))
     assert (drawn.cracks, drawn.crack_forms) == (1, ())
     assert drawn.crack_length_share == pytest.approx(1.67, rel=0.06)

@@ -10,7 +10,7 @@ from trainer.data import crops
 from trainer.data.elpv import cell_split
 from trainer.data.load import load_dataset
 from trainer.data.masks import MaskedPicture, load_masked
-from trainer.drawing import strokes
+from trainer.drawing import cracks
 from trainer.drawing.marks import IGNORE
 from trainer.recipe import ElpvData, MaskData
 
@@ -70,11 +70,11 @@ def test_a_class_map_renames_values_and_faults_come_at_once(tmp_path):
 def test_masks_follow_their_pixels_through_views_and_drawings(seed):
     rng = np.random.default_rng(seed)
     cell, mask = drawn_cell(seed, cracked=True, size=128)
-    grey, moved, _ = crops.weak_view(MaskedPicture("", cell, mask, "", "", "train"), 96, rng)
+    grey, moved = crops.weak_view(MaskedPicture("", cell, mask, "", "", "train"), 96, rng)
     assert np.median(grey[moved > 0]) < 0.4 * np.median(grey[moved == 0])
-    for draw in (strokes.draw_crack, strokes.draw_fragment, strokes.draw_cut_strip):
+    for draw in (cracks.draw_fragment, cracks.draw_cut_strip):
         picture, drawn = np.full((128, 128), 200, np.float32), np.zeros((128, 128), np.uint8)
-        draw(picture, drawn, 128, rng)
+        draw(picture, drawn, rng)
         assert picture[drawn > 0].mean() < min(190, picture[drawn == 0].mean())
 
 

@@ -1,4 +1,7 @@
-"""Cells drawn from nothing, in the looks that real ones have. No data set goes into them."""
+"""Whole modules drawn from nothing, for the finder: right in their gaps, coarse within a cell.
+
+No data set goes into them. `designs` draws single cells, finely enough for the detector.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,10 @@ from typing import Literal
 
 import cv2
 import numpy as np
+
+from edge_app.demo.simulation.faces import Design, Face
+from edge_app.pipeline.geometry.grid import boxes_to_corners
+from trainer.drawing.strokes import smooth_noise
 
 LEVEL = 150.0
 # Lines are finer than a pixel, so profiles are worked out this much finer and averaged.
@@ -64,13 +71,34 @@ class Look:
     glint: float = 0.0
     """How brightly the module's metal frame catches the cells' light."""
 
+    def face(self, design: Design, wafer_px: int, rng: np.random.Generator) -> Face:
+        lefts = design.rim + np.arange(design.cols) * (1 / design.cut + design.gap)
+        lefts[design.cols // 2 :] += design.centre_gap
+        tops = design.rim + np.arange(design.rows) * (1 + design.gap)
+        across = wafer_px * np.stack([lefts, lefts + 1 / design.cut], 1)
+        down = wafer_px * np.stack([tops, tops + 1], 1)
+        height, width = (round(each[-1, 1] + design.rim * wafer_px) for each in (down, across))
+        gains = np.ones((design.rows, design.cols))
+        for place in design.dark_cells:
+            gains[place] = design.dark_level
+        wires = wire_shares(design.wires or 0, design.even_wires)
+        pixels = _draw_cells(
+            self, (across, down), (height, width), gains, wires, design.backsheet, rng
+        )
+        return Face(pixels, boxes_to_corners(across, down), np.empty(gains.shape, object))
 
-def draw_cells(
+
+def wire_shares(wires: int, even: bool) -> np.ndarray:
+    """Where wires cross a cell, from 0 to 1."""
+    return (np.arange(wires) + 1) / (wires + 1) if even else (np.arange(wires) + 0.5) / wires
+
+
+def _draw_cells(
     look: Look,
     boxes: tuple[np.ndarray, np.ndarray],
     shape: tuple[int, int],
     gains: np.ndarray,
-    wire_shares: np.ndarray,
+    wires_at: np.ndarray,
     backsheet: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -79,7 +107,7 @@ def draw_cells(
     across = _Axis(boxes[0], shape[1], wafer_px, look.pieces)
     down = _Axis(boxes[1], shape[0], wafer_px, look.strips)
     light = _cell_levels(look, across, down, gains, rng)
-    light *= _pattern(look, across, down, wire_shares, rng)
+    light *= _pattern(look, across, down, wires_at, rng)
     if look.grain:
         light *= _grain(look, shape, wafer_px, rng)
     _damage(light, look, boxes, rng)
@@ -140,7 +168,7 @@ def _cell_levels(
 
 
 def _pattern(
-    look: Look, across: _Axis, down: _Axis, wire_shares: np.ndarray, rng: np.random.Generator
+    look: Look, across: _Axis, down: _Axis, wires_at: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """What all cells of a module share: dark edges, wires and rings."""
 
@@ -152,8 +180,8 @@ def _pattern(
         for axis, depth in zip((across, down), look.edge_depth, strict=True)
     )
     pattern = np.outer(y, x)
-    if len(wire_shares):
-        wires = 0.5 + look.wire_spread * (wire_shares - 0.5)
+    if len(wires_at):
+        wires = 0.5 + look.wire_spread * (wires_at - 0.5)
         apart = np.abs(down.wafer_share[:, None] - wires).min(axis=1)
         pattern *= _coarse(1 + look.wire_halo * (np.exp(-5 * len(wires) * apart) - 0.4))[:, None]
         pads = 1 - look.pad_depth * (np.cos(2 * np.pi * look.wire_pads * across.share) > 0)
@@ -192,9 +220,7 @@ def _grain(
     """Multicrystalline cells: dark clusters, thicker in some places."""
 
     def clouds(size_px: float) -> np.ndarray:
-        small = [max(2, round(side / max(size_px, 1.5))) for side in shape]
-        values = rng.standard_normal(small, np.float32)
-        return cv2.resize(values, shape[::-1], interpolation=cv2.INTER_CUBIC)
+        return smooth_noise(shape, [max(2, round(side / max(size_px, 1.5))) for side in shape], rng)
 
     clusters = clouds(look.grain_size * wafer_px) + 0.7 * clouds(8 * look.grain_size * wafer_px)
     return np.exp(-look.grain * np.maximum(clusters, 0.2 * clusters))
