@@ -12,6 +12,7 @@ from edge_app.pipeline.inference.manifest import ClassifierSpec
 from trainer import recipe as recipes
 from trainer.data.load import load_dataset
 from trainer.data.samples import Dataset
+from trainer.data.splitting import with_test_part
 from trainer.evaluation.report import write_report
 from trainer.evaluation.results import judge_samples, summary_text
 from trainer.export.bundle import update_bundle
@@ -37,9 +38,8 @@ def finetune(
     if isinstance(data, SoundFrames) and not base.manifest.detector:
         raise ConfigError(f"{base.folder} holds no detector, so it cannot learn from sound frames.")
     dataset = load_dataset([data], seed)
+    dataset = Dataset(with_test_part(dataset.samples, seed), dataset.credits)
     held_out = dataset.part("test")
-    if not held_out:
-        raise ConfigError("The cells have no test split, on which old and new are compared.")
     common = {
         "name": f"{base.manifest.name[:70]}-tuned",
         "seed": seed,

@@ -8,7 +8,8 @@ from tests.support.frames import drawn_module
 
 WIDTH, HEIGHT = 256, 192
 LEFT, TOP, RIGHT, BOTTOM = 108, 118, 148, 138
-POINTS = [(LEFT, TOP), (RIGHT, TOP), (RIGHT, BOTTOM), (LEFT, BOTTOM)]
+CORNERS = [(LEFT, TOP), (RIGHT, TOP), (RIGHT, BOTTOM), (LEFT, BOTTOM)]
+POINTS = [(LEFT + 1, TOP), *CORNERS[1:]]
 SHARES = [(x / WIDTH, y / HEIGHT) for x, y in POINTS]
 
 
@@ -32,6 +33,12 @@ def studio(name, kind, size=(WIDTH, HEIGHT), **value):
     return json.dumps([*tasks, {"data": {"image": "unlabelled.png"}, "annotations": []}])
 
 
+def studio_results(*results):
+    about = {"id": "r1", "original_width": WIDTH, "original_height": HEIGHT}
+    done = [{"result": [about | result for result in results]}]
+    return json.dumps([{"data": {"image": "s3://el/a.png?signed=1"}, "annotations": done}])
+
+
 def voc(name):
     corners = (
         f"<xmin>{LEFT + 1}</xmin><ymin>{TOP + 1}</ymin><xmax>{RIGHT}</xmax><ymax>{BOTTOM}</ymax>"
@@ -53,7 +60,32 @@ def brush():
 _LISTED = ";".join(f"{x},{y}" for x, y in POINTS)
 _TURNED = {"x": 100 * RIGHT / WIDTH, "y": 100 * TOP / HEIGHT, "rotation": 90}
 _TURNED |= {"width": 2000 / WIDTH, "height": 4000 / HEIGHT}
+_RECTANGLE = {"x": 100 * LEFT / WIDTH, "y": 100 * TOP / HEIGHT, "width": 15, "height": 10}
 FORMS = {
+    "coco box as its corners": (
+        "a.json",
+        lambda n: coco(n, segmentation=[[v for p in CORNERS for v in p]]),
+    ),
+    "coco box with an empty outline": ("a.json", lambda n: coco(n, segmentation=[[]])),
+    "yolo oriented box": ("Labels/A.txt", lambda _: "0.0 .45 .6 .58 .68 .55 .72 .42 .64"),
+    "voc box under an old name": ("a.xml", lambda n: voc(n).replace("A.PNG", "IMG_7.PNG")),
+    "voc box in a renamed file": ("1.xml", voc),
+    "cvat box as an ellipse": (
+        "a.xml",
+        lambda n: cvat(f'<ellipse label="{n}" cx="128" cy="128" rx="20" ry="10"/>'),
+    ),
+    "studio box as an ellipse": (
+        "a.json",
+        lambda n: studio(n, "ellipselabels", x=50, y=66, radiusX=8, radiusY=5),
+    ),
+    "studio box with separate labels": (
+        "a.json",
+        lambda n: studio_results(
+            {"type": "rectangle", "value": _RECTANGLE},
+            {"type": "labels", "value": _RECTANGLE | {"labels": [n]}},
+            {"type": "choices", "value": _RECTANGLE | {"choices": ["uncertain"]}},
+        ),
+    ),
     "coco box": ("annotations/all.json", coco),
     "coco polygon": ("a.json", lambda n: coco(n, segmentation=[[v for p in POINTS for v in p]])),
     "yolo box": ("labels/a.txt", lambda _: f"0 0.5 {128 / HEIGHT} {40 / WIDTH} {20 / HEIGHT}\r\n"),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from edge_app.sources.capture.files import find_images
 from edge_app.tables import read_table
 from trainer.data.annotations.cells import annotated_cells
 from trainer.data.annotations.files import label_files
+from trainer.data.annotations.pictures import folded
 from trainer.data.samples import PART_WORDS, Dataset, Sample, read_cell
 from trainer.recipe import LabelledData
 
@@ -38,6 +38,8 @@ class ListedCell:
 
 def read_labelled(data: LabelledData) -> Dataset:
     """The cells, with an empty part or module where none is given. All faults come at once."""
+    if not data.path.exists():
+        raise ConfigError(f"{data.path} is not there.")
     credits = [DataCredit(name=SOURCE, licence=data.licence)]
     if not _table_in(data.path) and (files := label_files(data.path)):
         return Dataset(annotated_cells(data, files, SOURCE), credits)
@@ -73,23 +75,18 @@ def _table_entries(table: Path) -> Iterator[ListedCell]:
     for row in read_table(table, required, optional):
         path = _as_on_disk(table.parent, row["file"].replace("\\", "/"))
         where = f"{table.name}, line {row.line}, {row['file']}"
-        yield ListedCell(where, path, row["label"], row["module"].casefold(), row["split"])
+        yield ListedCell(where, path, row["label"], folded(row["module"]), row["split"])
 
 
 def _as_on_disk(folder: Path, name: str) -> Path:
-    """Windows lists names in any letter case, and macOS writes accents as separate marks."""
     path = folder
     for step in Path(name).parts:
         with contextlib.suppress(OSError):
             if not (path / step).exists():
-                alike = [p.name for p in path.iterdir() if _folded(p.name) == _folded(step)]
+                alike = [p.name for p in path.iterdir() if folded(p.name) == folded(step)]
                 step = alike[0] if len(alike) == 1 else step
         path /= step
     return path
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _folder_entries(root: Path) -> Iterator[ListedCell]:
@@ -98,7 +95,7 @@ def _folder_entries(root: Path) -> Iterator[ListedCell]:
         folders = list(path.relative_to(root).parts[:-1])
         part = folders.pop(0) if folders and folders[0].lower() in PART_WORDS else ""
         label, module, *_ = [*folders, "", ""]
-        yield ListedCell(str(path), path, label, module.casefold(), part)
+        yield ListedCell(str(path), path, label, folded(module), part)
 
 
 def _sample(entry: ListedCell, repeat: int) -> Sample:

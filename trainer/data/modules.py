@@ -16,6 +16,7 @@ from edge_app.pipeline.geometry.grid import Grid
 
 LABELS = Path(__file__).resolve().parents[1] / "labels"
 CELL_PX = 224
+LIT_GREY = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ def read_grey(path: Path) -> np.ndarray:
     content = np.fromfile(path, np.uint8) if path.is_file() else np.zeros(1, np.uint8)
     pixels = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE) if content.size else None
     if pixels is None:
-        raise ConfigError(f"{path} is missing or damaged; docs/recipes.md says where to get it.")
+        raise ConfigError(f"{path} is missing or damaged; elscan-train prepare makes it.")
     return pixels
 
 
@@ -64,3 +65,11 @@ def upright_cells(pixels: np.ndarray, grid: Grid) -> list[np.ndarray]:
     slots, flat = Slots.for_cells(*grid.cell_size_px), lies_flat(*grid.cell_size_px)
     cut = cut_cells(pixels, grid, CELL_PX)
     return [slots.fit(np.ascontiguousarray(cell.T if flat else cell), CELL_PX) for cell in cut]
+
+
+def in_eight_bits(cells: list[np.ndarray]) -> list[np.ndarray]:
+    """A module's cells. Deeper ones are scaled so that most of their light is near LIT_GREY."""
+    if cells[0].dtype == np.uint8:
+        return cells
+    gain = LIT_GREY / (float(np.percentile(cells, 75)) or 1)
+    return [np.rint(cell * gain).clip(0, 255).astype(np.uint8) for cell in cells]

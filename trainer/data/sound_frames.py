@@ -13,7 +13,7 @@ from edge_app.pipeline.imaging.levels import from_black
 from edge_app.pipeline.inference.manifest import DataCredit
 from edge_app.sources.capture.files import find_images
 from edge_app.sources.decoding.decode import read_frames
-from trainer.data import modules
+from trainer.data.modules import in_eight_bits, upright_cells
 from trainer.data.samples import Dataset, Sample
 from trainer.data.views import with_drawn_fault
 from trainer.recipe import SoundFrames
@@ -25,6 +25,7 @@ LEAST_MODULES = 3
 HELD_OUT_SHARE = 0.2
 DRAWN_EVERY = 4
 DARK_BELOW = 0.3
+"""Of the module's median cell."""
 
 
 def load_sound_frames(data: SoundFrames, seed: int) -> Dataset:
@@ -61,15 +62,11 @@ def _modules(data: SoundFrames) -> dict[str, list[np.ndarray]]:
                 log.warning("%s is left out: it shows no whole module.", frame.source)
             pixels = from_black(frame, grids).pixels
             for number, grid in enumerate(grids, 1):
-                found[f"{frame.source}, module {number}"] = _lit(
-                    modules.upright_cells(pixels, grid)
-                )
+                found[f"{frame.source}, module {number}"] = _lit(upright_cells(pixels, grid))
     return found
 
 
 def _lit(cells: list[np.ndarray]) -> list[np.ndarray]:
     """In 8 bits, and without dark cells, which must not be learnt as sound."""
     usual = np.median([cell.mean() for cell in cells])
-    gain = 1.0 if cells[0].dtype == np.uint8 else 150 / usual
-    lit = (cell for cell in cells if cell.mean() >= DARK_BELOW * usual)
-    return [np.rint(cell * gain).clip(0, 255).astype(np.uint8) for cell in lit]
+    return in_eight_bits([cell for cell in cells if cell.mean() >= DARK_BELOW * usual])

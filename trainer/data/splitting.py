@@ -30,6 +30,14 @@ def split(samples: list[Sample], seed: int) -> list[Sample]:
     return _draw(_without_copies(samples), ("val", "test"), seed)
 
 
+def with_test_part(samples: list[Sample], seed: int) -> list[Sample]:
+    """Most labelling tools give only train and val; the test part is then drawn from train."""
+    if any(sample.part == "test" for sample in samples):
+        return samples
+    train = _without_copies([sample for sample in samples if sample.part == "train"])
+    return _draw(train, ("test",), seed) + [sample for sample in samples if sample.part == "val"]
+
+
 def refuse_copies_across_parts(samples: list[Sample]) -> None:
     faults = [
         "  " + " and ".join(f"{sample.name} ({sample.part})" for sample in copies)
@@ -81,7 +89,7 @@ def _check_given_parts(samples: list[Sample]) -> None:
 
 
 def _draw(samples: list[Sample], held_out: tuple[str, ...], seed: int) -> list[Sample]:
-    """The best of many draws: each part has both labels, and as near its share as can be."""
+    """Stratified group split, as the best of many random ones; each part needs both labels."""
     _, group = np.unique([s.module or f"/{s.name}" for s in samples], return_inverse=True)
     counts = np.zeros((group.max(initial=0) + 1, 2))
     np.add.at(counts, (group, np.array([sample.defective for sample in samples], int)), 1)

@@ -15,9 +15,10 @@ from edge_app.pipeline.geometry.grid import Grid, whole_frame_grid
 from edge_app.pipeline.imaging.levels import from_black
 from edge_app.sources.decoding.decode import read_frames
 from edge_app.tables import heading_key
-from trainer.data.annotations.files import PictureFinder, naming_faults, read_label_file
+from trainer.data.annotations.files import naming_faults, read_label_file
+from trainer.data.annotations.pictures import PictureFinder
 from trainer.data.annotations.shapes import Mark, MarkedPicture
-from trainer.data.modules import upright_cells
+from trainer.data.modules import in_eight_bits, upright_cells
 from trainer.data.samples import PART_WORDS, Sample, with_typical_cells
 from trainer.drawing import marks
 from trainer.recipe import LabelledData
@@ -45,16 +46,18 @@ A box around one cell always reaches a little into its neighbours.
 
 
 def annotated_cells(data: LabelledData, files: list[Path], source: str) -> list[Sample]:
-    read = [(file, picture) for file in files for picture in read_label_file(file)]
-    kinds = _kinds({mark.name for _, picture in read for mark in picture.marks}, data.classes)
     finder, samples = PictureFinder(data.images or _folder_of(data.path)), []
+    read = [(file, picture) for file in files for picture in read_label_file(file, finder)]
+    kinds = _kinds({mark.name for _, picture in read for mark in picture.marks}, data.classes)
     for file, picture in read:
-        path = finder.find(picture.name, file)
+        path = finder.find(picture, file)
         steps = (picture.part, *path.relative_to(finder.folder).parts[:-1])
         part = next((PART_WORDS[step.lower()] for step in steps if step.lower() in PART_WORDS), "")
         with naming_faults(f"{file}, {picture.name}"):
             for name, pixels, mask, is_defective in _cells(path, picture, kinds, data):
-                module = "" if data.single_cell else str(path)
+                # Roboflow names its copies of one picture NAME.rf.HASH; they share a split.
+                original, is_copy, _ = str(path).partition(".rf.")
+                module = original if is_copy or not data.single_cell else ""
                 about = (name, pixels, is_defective, float(is_defective), module, source, part)
                 samples.append(Sample(*about, mask=mask, repeat=data.repeat))
     if not samples:
@@ -64,12 +67,16 @@ def annotated_cells(data: LabelledData, files: list[Path], source: str) -> list[
 
 def _folder_of(path: Path) -> Path:
     folder = path if path.is_dir() else path.parent
-    return folder.resolve().parent if folder.name.lower() == "annotations" else folder
+    return (
+        folder.resolve().parent
+        if folder.resolve().name.lower() in ("annotations", "labels")
+        else folder
+    )
 
 
 def _kinds(names: set[str], given: Mapping[str, str]) -> dict[str, int]:
     known = {name: kind for kind in KINDS for name in (kind, *OTHER_NAMES.get(kind, ()))}
-    known |= {heading_key(name): kind for name, kind in given.items()}
+    known |= {heading_key(name): kind.strip().lower() for name, kind in given.items()}
     unmapped = sorted(name for name in names if known.get(heading_key(name)) not in KINDS)
     if unmapped:
         raise ConfigError(
@@ -93,17 +100,26 @@ def _cells(
         grids = [whole_frame_grid(height, width)]
     elif not (grids := find_modules(frame.pixels, parse_layout(data.layout))):
         log.warning("%s is left out: it shows no module.", path)
-    pixels = from_black(frame, grids).pixels
+    drawn = [mark for mark in picture.marks if kinds[mark.name] != marks.SOUND]
+    if not data.single_cell:
+        # A module's tag does not say which of its cells are meant.
+        placed = [mark for mark in drawn if not mark.is_tag or kinds[mark.name] == marks.IGNORE]
+        if drawn and not placed:
+            log.warning("%s is left out: it is tagged %s, but not where.", path, drawn[0].name)
+            return
+        drawn = placed
+    pixels, unused = from_black(frame, grids).pixels, set(drawn)
     for number, grid in enumerate(grids, 1):
-        cells = upright_cells(pixels, grid)
-        gain = 1.0 if pixels.dtype == np.uint8 else 150 / max(np.percentile(cells, 75), 1)
-        found = _marks_by_cell(picture.marks, grid, (height, width))
+        cells = in_eight_bits(upright_cells(pixels, grid))
+        found = _marks_by_cell(drawn, grid, (height, width))
         for index, (cell, own) in enumerate(zip(cells, found, strict=True)):
+            unused -= {mark for mark, _ in own}
             seen = {kinds[mark.name] for mark, _ in own}
             if marks.IGNORE not in seen:
                 name = f"{path}, module {number}, cell {index + 1}"
-                grey = np.rint(cell * gain).clip(0, 255).astype(np.uint8)
-                yield name, grey, _mask(own, kinds), bool(seen - {marks.SOUND, marks.FINGER})
+                yield name, cell, _mask(own, kinds), bool(seen - {marks.FINGER})
+    if grids and unused:
+        log.warning("%s: %d of its marks lie on no cell that was found.", path, len(unused))
 
 
 def _marks_by_cell(
@@ -123,10 +139,9 @@ def _marks_by_cell(
 
 def _mask(own: list[tuple[Mark, np.ndarray]], kinds: Mapping[str, int]) -> np.ndarray | None:
     """Only outlines teach a defect's shape. A box teaches the cell's verdict alone."""
-    damage = [(mark, where) for mark, where in own if kinds[mark.name] != marks.SOUND]
-    if not damage or any(mark.is_box for mark, _ in damage):
+    if not own or any(mark.is_box for mark, _ in own):
         return None
-    mask = np.full(damage[0][1].shape, marks.UNDAMAGED, np.uint8)
-    for mark, where in damage:
+    mask = np.full(own[0][1].shape, marks.UNDAMAGED, np.uint8)
+    for mark, where in own:
         mask[where] = kinds[mark.name]
     return mask

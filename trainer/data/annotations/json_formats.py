@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,29 +15,30 @@ from trainer.data.annotations.shapes import (
     Mark,
     MarkedPicture,
     box,
+    ellipse,
     from_runs,
+    polygons,
+    tag,
     turned,
 )
 
 
 def read_coco(content: dict[str, Any]) -> list[MarkedPicture]:
     names = {each["id"]: str(each["name"]) for each in content["categories"]}
-    pictures = {
-        each["id"]: MarkedPicture(each["file_name"], size=(each["width"], each["height"]))
-        for each in content["images"]
-    }
+    pictures = {each["id"]: MarkedPicture(each["file_name"]) for each in content["images"]}
+    sizes = {each["id"]: (each.get("width"), each.get("height")) for each in content["images"]}
     for each in content["annotations"]:
         picture, name = pictures[each["image_id"]], names[each["category_id"]]
-        assert picture.size
-        shape = each.get("segmentation")
+        width, height = map(float, sizes[each["image_id"]])
+        picture.size = size = (width, height)
+        shape = each.get("segmentation") or []
         if isinstance(shape, dict):
             picture.marks.append(Mark(name, decode=partial(_coco_mask, shape)))
-        elif shape:
-            outlines = [np.reshape(outline, (-1, 2)) / picture.size for outline in shape]
-            picture.marks.append(Mark(name, outlines))
+        elif outlines := [np.reshape(one, (-1, 2)) / size for one in shape if len(one) >= 6]:
+            picture.marks.append(polygons(name, outlines))
         else:
             left, top, width, height = map(float, each["bbox"])
-            picture.marks.append(box(name, (left, top, left + width, top + height), picture.size))
+            picture.marks.append(box(name, (left, top, left + width, top + height), size))
     return list(pictures.values())
 
 
@@ -62,29 +64,44 @@ def _unpacked_runs(text: str) -> list[int]:
 def read_label_studio(tasks: list[dict[str, Any]]) -> Iterator[MarkedPicture]:
     """A task that nobody has labelled is left out, since it is not known to be sound."""
     for task in tasks:
+        if "annotations" not in task:
+            raise ValueError("export it from Label Studio as JSON, not as JSON-MIN")
         done = [each for each in task["annotations"] if not each.get("was_cancelled")]
         if not done:
             continue
         address = task["data"].get("image") or next(iter(task["data"].values()))
-        picture = MarkedPicture(unquote(address.rpartition("?d=")[2]))
-        for result in done[-1]["result"]:
-            if (kind := result["type"]).endswith("labels"):
-                picture.size = size = (result["original_width"], result["original_height"])
-                value = result["value"]
-                picture.marks += (_studio_mark(name, kind, value, size) for name in value[kind])
+        picture = MarkedPicture(unquote(address.rpartition("?d=")[2].partition("?")[0]))
+        regions = defaultdict(list)  # the results with one id describe one region
+        for number, result in enumerate(done[-1]["result"]):
+            regions[result.get("id", number)].append(result)
+        for results in regions.values():
+            value = {key: v for result in results for key, v in result.get("value", {}).items()}
+            if value.keys().isdisjoint(("x", "points", "rle")):
+                picture.marks += map(tag, value.get("choices", ()))
+                continue
+            picture.size = size = (results[0]["original_width"], results[0]["original_height"])
+            names = [name for key in value if key.endswith("labels") for name in value[key]]
+            names = names or value.get("choices") or [results[0]["from_name"]]
+            picture.marks += (_studio_mark(name, value, size) for name in names)
         yield picture
 
 
-def _studio_mark(name: str, kind: str, value: dict[str, Any], size: tuple[int, int]) -> Mark:
-    if kind == "polygonlabels":
-        return Mark(name, [np.array(value["points"], float) / 100])
-    if kind == "brushlabels":
+def _studio_mark(name: str, value: dict[str, Any], size: tuple[int, int]) -> Mark:
+    """Places are in percent, and a rectangle turns about its first corner."""
+    if "points" in value:
+        return polygons(name, [np.array(value["points"], float) / 100])
+    if "rle" in value:
         return Mark(name, decode=partial(_brush_mask, value["rle"], size))
-    if kind != "rectanglelabels":
-        raise ValueError(f"{kind} cannot be read; use rectangles, polygons or the brush")
-    corner, sides = np.array([value["x"], value["y"]]), (value["width"], value["height"])
-    points = (corner + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * sides) * size / 100
-    return Mark(name, [turned(points, points[0], value.get("rotation") or 0) / size], is_box=True)
+    percent_px, turn_deg = np.array(size) / 100, value.get("rotation") or 0
+    place = percent_px * (value["x"], value["y"])
+    if "radiusX" in value:
+        radii = percent_px * (value["radiusX"], value["radiusY"])
+        return ellipse(name, place, radii, size, turn_deg)
+    if "height" not in value:
+        raise ValueError("key points cannot be read; use rectangles, polygons or the brush")
+    sides = percent_px * (value["width"], value["height"])
+    points = place + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * sides
+    return Mark(name, [turned(points, place, turn_deg) / size], is_box=True)
 
 
 def _brush_mask(packed: list[int], size: tuple[int, int]) -> np.ndarray:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 MAX_MASK_PIXELS = 200_000_000
 SUBPIXEL_BITS = 4
 LINE_SHARE = 0.002
+"""A polyline's width, of the picture's longer side."""
+ROUNDING_SHARE = 1e-4
+
+Size = Sequence[float]
+"""Width and height in pixels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,8 @@ class Mark:
     is_box: bool = False
     """It says where a defect is, but not its shape."""
     is_line: bool = False
+    is_tag: bool = False
+    """It labels the whole picture."""
     decode: Callable[[], np.ndarray] | None = None
     """Gives a painted mask of the whole picture. Masks are large, so only one is held at a time."""
 
@@ -51,13 +59,36 @@ class MarkedPicture:
     size: tuple[float, float] | None = None
     """Width and height as the labelling tool showed it."""
     part: str = ""
+    other_name: str = ""
+    """Tried where no picture has the first."""
 
 
-def box(name: str, corners: Sequence[float], size: Sequence[float], turn_deg: float = 0) -> Mark:
+def box(name: str, corners: Sequence[float], size: Size, turn_deg: float = 0) -> Mark:
     """From left, top, right and bottom; turned clockwise about its middle."""
     left, top, right, bottom = map(float, corners)
     points = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
     return Mark(name, [turned(points, points.mean(axis=0), turn_deg) / size], is_box=True)
+
+
+def tag(name: str) -> Mark:
+    return replace(box(name, (0, 0, 1, 1), (1, 1)), is_tag=True)
+
+
+def ellipse(name: str, middle: ArrayLike, radii: ArrayLike, size: Size, turn_deg: float) -> Mark:
+    """People circle a defect as they box one, so it does not give the defect's shape."""
+    angles, centre = np.linspace(0, 2 * np.pi, 32, endpoint=False), np.array(middle, float)
+    points = centre + np.column_stack([np.cos(angles), np.sin(angles)]) * np.array(radii, float)
+    return Mark(name, [turned(points, centre, turn_deg) / size], is_box=True)
+
+
+def polygons(name: str, outlines: Sequence[np.ndarray]) -> Mark:
+    """Converters, and YOLO's oriented boxes, write a box as its corners: an exact parallelogram."""
+    first = outlines[0]
+    corners = first[:-1] if len(first) == 5 and (first[0] == first[-1]).all() else first
+    is_box = len(corners) == 4 and np.allclose(
+        corners[0] + corners[2], corners[1] + corners[3], rtol=0, atol=ROUNDING_SHARE
+    )
+    return Mark(name, outlines, is_box=is_box)
 
 
 def turned(points: np.ndarray, about: np.ndarray, turn_deg: float) -> np.ndarray:

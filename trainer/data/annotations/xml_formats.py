@@ -8,15 +8,25 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from trainer.data.annotations.shapes import MAX_MASK_PIXELS, Mark, MarkedPicture, box, from_runs
+from trainer.data.annotations.shapes import (
+    MAX_MASK_PIXELS,
+    Mark,
+    MarkedPicture,
+    box,
+    ellipse,
+    from_runs,
+    polygons,
+    tag,
+)
 
 
-def read_voc(root: Element, stem: str) -> MarkedPicture:
+def read_voc(root: Element, file_name: str) -> MarkedPicture:
     """Its pixels count from 1 and include both ends. Tools that count from 0 are one pixel off."""
     size = (_number(root, "size/width"), _number(root, "size/height"))
     if not all(size):
         raise ValueError("it gives its picture no size")
-    picture = MarkedPicture((root.findtext("filename") or stem).strip(), size=size)
+    # Files are renamed in pairs, and <filename> then still holds the old name.
+    picture = MarkedPicture(file_name, size=size, other_name=root.findtext("filename", "").strip())
     for each in root.findall("object"):
         corners = [_number(each, f"bndbox/{key}") for key in ("xmin", "ymin", "xmax", "ymax")]
         name = (each.findtext("name") or "").strip()
@@ -35,16 +45,21 @@ def read_cvat(root: Element) -> Iterator[MarkedPicture]:
 
 def _cvat_mark(element: Element, size: tuple[int, int]) -> Mark:
     given, name = element.attrib, element.attrib["label"]
+    turn_deg = float(given.get("rotation", 0))
     if element.tag == "box":
-        corners = [float(given[key]) for key in ("xtl", "ytl", "xbr", "ybr")]
-        return box(name, corners, size, float(given.get("rotation", 0)))
+        return box(
+            name, [float(given[key]) for key in ("xtl", "ytl", "xbr", "ybr")], size, turn_deg
+        )
+    if element.tag == "ellipse":
+        return ellipse(name, (given["cx"], given["cy"]), (given["rx"], given["ry"]), size, turn_deg)
     if element.tag in ("polygon", "polyline"):
-        points = np.array([point.split(",") for point in given["points"].split(";")], float)
-        return Mark(name, [points / size], is_line=element.tag == "polyline")
+        points = np.array([point.split(",") for point in given["points"].split(";")], float) / size
+        is_line = element.tag == "polyline"
+        return Mark(name, [points], is_line=True) if is_line else polygons(name, [points])
     if element.tag == "mask":
         return Mark(name, decode=partial(_cvat_mask, given, size))
-    if element.tag == "tag":  # It labels the whole picture.
-        return box(name, (0, 0, *size), size)
+    if element.tag == "tag":
+        return tag(name)
     raise ValueError(f"<{element.tag}> cannot be read; use boxes, polygons, polylines or masks")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,23 +12,43 @@ from edge_app.config.yaml_file import read_tree
 from edge_app.errors import ConfigError
 from edge_app.sources.capture.files import find_images
 from edge_app.tables import read_text
-from trainer.data.annotations.shapes import Mark, MarkedPicture, box
+from trainer.data.annotations.pictures import PictureFinder
+from trainer.data.annotations.shapes import Mark, MarkedPicture, box, polygons
+
+OVERHANG_SHARE = 0.1
+"""How far a mark may leave the picture. Further out, its numbers are taken for pixels."""
+LIST_NAMES = ("classes.txt", "obj.names")
 
 
-def read_yolo(names_file: Path) -> Iterator[MarkedPicture]:
-    """Every picture under the file's folder. One without a label file is sound, as in YOLO."""
+def holds_yolo_names(path: Path) -> bool:
+    if path.suffix.lower() in (".yaml", ".yml") and path.is_file() and path.stat().st_size:
+        return bool(re.search(r"""(?m)(^|[{,])\s*["']?names["']?\s*:""", read_text(path)))
+    return path.name.lower() in LIST_NAMES
+
+
+def read_yolo(names_file: Path, finder: PictureFinder) -> list[MarkedPicture]:
+    """Every picture that the finder has. One without a label file is sound, as in YOLO."""
     names, root = _class_names(names_file), names_file.parent
-    for path in find_images([root]):
-        steps = path.relative_to(root).with_suffix(".txt").parts
-        beside = (Path(*("labels" if step == "images" else step for step in steps)), Path(*steps))
-        file = next((root / each for each in beside if (root / each).is_file()), None)
-        yield MarkedPicture(str(path.relative_to(root)), list(_marks(file, names)) if file else [])
+    labelled = {}
+    for file in find_images([root], lambda path: path.suffix.lower() == ".txt"):
+        steps = file.relative_to(root).parts
+        is_in_labels = "labels" in map(str.lower, steps[:-1]) and not holds_yolo_names(file)
+        if not file.name.startswith(".") and (is_in_labels or finder.named(file.name)):
+            picture = MarkedPicture("/".join(steps), list(_marks(file, names)))
+            labelled[finder.find(picture, names_file)] = picture.marks
+    if not labelled:
+        raise ConfigError(f"No text file under {root} is named like a picture in {finder.folder}.")
+    return [MarkedPicture(str(path), labelled.get(path, [])) for path in finder.pictures]
 
 
 def _class_names(path: Path) -> dict[int, str]:
-    if path.suffix.lower() not in (".yaml", ".yml"):
+    if path.name.lower() in LIST_NAMES:
         return dict(enumerate(line.strip() for line in read_text(path).strip().splitlines()))
-    names = read_tree(path).plain()["names"]
+    content = read_tree(path).plain()
+    if "kpt_shape" in content:
+        raise ValueError("key points cannot be read; use boxes or outlines")
+    if not isinstance(names := content["names"], dict | list):
+        raise ValueError("names is no list of classes")
     numbered = names.items() if isinstance(names, dict) else enumerate(names)
     return {int(number): str(name) for number, name in numbered}
 
@@ -38,10 +59,13 @@ def _marks(file: Path, names: dict[int, str]) -> Iterator[Mark]:
         if not (fields := line.split()):
             continue
         try:
-            name, values = names[int(fields[0])], np.array(fields[1:], float)
-            if len(values) < 4 or len(values) % 2 or not (np.abs(values - 0.5) <= 0.6).all():
+            # Programs that follow the locale write decimal commas; NumPy writes class 1 as 1.0.
+            kind, *rest = (float(field.replace(",", ".")) for field in fields)
+            name, values = names[int(kind)], np.array(rest)
+            is_inside = (np.abs(values - 0.5) <= 0.5 + OVERHANG_SHARE).all()
+            if kind % 1 or len(values) < 4 or len(values) % 2 or not is_inside:
                 raise ValueError
-        except (KeyError, ValueError):
+        except (KeyError, ValueError, OverflowError):
             raise ConfigError(
                 f"{file}, line {number}: it is not one of the {len(names)} classes' numbers with a "
                 "box or an outline in shares from 0 to 1."
@@ -50,4 +74,4 @@ def _marks(file: Path, names: dict[int, str]) -> Iterator[Mark]:
             middle, half = values[:2], values[2:] / 2
             yield box(name, [*(middle - half), *(middle + half)], (1, 1))
         else:
-            yield Mark(name, [values.reshape(-1, 2)])
+            yield polygons(name, [values.reshape(-1, 2)])
