@@ -7,6 +7,7 @@ from pathlib import Path
 
 from edge_app.errors import ConfigError
 from edge_app.pipeline.inference.bundle import Bundle
+from trainer.data.annotations.yolo import holds_yolo_names
 from trainer.data.labelled import read_labelled
 from trainer.data.load import load_dataset
 from trainer.data.masks import MaskedPicture, load_masked
@@ -19,13 +20,16 @@ from trainer.recipe_files import is_recipe, read_recipe
 
 
 def evaluate(
-    data: Path, folders: Sequence[Path | None], out: Path, part: str, cell_split: int | None
+    data: LabelledData, folders: Sequence[Path | None], out: Path, part: str, cell_split: int | None
 ) -> str:
-    """One bundle is scored in all its forms; several are set side by side. Gives a summary."""
+    """One bundle is scored in all its forms; several are set side by side. Gives a summary.
+
+    `data.path` may also be a recipe.
+    """
     bundles = [Bundle.load(folder) for folder in folders]
     samples, pictures = _read(data, part, cell_split)
     if not samples:
-        raise ConfigError(f"{data} has no cells in the {part} part.")
+        raise ConfigError(f"{data.path} has no cells in the {part} part.")
     names = [str(folder or "shipped") for folder in folders]
     if len(bundles) == 1:
         results = _all_forms(bundles[0], samples)
@@ -37,19 +41,19 @@ def evaluate(
         if pictures and (bundle.manifest.segmenter or bundle.manifest.detector)
     ]
     write_report(
-        out, f"{', '.join(bundle.name for bundle in bundles)} on {data.name}", results, masks
+        out, f"{', '.join(bundle.name for bundle in bundles)} on {data.path.name}", results, masks
     )
     lines = [f"{section['name']} masks: mean IoU {section['mean_iou']}" for section in masks]
     return "\n".join([summary_text(results), *lines, f"Report: {out}"])
 
 
 def _read(
-    data: Path, part: str, cell_split: int | None
+    data: LabelledData, part: str, cell_split: int | None
 ) -> tuple[list[Sample], list[MaskedPicture]]:
-    if not is_recipe(data):
-        samples = read_labelled(LabelledData(type="labelled", path=data)).samples
+    if not is_recipe(data.path) or holds_yolo_names(data.path):
+        samples = read_labelled(data).samples
         return [sample for sample in samples if sample.part in ("", part)], []
-    recipe = with_cell_split(read_recipe(data, DataRecipe), cell_split)
+    recipe = with_cell_split(read_recipe(data.path, DataRecipe), cell_split)
     pictures = [p for d in recipe.data if isinstance(d, MaskData) for p in load_masked(d)]
     return load_dataset(recipe.data, recipe.seed).part(part), [
         p for p in pictures if p.part == part

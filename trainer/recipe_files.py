@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -30,6 +30,19 @@ def is_recipe(given: Path) -> bool:
     return given.suffix.lower() in (".yaml", ".yml") or (
         not given.exists() and _shipped(given) is not None
     )
+
+
+def command_for(name: str) -> str:
+    """The `elscan-train` command that runs a shipped recipe."""
+    content: Any = read_tree(SHIPPED / f"{name}.yaml").plain()
+    if "models" in content:
+        return "study"
+    return "segment" if "form" in content.get("network", {}) else "train"
+
+
+def refuse_another_commands(given: Path, command: str) -> None:
+    if (shipped := _shipped(given)) and (own := command_for(shipped.stem)) != command:
+        raise ConfigError(f"Run {shipped.stem} with elscan-train {own}.")
 
 
 def read_recipe(given: Path, model: type[Model]) -> Model:

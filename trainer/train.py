@@ -33,6 +33,11 @@ def train(task: Task, out: Path) -> Bundle:
 
 
 def _bundle_to_join(folder: Path) -> Manifest:
+    if not (folder / MANIFEST_NAME).exists():
+        raise ConfigError(
+            f"This network is added to a classifier's bundle, and {folder} holds none. Make one "
+            f"first, such as with: elscan-train train elpv-quick --out {folder}"
+        )
     manifest = Bundle.load(folder).manifest
     if manifest.detector:
         raise ConfigError(

@@ -1,4 +1,4 @@
-# A classifier and forests, as in release 0.1. docs/training.md says where E-SCDD comes from.
+# A Lite0 classifier and forests, from ELPV and E-SCDD.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}

@@ -1,5 +1,4 @@
-# From the elpv-dataset package alone to a bundle.
-#   elscan-train train elpv-quick --out runs/quick
+# A Lite0 classifier from the elpv-dataset package alone.
 name: elpv-quick
 data:
   - {type: elpv, split: module}

@@ -1,4 +1,4 @@
-# The same fusion on two backbones whose weights come as packages. For elscan-train study.
+# The fusion of two small backbones, both frozen. For elscan-train study.
 name: paper4-frozen-lite
 data:
   - {type: elpv}

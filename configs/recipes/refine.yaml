@@ -1,4 +1,4 @@
-# A classifier's second stage, on other laboratories' cracks. It needs runs/classifier.
+# A classifier's second stage, on other laboratories' cracks. The first is classifier.
 name: elscan-lite0
 data:
   - {type: elpv, split: module}

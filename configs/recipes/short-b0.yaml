@@ -1,4 +1,4 @@
-# short-b0.yaml and short-lite0.yaml differ in the backbone alone, to show what int8 costs each.
+# short-b0 and short-lite0 differ in the backbone alone, to show what int8 costs each.
 name: short-b0
 data:
   - {type: elpv, split: module}

@@ -14,7 +14,7 @@ from tests.support.browser import open_browser, open_page
 from tests.support.cells import class_folders, drawn_cell, mask_folders
 from trainer.cli import app
 from trainer.recipe import SegmenterRecipe, StudyRecipe
-from trainer.recipe_files import read_recipe, read_training_recipe
+from trainer.recipe_files import command_for, read_recipe, read_training_recipe
 
 RECIPES = Path(__file__).resolve().parents[2] / "configs/recipes"
 
@@ -123,7 +123,5 @@ def test_a_study_tells_plain_defects_apart(tmp_path, features):
 
 @pytest.mark.parametrize("path", sorted(RECIPES.glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_recipe_is_valid(path):
-    text = path.read_text()
-    kinds = {"elscan-train study": StudyRecipe, "elscan-train segment": SegmenterRecipe}
-    model = next((kind for words, kind in kinds.items() if words in text), None)
+    model = {"study": StudyRecipe, "segment": SegmenterRecipe}.get(command_for(path.stem))
     assert (read_recipe(path, model) if model else read_training_recipe(path)).data

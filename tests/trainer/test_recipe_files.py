@@ -1,8 +1,11 @@
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from edge_app.errors import ConfigError
+from trainer.cli import app
+from trainer.needs import earlier_stages
 from trainer.recipe_files import SHIPPED, read_training_recipe
 
 
@@ -33,3 +36,38 @@ def test_only_permissive_pictures_reach_the_open_bundle():
 
 def test_the_former_name_of_the_default_recipe_still_works():
     assert read_training_recipe(Path("detector")) == read_training_recipe(Path("default"))
+
+
+def test_the_default_recipe_first_builds_the_stages_that_are_missing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def stages():
+        return [folder.name for folder in earlier_stages(read_training_recipe(Path("default")))]
+
+    assert stages() == ["open-teacher", "open", "default-teacher"]
+    for name in ("open-teacher", "open"):
+        (tmp_path / "runs" / name).mkdir(parents=True)
+        (tmp_path / "runs" / name / "manifest.json").touch()
+    assert stages() == ["default-teacher"]
+
+
+@pytest.mark.parametrize(
+    ("command", "need"),
+    [
+        ("train default --out x", "(?s)prepare field.*prepare load-test.*escdd.*factory"),
+        ("train own-cells --out x", "own-cells: put your own pictures there"),
+        ("train b0-int8 --out x", "train elpv-quick --out .*lite0"),
+        ("train paper2-v1 --out x", "with elscan-train study"),
+        ("study segmenter", "with elscan-train segment"),
+    ],
+)
+def test_a_recipe_says_what_it_needs(tmp_path, monkeypatch, command, need):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ConfigError, match=need):
+        CliRunner().invoke(app, command, catch_exceptions=False)
+
+
+def test_the_papers_recipes_are_listed_on_request():
+    few, every = (CliRunner().invoke(app, line).stdout for line in ("recipes", "recipes --all"))
+    assert "own-cells" in few and "paper1" not in few
+    assert "study   paper2-v1" in every

@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    *(train.train, train.finetune, train.segment, train.compile, train.recipes),
+    *(train.train, train.finetune, train.segment, train.compile, train.recipes, train.prepare),
     *(evaluate.evaluate, evaluate.compare, evaluate.study),
 ):
     app.command()(command)

@@ -9,9 +9,10 @@ from typing import Annotated
 
 import typer
 
-from trainer.cli.train import CellSplit, RecipeFile
+from trainer.cli.options import CellSplit, Classes, Images, Layout, RecipeFile, SingleCell, labelled
+from trainer.needs import check_data
 from trainer.recipe import StudyRecipe
-from trainer.recipe_files import read_recipe
+from trainer.recipe_files import read_recipe, refuse_another_commands
 
 
 class SplitPart(str, Enum):
@@ -19,7 +20,7 @@ class SplitPart(str, Enum):
     test = "test"
 
 
-Data = Annotated[Path, typer.Argument(help="A recipe, a folder for each class, or a CSV file.")]
+Data = Annotated[Path, typer.Argument(help="A recipe, or labelled cells as for finetune.")]
 Report = Annotated[Path, typer.Option(help="The HTML file to write.")]
 PartOption = Annotated[SplitPart, typer.Option(help="Of data that has splits.")]
 
@@ -30,11 +31,16 @@ def evaluate(
     out: Report = Path("evaluation.html"),
     part: PartOption = SplitPart.test,
     cell_split: CellSplit = None,
+    layout: Layout = "auto",
+    classes: Classes = None,
+    images: Images = None,
+    single_cell: SingleCell = False,
 ) -> None:
     """Score a bundle in all its forms, and write a report."""
     from trainer import evaluate as scoring
 
-    print(scoring.evaluate(data, [model], out, part.value, cell_split))
+    cells = labelled(data, layout, classes, images, single_cell)
+    print(scoring.evaluate(cells, [model], out, part.value, cell_split))
 
 
 def compare(
@@ -43,12 +49,17 @@ def compare(
     out: Report = Path("comparison.html"),
     part: PartOption = SplitPart.test,
     cell_split: CellSplit = None,
+    layout: Layout = "auto",
+    classes: Classes = None,
+    images: Images = None,
+    single_cell: SingleCell = False,
 ) -> None:
     """Score several bundles on the same cells, and write a report."""
     from trainer import evaluate as scoring
 
     folders = [*bundles] if len(bundles) > 1 else [None, *bundles]
-    print(scoring.evaluate(data, folders, out, part.value, cell_split))
+    cells = labelled(data, layout, classes, images, single_cell)
+    print(scoring.evaluate(cells, folders, out, part.value, cell_split))
 
 
 def study(
@@ -56,7 +67,9 @@ def study(
     repeats: Annotated[int | None, typer.Option(min=1, help="Instead of the recipe's.")] = None,
 ) -> None:
     """Score classical models on fixed features, as the papers do."""
+    refuse_another_commands(recipe, "study")
     settings = read_recipe(recipe, StudyRecipe)
+    check_data(settings)
     from trainer import study as studying
 
     settings = settings.model_copy(update={"repeats": repeats or settings.repeats})

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from edge_app.errors import ConfigError
-from trainer.recipe import LabelledData, Recipe, SegmenterRecipe, SoundFrames, with_cell_split
-from trainer.recipe_files import SHIPPED, read_recipe, read_training_recipe, shipped_names
+from edge_app.pipeline.inference.bundle import Bundle
+from trainer.cli.options import CellSplit, Classes, Images, Layout, RecipeFile, SingleCell, labelled
+from trainer.needs import PUBLISHERS, check_data, earlier_stages
+from trainer.recipe import DetectorRecipe, Recipe, SegmenterRecipe, SoundFrames, with_cell_split
+from trainer.recipe_files import (
+    SHIPPED,
+    command_for,
+    read_recipe,
+    read_training_recipe,
+    refuse_another_commands,
+    shipped_names,
+)
 
-RecipeFile = Annotated[
-    Path, typer.Argument(help="A YAML recipe, or a shipped one's name.", show_default=False)
-]
-CellSplit = Annotated[
-    int | None, typer.Option(min=0, help="Split ELPV by cell, as papers do, with this seed.")
-]
+log = logging.getLogger(__name__)
+
 Out = Annotated[Path, typer.Option(help="The bundle's folder.", show_default=False)]
-FOR_USERS = ("own-cells", "elpv-quick", "open-teacher", "open", "default-teacher", "default")
+FOR_USERS = ("own-cells", "elpv-quick", "open", "default")
 
 
 def train(
@@ -31,32 +38,40 @@ def train(
     cell_split: CellSplit = None,
 ) -> None:
     """Train a detector or a classifier, and a forest, into a bundle. Run it again to resume."""
+    refuse_another_commands(recipe, "train")
     settings = read_training_recipe(recipe)
     if fast and not isinstance(settings, Recipe):
         raise ConfigError("A detector has its fast profile already; leave out --fast.")
+    stages = earlier_stages(settings)
+    check_data(*stages.values(), settings)
     # TensorFlow takes seconds to load, so a slip in the recipe is named before it.
     from trainer.train import train as train_task
     from trainer.training.classifier import ClassifierTask
     from trainer.training.detector import DetectorTask
 
-    if isinstance(settings, Recipe):
-        bundle = train_task(ClassifierTask(with_cell_split(settings, cell_split), fast=fast), out)
-    else:
-        bundle = train_task(DetectorTask(with_cell_split(settings, cell_split)), out)
+    def run(stage: Recipe | DetectorRecipe, folder: Path, fast: bool = False) -> Bundle:
+        if isinstance(stage, Recipe):
+            return train_task(ClassifierTask(with_cell_split(stage, cell_split), fast=fast), folder)
+        return train_task(DetectorTask(with_cell_split(stage, cell_split)), folder)
+
+    for folder, stage in stages.items():
+        log.info("The recipe builds on %s, so that is trained first.", folder)
+        run(stage, folder)
+    bundle = run(settings, out, fast)
     print(json.dumps(bundle.manifest.scores, indent=1))
 
 
 def recipes(
     every: Annotated[bool, typer.Option("--all", help="The papers' and the studies too.")] = False,
 ) -> None:
-    """List the recipes that can be given by name."""
+    """List the recipes that can be given by name, each after the command that runs it."""
     others = [name for name in shipped_names() if name not in FOR_USERS]
     for name in (*FOR_USERS, *others * every):
         lines = (SHIPPED / f"{name}.yaml").read_text(encoding="utf-8").splitlines()
         about = " ".join(line.lstrip("# ") for line in lines if line.startswith("#"))
-        print(f"{name:22}{about.split('. ')[0].removesuffix('.')}")
+        print(f"{command_for(name):8}{name:25}{about.split('. ')[0].removesuffix('.')}")
     if not every:
-        print(f"--all lists {len(others)} more, for the papers and for comparing networks.")
+        print(f"--all lists {len(others)} more: their stages, the papers' and comparisons.")
 
 
 def finetune(
@@ -71,44 +86,43 @@ def finetune(
     sound_frames: Annotated[
         bool, typer.Option("--sound-frames", help="CELLS holds frames of modules without defects.")
     ] = False,
-    layout: Annotated[str, typer.Option(help="Of the modules: ROWSxCOLS or auto.")] = "auto",
-    classes: Annotated[
-        list[str] | None,
-        typer.Option("--class", metavar="NAME=KIND", help="What a label's class means."),
-    ] = None,
-    images: Annotated[Path | None, typer.Option(help="Where the labels' pictures are.")] = None,
-    single_cell: Annotated[
-        bool, typer.Option("--single-cell", help="The labels are drawn on cells, not on modules.")
-    ] = False,
+    layout: Layout = "auto",
+    classes: Classes = None,
+    images: Images = None,
+    single_cell: SingleCell = False,
 ) -> None:
     """Adapt a bundle to your own cells, and compare old and new on held-out ones."""
     from trainer import finetune as adapting
 
-    mapped = {
-        name: kind.strip().lower() for name, _, kind in (c.rpartition("=") for c in classes or ())
-    }
-    data: LabelledData | SoundFrames = LabelledData(
-        type="labelled",
-        path=cells,
-        images=images,
-        classes=mapped,
-        single_cell=single_cell,
-        layout=layout,
+    data = (
+        SoundFrames(type="sound-frames", path=cells, layout=layout)
+        if sound_frames
+        else labelled(cells, layout, classes, images, single_cell)
     )
-    if sound_frames:
-        data = SoundFrames(type="sound-frames", path=cells, layout=layout)
     print(adapting.finetune(data, out, base, epochs, seed))
 
 
 def segment(recipe: RecipeFile, out: Out) -> None:
     """Train a segmenter and add it to a bundle. Run it again to resume."""
+    refuse_another_commands(recipe, "segment")
     settings = read_recipe(recipe, SegmenterRecipe)
+    check_data(settings)
     from trainer.train import train as train_task
     from trainer.training.segmenter import SegmenterTask
 
-    print(
-        json.dumps(train_task(SegmenterTask(settings), out).manifest.scores["segmenter"], indent=1)
-    )
+    bundle = train_task(SegmenterTask(settings), out)
+    print(json.dumps(bundle.manifest.scores["segmenter"], indent=1))
+
+
+def prepare(
+    name: Annotated[str, typer.Argument(help=f"One of {', '.join(PUBLISHERS)}.")],
+    download: Annotated[Path, typer.Argument(help="The folder of the publisher's repository.")],
+    out: Annotated[Path, typer.Option(help="The folder that holds all sets.")] = Path("data"),
+) -> None:
+    """Turn a public data set, as downloaded, into the folder that the recipes read."""
+    from trainer.data import prepare as preparing
+
+    print(f"{out / name}: {preparing.prepare(name, download, out / name)} pictures")
 
 
 def compile(
