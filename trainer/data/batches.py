@@ -27,6 +27,7 @@ DEFECTIVE_SHARE = 0.45
 """Faults are drawn until about this share of a source's views has one."""
 LEAST_FAULT_CHANCE = 0.1
 RARE_MARKS = {INACTIVE: 2.0, FINGER: 0.5, CORROSION: 1.0}
+"""What each adds to a cell's chance of being shown, which is otherwise 1."""
 
 
 class Batch(NamedTuple):
@@ -59,6 +60,7 @@ class CellPool:
         self.fault_chance = max(LEAST_FAULT_CHANCE, (DEFECTIVE_SHARE - real) / max(1 - real, 0.1))
 
     def draw(self, small_share: float, rng: Generator) -> tuple[Slots, list[Sample]]:
+        """The cells of one input. `small_share` is the chance of half the resolution."""
         half = rng.random() < self._weights @ self._halves
         weights = self._weights * (self._halves == half)
         if rng.random() < HALVED_CHANCE and self._halvable.any():
@@ -68,6 +70,7 @@ class CellPool:
         return slots, [self._in_some_module(self.samples[index], rng) for index in chosen]
 
     def _in_some_module(self, sample: Sample, rng: Generator) -> Sample:
+        """The cell with its own typical cell, with none, or with that of another module."""
         chance, stranger = rng.random(), self.samples[int(rng.integers(len(self.samples)))]
         if chance < STRANGER_CHANCE and stranger.pixels.shape == sample.pixels.shape:
             return replace(sample, typical=stranger.typical)
@@ -85,7 +88,7 @@ def _showing_weight(sample: Sample) -> float:
 def make_batch(
     pools: Sequence[CellPool], recipe: DetectorRecipe, encoding: DetectorEncoding, rng: Generator
 ) -> Batch:
-    """Every batch has the sources in nearly their shares, which keeps the batch norms steady."""
+    """Sources come by systematic sampling, in nearly their shares: that steadies batch norms."""
     count, size_px = recipe.training.batch, recipe.detector.size_px
     shares = np.array([source.share for source in recipe.data])
     donors = [sample for pool in pools for sample in pool.donors]

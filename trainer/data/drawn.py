@@ -1,4 +1,4 @@
-"""Drawn modules as a source of training cells, so that no design says anything about its label."""
+"""Drawn modules as training cells. Their designs are random, so none hints at a label."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def draw_modules(data: DrawnData, real: Sequence[Sample], seed: int) -> Dataset:
 
 
 def _textures(real: Sequence[Sample], dice: Dice) -> list[np.ndarray]:
-    """The log brightness that sound real cells have alone, from each source equally."""
+    """Real silicon: the log ratio of sound cells to their typical cell, evenly from each source."""
     sources: dict[str, list[Sample]] = {}
     for sample in real:
         if sample.target == 0 and sample.mask is None and sample.typical is not None:

@@ -26,9 +26,11 @@ CREDIT = DataCredit(
 )
 CELLS_PER_STRIP = 4
 REPEATS = {"crack": 7, "object": 7, "contact": 3}
-"""The kinds that are defects."""
+"""The kinds that are defects, and how much more often training shows them."""
 SMALL_SCRATCH_SHARE = 0.012
+"""Of a cell's area. A cell with less is trained on as sound, but never scored."""
 DARK_BELOW = 0.62
+"""Of the cell's lit level, which is its 70th percentile."""
 
 Box = tuple[str, int, int, int, int]
 
@@ -47,7 +49,7 @@ def load_factory(folder: Path) -> Dataset:
     for file, boxes in compress(strips.items(), ~is_twin):
         strip, part = pictures[file], _part(file)
         cells = [_fitted(cell) for cell in np.hsplit(strip, CELLS_PER_STRIP)]
-        # Of all four: the labelled ones alone would leave only faulty strips without one.
+        # From all four cells: otherwise only faulty strips would lack one, and give the label away.
         typical = typical_cell(cells)
         for index, cell in enumerate(cells):
             boxed = _boxed(boxes, strip.shape, index)

@@ -15,8 +15,11 @@ from trainer.drawing.marks import COVER, CRACK, IGNORE, MAYBE_COVER, UNDAMAGED
 
 CREDIT = DataCredit(name="field", licence="MIT", credit="LinuxCheng007/EL_cropped; model-labelled")
 TRACE_PX, TRACE_DOUBT_PX = 3, 15
+"""Widths of a traced crack, and of the band around it that is not trained on."""
 GLARE_FROM = 1.35
+"""Times the level of the cell's darker parts."""
 REPEATS = {"crack": 12, "glare": 5, "grass": 6}
+"""How much more often training shows these rare cells."""
 
 
 def field_modules(folder: Path) -> list[LabelledModule]:

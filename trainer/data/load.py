@@ -17,6 +17,7 @@ from trainer.data.masks import MaskedPicture, credit_for, load_masked
 from trainer.data.samples import PARTS, Dataset, Sample, with_typical_cells
 from trainer.data.sound_frames import load_sound_frames
 from trainer.data.splitting import refuse_copies_across_parts, split
+from trainer.data.views import SURE_DAMAGE_SHARE
 from trainer.drawing.marks import CORROSION, CRACK, INACTIVE
 from trainer.recipe import (
     Data,
@@ -28,9 +29,8 @@ from trainer.recipe import (
     SoundFrames,
 )
 
-SURE_DEFECT_SHARE = 0.001
-"""Of a cell's area. Less crack than this is a speck, or the tip of a neighbour's crack."""
 CORRODED_SHARE = 0.02
+"""Of a cell's area. Corrosion alone raises a target only to one half, which it reaches here."""
 ELPV_COPY_PREFIX = "BMRK_"
 PUBLIC_LOADERS = {"field": load_field, "load-test": load_load_test, "factory": load_factory}
 
@@ -88,7 +88,7 @@ def is_damaged(mask: np.ndarray) -> bool:
 
 def mask_target(mask: np.ndarray) -> float:
     shares = np.bincount(mask.ravel(), minlength=CORROSION + 1) / mask.size
-    damage = min(1.0, (shares[CRACK] + shares[INACTIVE]) / SURE_DEFECT_SHARE)
+    damage = min(1.0, (shares[CRACK] + shares[INACTIVE]) / SURE_DAMAGE_SHARE)
     return float(max(damage, 0.5 * min(1.0, shares[CORROSION] / CORRODED_SHARE)))
 
 

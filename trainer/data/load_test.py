@@ -1,4 +1,9 @@
-"""Modules before and under mechanical load: dividing one by the other lifts real cracks off."""
+"""Modules before and under mechanical load, with masks from the ratio of the two pictures.
+
+A damaged cell is aligned to its own sound picture and divided by it. This "lifts" the damage off:
+the ratio gives a mask, and can be laid over other cells. Levels and depths are shares of the sound
+cell's light, and pixels are those of a 224 px cell. The limits suit this set's camera alone.
+"""
 
 from __future__ import annotations
 
@@ -55,6 +60,7 @@ def load_load_test(folder: Path) -> Dataset:
 
 
 def _later_cells(first: LabelledModule, sound_cells: list[np.ndarray]) -> list[Sample]:
+    """Cells of unlabelled later frames, where the ratio plainly shows damage or plainly none."""
     samples = []
     for file, grid in modules.stored_grids("load-test-corners.npz").items():
         if file[:4] != first.path.name[:4] or int(file[5:7]) not in LIFTED_FRAMES:
@@ -89,7 +95,7 @@ def _sample(file: str, index: int, cell: np.ndarray, seen: str, **more: object) 
 
 
 def _aligned(old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
-    """`old` moved onto `new`; None where their busbars cannot be brought to meet."""
+    """`old` moved onto `new` by correlation, then affine ECC; None if their busbars do not meet."""
     # Only the fine pattern is matched, or dead areas would pull the pictures apart.
     fixed, moving = (_pattern(cell) for cell in (new, old))
     inner = moving[MOST_SHIFT_PX:-MOST_SHIFT_PX, MOST_SHIFT_PX:-MOST_SHIFT_PX]
@@ -126,6 +132,7 @@ def lift(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
 
 
 def damage_mask(lifted: np.ndarray) -> np.ndarray:
+    """Cracks are long ridges of a black-hat filter, and inactive areas are broad and dark."""
     depth = cv2.morphologyEx(cv2.GaussianBlur(lifted, (0, 0), 0.8), cv2.MORPH_BLACKHAT, _square(9))
     faint = (depth > FAINT_DEPTH).view(np.uint8)
     # Streaks along the fingers follow a crack but are none.

@@ -1,4 +1,7 @@
-"""Finds near twins: two pictures of the same cells, such as a line takes when a module returns."""
+"""Finds near twins: two pictures of the same cells, such as a line takes when a module returns.
+
+Twins correlate in their fine detail, once the principal components of the whole set are removed.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Draws what is no fault of the cell: glare, grass and dirt. Pictures change in place."""
+"""Draws what is no fault of the cell: glare, grass and dirt. Pictures change in place.
+
+Lengths follow the picture's height. The ranges are set by eye.
+"""
 
 from __future__ import annotations
 

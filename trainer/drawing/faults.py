@@ -1,6 +1,7 @@
 """Draws faults other than cracks. Functions change a float32 picture and its mask in place.
 
-Lengths follow the picture's height, which is the longer side of an upright cell.
+Lengths follow the picture's height, which is the longer side of an upright cell. The ranges are set
+by eye.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""Seeded scenes that mix everything that makes a module hard to find."""
+"""Seeded scenes that mix everything that makes a module hard to find.
+
+`not_el` learns from them, and the finder is scored on them. Lengths are in wafers.
+"""
 
 from __future__ import annotations
 

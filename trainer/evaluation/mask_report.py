@@ -25,7 +25,7 @@ def mask_section(name: str, folder: Path | None, pictures: list[MaskedPicture]) 
     drawn = draw_masks(folder, cells)
     confusion = pixel_confusion(zip(truth, drawn, strict=True))
     scores = class_scores(confusion)
-    # Evenly from the cell with most defect to the one with least, so no picking of good ones.
+    # Evenly from the cell with most defect to the one with least, so that none is picked for looks.
     extents = np.array([np.isin(mask, range(1, len(MASK_CLASSES))).sum() for mask in truth])
     ranked = np.argsort(-extents)[: max(1, np.count_nonzero(extents))]
     return {

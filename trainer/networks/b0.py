@@ -15,11 +15,9 @@ from keras import KerasTensor, layers
 from edge_app.errors import ConfigError
 from trainer.networks import lite
 from trainer.networks.normed_conv import NormedConv
-from trainer.networks.published import imagenet_tensors
+from trainer.networks.published import IMAGENET_MEAN, IMAGENET_STD, imagenet_tensors
 
 SQUEEZE_RATIO = 0.25
-IMAGENET_MEAN = np.array([0.485, 0.456, 0.406], np.float32) * 255
-IMAGENET_STD = np.array([0.229, 0.224, 0.225], np.float32) * 255
 STARTING_BRANCH_GAIN = 0.2
 
 
@@ -106,6 +104,7 @@ def load_imagenet(b0: keras.Model, source: Path | str | None = None) -> None:
     except (KeyError, ValueError) as error:
         raise ConfigError(f"{source} does not hold the weights of efficientnet-b0.") from error
     stem = b0.get_layer("stem")
-    kernel = stem.kernel.numpy() / IMAGENET_STD[:, None]
-    stem.mean.assign_sub(np.einsum("yxio,i->o", kernel, lite.PIXEL_MIDDLE - IMAGENET_MEAN))
+    kernel = stem.kernel.numpy() / IMAGENET_STD[:, None].astype(np.float32)
+    shift = (lite.PIXEL_MIDDLE - IMAGENET_MEAN).astype(np.float32)
+    stem.mean.assign_sub(np.einsum("yxio,i->o", kernel, shift))
     stem.kernel.assign(kernel * lite.PIXEL_RANGE)

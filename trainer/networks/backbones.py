@@ -11,7 +11,7 @@ from keras import applications, layers
 
 from edge_app.errors import ConfigError
 from trainer.networks import b0_bounded, lite, resnet
-from trainer.networks.published import imagenet_tensors
+from trainer.networks.published import IMAGENET_MEAN, IMAGENET_STD, imagenet_tensors
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +24,6 @@ KERAS_APPLICATIONS = {
     "vgg-19": applications.VGG19,
 }
 CAFFE_MEAN_BGR = np.array([103.939, 116.779, 123.68])
-IMAGENET_MEAN = 255 * np.array([0.485, 0.456, 0.406])
-IMAGENET_SPREAD = 255 * np.array([0.229, 0.224, 0.225])
 INPUT_SCALING = "input_scaling"
 OPEN_GATE_LOGIT = 3.0
 
@@ -56,7 +54,7 @@ def build_backbone(name: str, pretrained: bool, source: Path | str | None = None
 def prepare(name: str, pixels: keras.KerasTensor) -> keras.KerasTensor:
     """Pixels as the published weights expect them, in operations that quantise."""
     if name.startswith("efficientnet") or name in resnet.BLOCKS:
-        return _channel_map(pixels, np.diag(1 / IMAGENET_SPREAD), -IMAGENET_MEAN / IMAGENET_SPREAD)
+        return _channel_map(pixels, np.diag(1 / IMAGENET_STD), -IMAGENET_MEAN / IMAGENET_STD)
     if name == "inception-v3":
         return layers.Rescaling(1 / 127.5, -1)(pixels)
     return _channel_map(pixels, np.eye(3)[::-1], -CAFFE_MEAN_BGR)

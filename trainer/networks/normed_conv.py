@@ -55,7 +55,7 @@ class NormedConv(keras.Layer):
             self.variance.assign_add((1 - MOMENTUM) * (variance - self.variance))
             return x
         scale = self.gamma * tf.math.rsqrt(self.variance + self.epsilon)
-        if not self.filters:  # or the scale would need the kernel's gradient, the dearest of all
+        if not self.filters:  # or the scale would need the kernel's gradient, which is slow
             scale = tf.stop_gradient(scale)
         x = self._convolve(x, self.kernel * (scale if self.filters else scale[:, None]), training)
         return tf.nn.bias_add(x, tf.cast(self.beta - self.mean * scale, x.dtype))

@@ -10,7 +10,7 @@ import keras
 
 
 def quickest_precision() -> str:
-    """bfloat16 trains half as fast again on processors that have it, and far slower on others."""
+    """bfloat16 trains 1.5 times as fast on processors that have it, and far slower on others."""
     info = Path("/proc/cpuinfo")
     return "mixed_bfloat16" if info.exists() and "_bf16" in info.read_text() else "float32"
 

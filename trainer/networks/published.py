@@ -22,6 +22,9 @@ PUBLISHED = {
     "resnet-18": "timm/resnet18.a1_in1k",
     "resnet-50-v1.5": "timm/resnet50.a1_in1k",
 }
+IMAGENET_MEAN = 255 * np.array([0.485, 0.456, 0.406])
+IMAGENET_STD = 255 * np.array([0.229, 0.224, 0.225])
+"""Of red, green and blue, as PyTorch's published weights expect them to be scaled."""
 Tensors = dict[str, np.ndarray]
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 Rng = np.random.Generator
 SIZE = (640, 480)
-THERMAL_PALETTES = (cv2.COLORMAP_INFERNO, cv2.COLORMAP_JET, cv2.COLORMAP_PLASMA, cv2.COLORMAP_TURBO)
 
 
 def clouds(rng: Rng, size: tuple[int, int] = SIZE, roughness: float = 0.6) -> np.ndarray:
@@ -125,10 +124,6 @@ def thermal(rng: Rng) -> np.ndarray:
         for y in (45, 450):
             cv2.putText(grey, f"{rng.uniform(5, 70):.1f} C", (540, y), 0, 0.7, 255, 2)
     return 255 - grey if rng.random() < 0.12 else grey
-
-
-def thermal_in_colour(rng: Rng) -> np.ndarray:
-    return cv2.applyColorMap(thermal(rng), int(rng.choice(THERMAL_PALETTES)))[..., ::-1]
 
 
 def _bytes(values: np.ndarray) -> np.ndarray:

@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 FOCAL_ALPHA = 0.25
 FOCAL_GAMMA = 2.0
+"""The defaults of the focal loss (Lin and others, 2017)."""
 SEVERITY_WEIGHT = 0.3
 LEAST_USEFUL_AUC = 0.7
 

@@ -1,4 +1,9 @@
-"""The detector's loss: labels of whole cells and of pixels, each where it is known."""
+"""The detector's loss: labels of whole cells and of pixels, each where it is known.
+
+Cells: cross-entropy on pooled logits, which is multiple-instance learning. Pixels: weighted
+cross-entropy, plus Dice for the thin kinds. The weights are those that the shipped bundles were
+trained with; none comes from a paper.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +20,7 @@ from trainer.drawing import marks
 MAPS = len(DETECTOR_CHANNELS) - len(SEVERITIES)
 """The channels that are read pixel by pixel."""
 MARKED_WEIGHTS = (1.0, 4.0, 2.0, 4.0, 1.0, 1.0, 2.0, 1.0)
+"""For each map, how much more a marked pixel counts than an unmarked one."""
 PIXEL_WEIGHT, DICE_WEIGHT, SEVERITY_WEIGHT = 4.0, 1.2, 0.15
 DICE_SMOOTHING_PX = 30.0
 UNMARKED_FINGER_WEIGHT = 0.15

@@ -33,7 +33,7 @@ def sample_features(samples: Sequence[Sample], feature_set: statistics.FeatureSe
 
 
 def _both_ways(samples: Sequence[Sample], feature_set: statistics.FeatureSet) -> list[np.ndarray]:
-    """v3 must serve in a module, and alone, where nothing is relative."""
+    """Features in the module and, for v3, as of a lone cell, whose relative half is zero."""
     table = sample_features(samples, feature_set)
     if feature_set != "v3":
         return [table]
@@ -58,6 +58,7 @@ def new_forest(recipe: ForestRecipe, seed: int, balanced: bool = False) -> Rando
 
 
 def as_arrays(fitted: RandomForestClassifier) -> Forest:
+    """All trees in flat arrays. A leaf is its own child, so every walk can take as many steps."""
     trees = [estimator.tree_ for estimator in fitted.estimators_]
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
 
@@ -84,6 +85,7 @@ def as_arrays(fitted: RandomForestClassifier) -> Forest:
 def train_forests(
     dataset: Dataset, recipe: ForestRecipe, threshold: ThresholdRecipe, seed: int
 ) -> tuple[ForestSpec, dict[str, bytes]]:
+    """One forest for the verdict; and one for the class of defect, if masks show all classes."""
     train, val = dataset.part("train"), dataset.part("val")
     ways, val_ways = (_both_ways(part, recipe.features) for part in (train, val))
     labels = np.tile([sample.defective for sample in train], len(ways))

@@ -1,4 +1,8 @@
-"""The one training loop: phases, a moving average of the weights, and resuming."""
+"""The one training loop: phases, an exponential moving average of the weights, and resuming.
+
+Gradients are clipped by their global norm. The rate follows a cosine after a linear warm-up, is
+halved when the validation loss stalls, or is constant. No constant here comes from a paper.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,7 @@ AVERAGE_DECAY = 0.995
 WARM_UP_STEPS = 40
 CLIP_NORM = 2.0
 PLATEAU_PATIENCE = 2
+"""In epochs."""
 PLATEAU_FACTOR = 0.5
 OPTIMIZERS: dict[str, Callable[..., keras.Optimizer]] = {
     "adam": keras.optimizers.Adam,

@@ -12,7 +12,10 @@ _TINY = 1e-6
 
 
 def supervised_loss(logits: tf.Tensor, shares: tf.Tensor, dice_weight: float) -> tf.Tensor:
-    """`shares` holds each class's share of each logit's pixels; ignored pixels have none."""
+    """Weighted cross-entropy plus Dice.
+
+    `shares` holds each class's share of each logit's pixels; ignored pixels have none.
+    """
     known = tf.reduce_sum(shares, axis=-1, keepdims=True)
     log_probabilities = tf.nn.log_softmax(logits)
     weights = [1.0] + [DEFECT_WEIGHT] * (shares.shape[-1] - 1)

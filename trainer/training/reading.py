@@ -1,4 +1,8 @@
-"""Fits how the detector's maps are read, on validation cells: probabilities, masks and kinds."""
+"""Fits how the detector's maps are read, on validation cells: probabilities, masks and kinds.
+
+Probabilities are Platt-scaled. Each kind's threshold is the offset of its logit, among a few, that
+gives the best IoU while its precision by cell holds. The limits are the project's own choices.
+"""
 
 from __future__ import annotations
 
@@ -30,15 +34,17 @@ LEAST_PRECISION, LEAST_REPORTS = 0.7, 4
 OFFSET_CHOICES = (0.0, -0.5, 0.5, -1.0, 1.0, -1.5, -2.0)
 LEAST_CELLS_TO_TUNE = 8
 MOST_SPARED_SHARE = 0.01
+"""Of the defective cells that the detector flags: so many may be lost to the screener."""
 LEAST_WORTHWHILE_SHARE = 1 / 3
+"""Of all cells: so many must be spared the detector."""
 HIGHEST_SCREENING_LIMIT = -2.5
-"""A few easy validation cells must not talk the limit up."""
+"""A logit. A few easy validation cells would otherwise give a limit that loses faint cracks."""
 
 
 def calibrated(
     spec: DetectorSpec, cells: Sequence[Sample], maps: Sequence[CellMaps]
 ) -> DetectorSpec:
-    """Whole and half cells each get their own line, where both labels occur among them."""
+    """Whole and half cells each get their own calibration, where both labels occur among them."""
     logits = np.array([pooled(own.coarse[EVIDENCE]) for own in maps])
     labels = np.array([cell.defective for cell in cells])
     halves = np.array([is_half(cell) for cell in cells])
@@ -117,6 +123,7 @@ def _mask(maps: CellMaps, spec: DetectorSpec) -> np.ndarray:
 
 
 def _may_matter(cell: Sample, maps: CellMaps, mark: int) -> bool:
+    """False for a cell that no offset would mark and that has no such defect, or has no label."""
     truth = has(cell, mark)
     return truth is not None and (
         truth or maps.coarse[mark].max() > FAINTEST_LOGIT - max(OFFSET_CHOICES)

@@ -32,7 +32,12 @@ def reason(pixels, grids=(), single_cell=False, **fields):
     return not_el_reason(frame, grids, single_cell)
 
 
-KINDS = [scenery.daylight, grey_daylight, scenery.thermal, scenery.thermal_in_colour]
+def thermal_in_colour(rng):
+    palettes = (cv2.COLORMAP_INFERNO, cv2.COLORMAP_JET, cv2.COLORMAP_PLASMA, cv2.COLORMAP_TURBO)
+    return cv2.applyColorMap(scenery.thermal(rng), int(rng.choice(palettes)))[..., ::-1]
+
+
+KINDS = [scenery.daylight, grey_daylight, scenery.thermal, thermal_in_colour]
 KINDS += [paper.document, paper.screenshot]
 
 
@@ -100,7 +105,7 @@ def test_the_check_can_be_turned_off():
 
 
 def test_the_command_rejects_a_thermal_picture(tmp_path):
-    cv2.imwrite(str(tmp_path / "a.jpg"), scenery.thermal_in_colour(np.random.default_rng(0)))
+    cv2.imwrite(str(tmp_path / "a.jpg"), thermal_in_colour(np.random.default_rng(0)))
     done = elscan("inspect", "--json", tmp_path)
     (record,) = done.records
     assert (done.status, record["status"], record["modules"]) == (0, "rejected", [])

@@ -1,8 +1,9 @@
 import pytest
 
 from edge_app.pipeline.inference.bundle import Bundle
+from tests.support.edgetpu_limits import unmapped_operations
 from tests.support.tflite import RELU6, TinyNetwork, tiny_bundle, tiny_classifier
-from trainer.export.edgetpu import add_coral_files, compile_for_edgetpu, unmapped_operations
+from trainer.export.edgetpu import add_coral_files, compile_for_edgetpu
 from trainer.export.tflite_graph import ExportError
 
 IMAGE = (1, 12, 12, 3)
