@@ -42,7 +42,7 @@ def earlier_stages(recipe: Recipe | DetectorRecipe) -> dict[Path, Recipe | Detec
     `runs/NAME` in the working folder stands for the shipped recipe NAME.
     """
     network = recipe.detector if isinstance(recipe, DetectorRecipe) else recipe.network
-    stages = {}
+    stages: dict[Path, Recipe | DetectorRecipe] = {}
     for folder in filter(None, (network.start_from, recipe.training.teacher)):
         if folder.parent.name != "runs" or (folder / MANIFEST_NAME).exists():
             continue

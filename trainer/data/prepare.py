@@ -117,11 +117,10 @@ def _load_test(download: Path, out: Path) -> Outcomes:
             frames[f"M{match[1]}"].append((match[2].lower(), path))
     for file, grid in stored_grids("load-test-corners.npz").items():
         serial, number, stage = Path(file).stem.split("_")
-        published, path = dict(enumerate(frames[serial], 1)).get(int(number), ("", None))
         shifts = []
-        if path and stage.startswith(published):
+        for published_stage, path in frames[serial][int(number) - 1 : int(number)]:
             pixels = read_grey(path)
-            shifts = _shifts(pixels, grid)
+            shifts = _shifts(pixels, grid) if stage.startswith(published_stage) else []
         if shifts:
             crop = np.column_stack([np.eye(2), -np.rint(shifts[0])])
             _save(out / file, cv2.warpAffine(pixels, crop, LOAD_TEST_SIZE))
