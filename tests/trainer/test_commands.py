@@ -12,6 +12,7 @@ from edge_app.errors import ConfigError
 from edge_app.pipeline.inference.bundle import Bundle
 from tests.support.browser import open_browser, open_page
 from tests.support.cells import class_folders, drawn_cell, mask_folders
+from tests.support.label_forms import write_labels
 from trainer.cli import app
 from trainer.recipe import SegmenterRecipe, StudyRecipe
 from trainer.recipe_files import command_for, read_recipe, read_training_recipe
@@ -60,6 +61,12 @@ def test_a_trained_bundle_judges_new_cells_and_is_free_of_elpv(work):
     manifest = Bundle.load(work / "bundle").manifest
     assert "ELPV" not in manifest.licence
     assert manifest.scores["classifier"]["test"]["own cells"]["auc"] == 1
+
+
+def test_evaluate_takes_another_tools_labels_with_their_classes(work, tmp_path):
+    names = write_labels(tmp_path, "yolo box", name="Riss")
+    flags = ("--model", work / "bundle", "--class", "Riss=crack", "--out", tmp_path / "a.html")
+    assert "int8 on own cells (6 cells)" in run("evaluate", names, *flags)
 
 
 def test_another_bundle_is_not_overwritten(work):

@@ -38,7 +38,10 @@ Box = tuple[str, int, int, int, int]
 def load_factory(folder: Path) -> Dataset:
     strips: dict[str, list[Box]] = defaultdict(list)
     for row in read_table(folder / "boxes.csv", ("file", "label", "x0", "y0", "x1", "y1")):
-        left, top, right, bottom = (int(row[key]) for key in ("x0", "y0", "x1", "y1"))
+        corners = [row.number(key) for key in ("x0", "y0", "x1", "y1")]
+        if None in corners:
+            raise row.error("the box lacks a corner")
+        left, top, right, bottom = (round(value or 0) for value in corners)
         strips[row["file"]].append((row["label"], left, top, right, bottom))
     labels = {
         (r["file"], int(r["cell"])): r["seen"] for r in modules.label_rows("factory-cells.csv")

@@ -117,3 +117,8 @@ def test_a_test_part_is_drawn_where_none_is_given_and_keeps_copies_together(tmp_
     held_out = sorted(sample.name for sample in samples if sample.part == "test")
     assert len(held_out) == 2 and all("0_png.rf." in name for name in held_out)
     assert [sample.part for sample in samples].count("val") == 1
+
+
+def test_a_class_is_mapped_however_its_accents_are_encoded(tmp_path):
+    file = write_labels(tmp_path, "yolo box", name="Sta\u0308rke")
+    assert sum(sample.defective for sample in cells(file, classes={"Stärke": "Crack"})) == 1

@@ -4,10 +4,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from edge_app.errors import ConfigError
+from edge_app.errors import ConfigError, ElscanError
 from tests.support.cells import drawn_cell, mask_folders, save
 from trainer.data import crops
 from trainer.data.elpv import cell_split
+from trainer.data.factory import load_factory
 from trainer.data.load import load_dataset
 from trainer.data.masks import MaskedPicture, load_masked
 from trainer.drawing import cracks
@@ -79,8 +80,6 @@ def test_masks_follow_their_pixels_through_views_and_drawings(seed):
 
 
 def test_a_strip_and_its_near_twin_are_not_on_both_sides(reference_data):
-    from trainer.data.factory import load_factory
-
     strips = {sample.module for sample in load_factory(reference_data / "factory").samples}
     assert not {"img8179.jpg", "img4146.jpg"} <= strips
     assert not {"img5012.jpg", "img6899.jpg"} <= strips
@@ -94,3 +93,9 @@ def test_only_the_twin_in_the_earlier_part_is_named():
     pictures[4] = (0.8 * pictures[1] + rng.normal(0, 5, (96, 96))).astype(np.uint8)
     parts = ["train"] * 3 + ["test"] * 3
     assert np.flatnonzero(twins_of_held_out(pictures, parts)).tolist() == [1]
+
+
+def test_a_faulty_box_of_a_strip_is_named(tmp_path):
+    (tmp_path / "boxes.csv").write_text("file,label,x0,y0,x1,y1\na,b,1.0,2,3,4\na,b,1,,3,4\n")
+    with pytest.raises(ElscanError, match="line 3: the box lacks a corner"):
+        load_factory(tmp_path)

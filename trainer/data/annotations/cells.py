@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -76,14 +77,18 @@ def _folder_of(path: Path) -> Path:
 
 def _kinds(names: set[str], given: Mapping[str, str]) -> dict[str, int]:
     known = {name: kind for kind in KINDS for name in (kind, *OTHER_NAMES.get(kind, ()))}
-    known |= {heading_key(name): kind.strip().lower() for name, kind in given.items()}
-    unmapped = sorted(name for name in names if known.get(heading_key(name)) not in KINDS)
+    known |= {_key(name): kind.strip().lower() for name, kind in given.items()}
+    unmapped = sorted(name for name in names if known.get(_key(name)) not in KINDS)
     if unmapped:
         raise ConfigError(
             f"These classes are not mapped: {', '.join(unmapped)}. Give each as "
             f"--class '{unmapped[0]}=KIND', where KIND is one of {', '.join(KINDS)}."
         )
-    return {name: KINDS[known[heading_key(name)]] for name in names}
+    return {name: KINDS[known[_key(name)]] for name in names}
+
+
+def _key(name: str) -> str:
+    return heading_key(unicodedata.normalize("NFKC", name))
 
 
 def _cells(

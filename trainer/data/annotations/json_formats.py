@@ -34,7 +34,7 @@ def read_coco(content: dict[str, Any]) -> list[MarkedPicture]:
         shape = each.get("segmentation") or []
         if isinstance(shape, dict):
             picture.marks.append(Mark(name, decode=partial(_coco_mask, shape)))
-        elif outlines := [np.reshape(one, (-1, 2)) / size for one in shape if len(one) >= 6]:
+        elif outlines := [np.array(o, float).reshape(-1, 2) / size for o in shape if len(o) >= 6]:
             picture.marks.append(polygons(name, outlines))
         else:
             left, top, width, height = map(float, each["bbox"])

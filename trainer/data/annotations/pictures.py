@@ -30,6 +30,8 @@ class PictureFinder:
     def find(self, picture: MarkedPicture, label_file: Path) -> Path:
         """Among pictures of that name, the one whose folders agree best."""
         found = self.named(picture.name) or self.named(picture.other_name)
+        if Path(picture.name) in found:
+            return Path(picture.name)
         hints = {*_as_path(picture.name).parts, *_as_path(label_file).parts, folded(picture.part)}
         hints |= set(re.split(r"[\W_]", folded(label_file.stem)))
         scores = [len(hints.intersection(_as_path(path).parts)) for path in found]
