@@ -284,7 +284,10 @@ class Record:
     @staticmethod
     def from_json(text: str | bytes) -> Record:
         """Read a record; keys that a later release added are passed over."""
-        given = json.loads(text)
+        return Record.from_dict(json.loads(text))
+
+    @staticmethod
+    def from_dict(given: dict[str, Any]) -> Record:
         record = _reader().validate_python(given)
         if "outcome" in given:
             return record

@@ -8,7 +8,6 @@ last one's record stands. A ruling belongs to a picture's content and a place in
 from __future__ import annotations
 
 import contextlib
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
@@ -136,7 +135,7 @@ def _copy_for(entry: Entry, said: RulingMessage) -> RulingMessage:
 
 def _place_in(entry: Entry, said: RulingMessage) -> dict[str, int] | None:
     """Where in this record the module or cell lies that a ruling on another record meant."""
-    then, now = Record.from_json(json.dumps(said["record"])), entry.judged
+    then, now = Record.from_dict(said["record"]), entry.judged
     known_as = {serial_key(one) for one in (then.serial, said.get("judged_serial")) if one}
     if now.serial and known_as and serial_key(now.serial) not in known_as:
         return None

@@ -29,14 +29,12 @@ class WorkFilter:
     place: str | None = None
     """A row such as `12`, a row and position such as `12/3`, or any part of a label."""
     device: str | None = None
-    only_ruled: bool = False
 
     def sql(self) -> tuple[str, list[object]]:
         """A condition on `sightings`, and its values."""
         parts: list[tuple[str, object]] = [
             ("inspected_at >= ?", self.since),
             ("inspected_at < ?", self.until),
-            ("is_ruled >= ?", self.only_ruled),
         ]
         texts = [self.text]
         if numbers := _ROW_AND_POSITION.fullmatch((self.place or "").strip().lower()):

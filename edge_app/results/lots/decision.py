@@ -114,13 +114,17 @@ def decide(lot: Lot, tally: Tally) -> LotDecision:
             )
         else:
             sample.append(Sampled(listed, NOT_INSPECTED))
-    decision = LotDecision(lot, sample, ())
     others = [each.sighting for key in by_key if key not in lot.sample for each in by_key[key]]
+    return LotDecision(lot, sample, _not_counted(lot, sample, others))
+
+
+def _not_counted(lot: Lot, sample: Sequence[Sampled], others: Sequence[Sighting]) -> list[str]:
+    """A warning for each kind of module that was inspected, but takes no part in the decision."""
     beyond = [
         each.listed.serial
-        for count in decision.counts
-        for each in sample[count.plan.sample :]
-        if each.finding.defect_class == count.name
+        for name, plan in lot.plans.items()
+        for each in sample[plan.sample :]
+        if each.finding.defect_class == name
     ]
     kinds = {
         "Not on the supplier's list": [
@@ -130,10 +134,9 @@ def decide(lot: Lot, tally: Tally) -> LotDecision:
         "Without a serial": [_named(s) for s in others if not s.key],
         "Drawn after the sample for their class was full": beyond,
     }
-    warnings = [
+    return [
         f"{kind}, and not counted: {listed_names(names)}." for kind, names in kinds.items() if names
     ]
-    return LotDecision(lot, sample, warnings)
 
 
 def serial_warning(lot: Lot, store: Store, serial: str, own_record: str | None) -> str | None:

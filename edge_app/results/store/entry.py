@@ -56,7 +56,7 @@ class Entry:
         """As it stands after all overrulings."""
         if not self.overrulings_json:
             return self.judged
-        return Record.from_json(json.dumps(json.loads(self.overrulings_json[-1])["record"]))
+        return Record.from_dict(json.loads(self.overrulings_json[-1])["record"])
 
     @cached_property
     def overrulings(self) -> list[RulingMessage]:

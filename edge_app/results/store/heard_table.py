@@ -6,6 +6,9 @@ import time
 
 from edge_app.results.store.sqlite_file import SqliteFile
 
+RULED_HERE = "ruled-here/"
+"""Before a record's id: the topic whose pieces are the ids of rulings made at the collector."""
+
 
 class HeardTable:
     """Payloads by topic and piece: the parts of a large message, or a station's health."""

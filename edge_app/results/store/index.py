@@ -40,9 +40,6 @@ class SightingIndex:
                 keys = {(serial_key(serial), entry.seq) for serial in named if serial}
                 db.executemany("INSERT INTO serials VALUES (?, ?)", keys)
 
-    def count_unindexed(self) -> int:
-        return self._file.query("SELECT count(*) FROM unindexed")[0][0]
-
     def catch_up(self, since: str = "", until: str = END_OF_TIME) -> None:
         """Index what an older elscan stored in that time, and all that it overruled."""
         while self.catch_up_a_little(since, until):

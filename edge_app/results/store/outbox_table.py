@@ -8,6 +8,7 @@ from pathlib import Path
 
 from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
+from edge_app.results.store.heard_table import RULED_HERE
 from edge_app.results.store.sqlite_file import SqliteFile
 
 _BATCH = 50
@@ -74,13 +75,13 @@ class OutboxTable:
         return found
 
     def count_of_hour(self, hour: str, device: str) -> int:
-        """What `sent_by_hour` counts at that device."""
+        """At a collector: how many it has of the messages that the device's `sent_by_hour` counts."""
         sql = """WITH own AS (SELECT DISTINCT seq FROM sightings INDEXED BY sightings_by_time
                 WHERE inspected_at BETWEEN ?1 AND ?1 || '~' AND device = ?2)
             SELECT (SELECT count(*) FROM own)
                 + (SELECT count(*) FROM overrulings WHERE record_seq IN own
-                    AND id NOT IN (SELECT piece FROM heard WHERE topic GLOB 'ruled-here/*'))"""
-        return self._file.query(sql, hour, serial_key(device))[0][0]
+                    AND id NOT IN (SELECT piece FROM heard WHERE topic GLOB ?3))"""
+        return self._file.query(sql, hour, serial_key(device), f"{RULED_HERE}*")[0][0]
 
     def messages_of_hour(self, hour: str) -> Iterator[str]:
         own = "SELECT json FROM records WHERE seq = ?1 UNION ALL "

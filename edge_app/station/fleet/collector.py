@@ -23,10 +23,11 @@ from edge_app.errors import ConfigError, ElscanError
 from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
+from edge_app.results.store.heard_table import RULED_HERE
 from edge_app.results.store.job import JobInfo
 from edge_app.results.store.sqlite_file import StoreError
 from edge_app.station.fleet import roll
-from edge_app.station.fleet.intake import RULED_HERE, Intake
+from edge_app.station.fleet.intake import Intake
 from edge_app.station.fleet.pictures import PictureRequests
 from edge_app.station.mqtt.connection import Connection
 from edge_app.station.mqtt.session import Message
@@ -40,6 +41,7 @@ BATCH = 200
 STEP_S, STOP_S = 0.2, 5.0
 ASK_AGAIN_S = 20.0
 """Doubles each time that an answer brings nothing new."""
+BAD_MESSAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError, ElscanError)
 
 
 @contextlib.contextmanager
@@ -71,6 +73,7 @@ class Collector(StoreDesk):
         self._intake, self._pictures = Intake(store, config.grading), PictureRequests(self._ask)
         self._heard: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._asked: dict[tuple[str, str], tuple[int, float, float]] = {}
+        """By device and hour: the messages held when last asked, when to ask next, the pause."""
         self._failure: str | None = None
         for name in TOPICS:
             connection.subscribe(config.mqtt.topic("+", name), self._heard.put)
@@ -124,14 +127,7 @@ class Collector(StoreDesk):
                     self._take(message)
                 except StoreError:
                     raise
-                except (
-                    ValueError,
-                    LookupError,
-                    TypeError,
-                    AttributeError,
-                    RecursionError,
-                    ElscanError,
-                ) as error:
+                except BAD_MESSAGE as error:
                     log.warning("A message on %r is passed over: %.200r", message.topic, error)
         for message in batch:
             message.acknowledge()
@@ -142,14 +138,16 @@ class Collector(StoreDesk):
             return
         if name == "status":
             roll.note_status(self.store, device, message.payload)
-        elif name == "health":
-            roll.note_health(self.store, device, health := json.loads(message.payload))
-            self._intake.learn_rules(health)
-            self._ask_for_missing(device, health.get("sent_by_hour") or {})
-        elif name == "answer" and "picture_of" in (answer := json.loads(message.payload)):
-            self._pictures.hear(device, answer)
+            return
+        content = json.loads(message.payload)
+        if name == "health":
+            roll.note_health(self.store, device, content)
+            self._intake.learn_rules(content)
+            self._ask_for_missing(device, content.get("sent_by_hour") or {})
+        elif name == "answer" and "picture_of" in content:
+            self._pictures.hear(device, content)
         else:
-            self._intake.take(device, message.payload)
+            self._intake.take(device, content)
 
     def _ask_for_missing(self, device: str, sent_by_hour: dict[str, int]) -> None:
         for hour, sent in sent_by_hour.items():

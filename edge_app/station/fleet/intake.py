@@ -13,9 +13,8 @@ from edge_app.record import Record
 from edge_app.results.rulings import adopt_ruling
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import JudgedBy
-from edge_app.station.mqtt.parts import Assembler
-
-RULED_HERE = "ruled-here/"
+from edge_app.results.store.heard_table import RULED_HERE
+from edge_app.station.mqtt.parts import slice_in, whole_message
 
 
 class Intake:
@@ -24,17 +23,16 @@ class Intake:
     def __init__(self, store: Store, rules: GradingConfig) -> None:
         self._store, self._rules = store, rules
 
-    def take(self, device: str, payload: bytes) -> None:
+    def take(self, device: str, message: dict[str, Any]) -> None:
         """A record or a ruling, or a part of one."""
-        message = json.loads(payload)
         if "part" in message:
-            self._take_part(device, message["part"], payload)
+            self._take_part(device, message["part"])
         elif message["device"] != device:
             raise ValueError("it names another device than its topic")
         elif "record" in message:
             self._take_ruling(message)
         else:
-            self._take_record(payload)
+            self._take_record(message)
 
     def learn_rules(self, health: Mapping[str, Any]) -> None:
         """A record only names its rules. A ruling at the collector needs them in full."""
@@ -48,18 +46,19 @@ class Intake:
         text = self._store.job.fact(name)
         return JudgedBy.model_validate_json(text) if text else None
 
-    def _take_part(self, device: str, part: Mapping[str, Any], payload: bytes) -> None:
+    def _take_part(self, device: str, part: Mapping[str, Any]) -> None:
+        """Slices wait in the store, so that a restart of the collector loses none."""
         name = hashlib.sha256(f"{device}/{part['sha256']}".encode()).hexdigest()
-        self._store.keep_heard(f"part/{name}", f"{part['offset']}/{len(payload)}", payload)
-        assembler = Assembler()
-        for _, kept, _ in self._store.heard(f"part/{name}"):
-            if whole := assembler.add(kept):
-                self._store.forget_heard(f"part/{name}")
-                self.take(device, whole)
-                return
+        offset, data = slice_in(part)
+        self._store.keep_heard(f"part/{name}/{offset}", str(len(data)), data)
+        kept = self._store.heard(f"part/{name}/*")
+        slices = [(int(topic.rpartition("/")[2]), data) for topic, data, _ in kept]
+        if whole := whole_message(slices, part):
+            self._store.forget_heard(f"part/{name}/*")
+            self.take(device, json.loads(whole))
 
-    def _take_record(self, payload: bytes | str) -> None:
-        record = Record.from_json(payload)
+    def _take_record(self, message: dict[str, Any]) -> None:
+        record = Record.from_dict(message)
         if str(uuid.UUID(record.id)) != record.id:  # It names a folder.
             raise ValueError("its id is no UUID")
         if not self._store.has_record(record.id):
@@ -68,7 +67,7 @@ class Intake:
     def _take_ruling(self, said: dict[str, Any]) -> None:
         if self._store.has_overruling(said["id"]):
             return
-        self._take_record(json.dumps(said["record"]))  # It may be from before the collector's time.
+        self._take_record(said["record"])  # It may be from before the collector's time.
         entry = self._store.required_entry(said["record"]["id"])
         setup = self.setup_of(entry.judged)
         knows_all = not self._store.heard(RULED_HERE + entry.id)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from edge_app.results.store.picture_files import is_essential
+from edge_app.station.mqtt.parts import Slice, joined
 
 PATIENCE_S = 10
 MAX_BYTES = 50_000_000
@@ -18,8 +19,9 @@ MAX_BYTES = 50_000_000
 class _Awaited:
     device: str
     ended: threading.Event = field(default_factory=threading.Event)
-    files: dict[str, bytearray] = field(default_factory=dict)
-    whole: dict[str, bytes] = field(default_factory=dict)
+    slices: dict[tuple[str, int], list[Slice]] = field(default_factory=dict)
+    """By the file's name and its whole size in bytes."""
+    received_bytes: int = 0
 
 
 class PictureRequests:
@@ -35,17 +37,18 @@ class PictureRequests:
             self._ask(device, {"pictures": record_id})
         awaited.ended.wait(PATIENCE_S)
         self._awaited.pop(record_id, None)
-        return dict(awaited.whole)
+        files = ((key, joined(slices)) for key, slices in awaited.slices.copy().items())
+        return {name: content for (name, size), content in files if len(content) == size}
 
     def hear(self, device: str, answer: dict[str, Any]) -> None:
         awaited = self._awaited.get(answer["picture_of"])
         if awaited is None or awaited.device != device:
             return
-        if "name" not in answer or sum(map(len, awaited.files.values())) > MAX_BYTES:
+        if "name" not in answer or awaited.received_bytes > MAX_BYTES:
             awaited.ended.set()
         elif is_essential(name := answer["name"]):
-            file = awaited.files.setdefault(name, bytearray())
-            if answer["offset"] == len(file):
-                file += base64.b64decode(answer["data"])
-            if len(file) == answer["total"]:
-                awaited.whole[name] = bytes(file)
+            data = base64.b64decode(answer["data"])
+            awaited.slices.setdefault((name, answer["total"]), []).append(
+                (int(answer["offset"]), data)
+            )
+            awaited.received_bytes += len(data)

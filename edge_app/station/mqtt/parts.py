@@ -11,13 +11,18 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
+import operator
 import zlib
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 PART_VERSION = 1
 MIN_SLICE_BYTES = 96
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_UNFINISHED = 1000
+
+Slice = tuple[int, bytes]
+"""An offset, and the bytes that belong there."""
 
 
 def record_payload(message_json: str, form: str) -> bytes:
@@ -48,7 +53,7 @@ class Assembler:
     """
 
     def __init__(self) -> None:
-        self._slices: dict[str, dict[int, bytes]] = {}
+        self._slices: dict[str, set[Slice]] = {}
 
     def add(self, payload: bytes) -> bytes | None:
         """The whole message once this completes it, else None. One that is no part comes back.
@@ -58,31 +63,49 @@ class Assembler:
         try:
             part = json.loads(payload).get("part")
             return payload if part is None else self._add(part)
-        except (AttributeError, KeyError, TypeError, RecursionError, zlib.error) as error:
+        except (AttributeError, KeyError, TypeError, RecursionError) as error:
             raise ValueError(f"the message or its part is damaged: {error!r}") from None
 
     def _add(self, part: dict[str, Any]) -> bytes | None:
-        if part["version"] != PART_VERSION:
-            raise ValueError(f"parts of version {part['version']!r} need a newer elscan")
-        checksum, offset = part["sha256"], part["offset"]
-        data = base64.b64decode(part["data"], validate=True)
-        if not 0 <= offset <= offset + len(data) <= part["total"] <= MAX_MESSAGE_BYTES:
-            raise ValueError("the part lies outside its message")
-        slices = self._slices.pop(checksum, {})
-        slices[offset] = max(slices.get(offset, b""), data, key=len)
-        stream = bytearray()
-        for at in sorted(slices):
-            if at <= len(stream):
-                stream += slices[at][len(stream) - at :]
-        if len(stream) < part["total"]:
+        checksum, piece = part["sha256"], slice_in(part)
+        slices = self._slices.pop(checksum, set()) | {piece}
+        if (whole := whole_message(slices, part)) is None:
             self._slices[checksum] = slices
             if len(self._slices) > MAX_UNFINISHED:
                 del self._slices[next(iter(self._slices))]  # the one that has waited longest
-            return None
-        whole = zlib.decompressobj().decompress(stream, MAX_MESSAGE_BYTES)
-        if hashlib.sha256(whole).hexdigest() != checksum:
-            raise ValueError("the parts do not match their checksum")
         return whole
+
+
+def slice_in(part: Mapping[str, Any]) -> Slice:
+    """The checked slice under a message's key `part`."""
+    if part["version"] != PART_VERSION:
+        raise ValueError(f"parts of version {part['version']!r} need a newer elscan")
+    offset, data = part["offset"], base64.b64decode(part["data"], validate=True)
+    if not 0 <= offset <= offset + len(data) <= part["total"] <= MAX_MESSAGE_BYTES:
+        raise ValueError("the part lies outside its message")
+    return operator.index(offset), data
+
+
+def joined(slices: Iterable[Slice]) -> bytes:
+    """The bytes from offset 0 up to the first gap. Slices may overlap and come in any order."""
+    content = bytearray()
+    for offset, data in sorted(slices):
+        if offset <= len(content):
+            content += data[len(content) - offset :]
+    return bytes(content)
+
+
+def whole_message(slices: Iterable[Slice], part: Mapping[str, Any]) -> bytes | None:
+    """The message that `part` belongs to; None while slices are missing."""
+    if len(stream := joined(slices)) < part["total"]:
+        return None
+    try:
+        whole = zlib.decompressobj().decompress(stream, MAX_MESSAGE_BYTES)
+    except zlib.error as error:
+        raise ValueError(f"the parts are damaged: {error}") from None
+    if hashlib.sha256(whole).hexdigest() != part["sha256"]:
+        raise ValueError("the parts do not match their checksum")
+    return whole
 
 
 def _summary(message_json: str | bytes) -> dict[str, Any]:
