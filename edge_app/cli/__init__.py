@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from edge_app.cli.extras import missing_library_words
+from edge_app.cli.output import say, tell
 from edge_app.errors import ConfigError, ElscanError
 
 # A command's file has either a function of its name or a Typer `app` of subcommands.
@@ -64,9 +65,9 @@ def _print_version(is_asked: bool) -> None:
         from importlib import metadata
 
         try:
-            print(f"elscan {metadata.version('elscan')}")
+            say(f"elscan {metadata.version('elscan')}")
         except metadata.PackageNotFoundError:
-            print("elscan, run from its source without being installed")
+            say("elscan, run from its source without being installed")
         raise typer.Exit
 
 
@@ -75,10 +76,10 @@ def run_app(app: Callable[..., object], program: str) -> None:
     try:
         app(prog_name=program)
     except ElscanError as error:
-        print(f"{program}: {error}", file=sys.stderr)
+        tell(f"{program}: {error}")
         sys.exit(2 if isinstance(error, ConfigError) else 1)
     except ImportError as error:
-        print(f"{program}: {missing_library_words(error)}", file=sys.stderr)
+        tell(f"{program}: {missing_library_words(error)}")
         sys.exit(2)
 
 

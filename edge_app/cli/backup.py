@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from edge_app.cli.options import STORE, option
+from edge_app.cli.output import say
 
 
 def backup(
@@ -19,4 +20,4 @@ def backup(
     from edge_app.results.store.former_reports import open_store
 
     with open_store(store) as opened:
-        typer.echo(f"{out} holds {back_up(opened, out):,} records.")
+        say(f"{out} holds {back_up(opened, out):,} records.")

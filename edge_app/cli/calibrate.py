@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from edge_app.cli.options import DeviceOption, StationFile
+from edge_app.cli.output import say, tell
 from edge_app.errors import ConfigError, ImageError
 from edge_app.layout import parse_layout
 
@@ -43,12 +45,8 @@ def camera(
     picture: Annotated[
         Path | None, typer.Argument(help="Judge this picture instead of using the camera.")
     ] = None,
-    config: Annotated[
-        Path | None, typer.Option("--config", "-c", help="A device's or a fleet's file.")
-    ] = None,
-    device: Annotated[
-        str | None, typer.Option(help="Which device of a fleet this is.", metavar="ID")
-    ] = None,
+    config: StationFile = None,
+    device: DeviceOption = None,
     out: Out = Path("dark.npz"),
     longest_ms: Annotated[float, typer.Option(min=0.01, help="The longest exposure.")] = 10_000,
 ) -> None:
@@ -61,9 +59,9 @@ def camera(
     settings, _ = settings_in_force(config, device)
     if picture:
         for frame in _frames([picture]):
-            typer.echo("\n  ".join([frame.source, *judge_picture(frame, settings)]))
+            say("\n  ".join([frame.source, *judge_picture(frame, settings)]))
         return
-    setup = CameraSetup(settings, typer.echo)
+    setup = CameraSetup(settings, say)
     if station_is_running(settings.storage.path):
         raise ConfigError("The station holds the camera: first run `sudo systemctl stop elscan`.")
     can_ask = sys.stdin.isatty()
@@ -75,18 +73,18 @@ def camera(
         _focus_by_hand(setup, can_ask)
     pair = setup.lit_pair()
     made = _dark_frame(setup, pair[0], can_ask)
-    typer.echo("\n".join(["", *setup.outlook(pair, made), ""]))
+    say("\n".join(["", *setup.outlook(pair, made), ""]))
     if made:
         _save(made, out)
     elif setup.settings:
-        typer.echo("Put this in the configuration:\n")
+        say("Put this in the configuration:\n")
     if setup.settings:
         lines = [f"  {key}: {value:g}" for key, value in setup.settings.items()]
-        typer.echo("\n".join(["source:  # beside its other keys", *lines]))
+        say("\n".join(["source:  # beside its other keys", *lines]))
 
 
 def _focus_by_hand(setup: CameraSetup, can_ask: bool) -> None:
-    typer.echo("The lens has no motor that elscan can drive, so focus it by hand.")
+    say("The lens has no motor that elscan can drive, so focus it by hand.")
     best = 0.0
     while can_ask:
         reading = 1000 * setup.focus_reading()
@@ -101,13 +99,13 @@ def _dark_frame(setup: CameraSetup, lit: Frame, can_ask: bool) -> Dark | None:
 
     if not setup.switches_current:
         if not can_ask:
-            typer.echo("No dark frame was taken: that needs a terminal or output.current_pin.")
+            say("No dark frame was taken: that needs a terminal or output.current_pin.")
             return None
         input("Switch the current off or cap the lens, and press Enter. ")
     try:
         return setup.take_dark(lit)
     except CalibrationError as error:
-        typer.echo(str(error))
+        say(str(error))
         return None
 
 
@@ -153,8 +151,8 @@ def lens(
         raise ConfigError(f"--board needs the inner corners, from 3x3 up, such as 9x6: {board!r}.")
     made, missed = make_lens(_frames(paths), corners)
     for source in missed:
-        typer.echo(f"No chessboard in {source}; left out.", err=True)
-    typer.echo(f"The lens model fits the corners to {made.error_px:.2f} pixels.")
+        tell(f"No chessboard in {source}; left out.")
+    say(f"The lens model fits the corners to {made.error_px:.2f} pixels.")
     _save(made, out)
 
 
@@ -173,5 +171,5 @@ def _save(calibration: Dark | Flat | Lens, out: Path) -> None:
 
     save_calibration(calibration, out)
     quoted = json.dumps(str(out.resolve()), ensure_ascii=False)
-    typer.echo(f"Wrote {out}. To apply it, put this in the configuration:\n")
-    typer.echo(f"calibration:\n  {calibration.kind}: {quoted}")
+    say(f"Wrote {out}. To apply it, put this in the configuration:\n")
+    say(f"calibration:\n  {calibration.kind}: {quoted}")

@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from edge_app.cli.options import option
+from edge_app.cli.options import (
+    BackendOption,
+    LayoutOption,
+    ModelOption,
+    PatternOption,
+    ProfileOption,
+    SettingsOption,
+    option,
+)
 
 SIDE = "A picture, a folder of them, or any store."
 
@@ -17,14 +25,12 @@ def compare(
     after: Annotated[Path, typer.Argument(metavar="AFTER", help=SIDE, readable=False)],
     as_json: Annotated[bool, typer.Option("--json", help="Print one pair per line.")] = False,
     out: Annotated[Path | None, option("DIR|FILE.pdf", "Write the claim.")] = None,
-    serial_pattern: Annotated[
-        str | None, option("REGEX", "Its first group is the serial in each file's name.")
-    ] = None,
-    layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
-    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
-    backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
-    profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
-    config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
+    serial_pattern: PatternOption = None,
+    layout: LayoutOption = None,
+    model: ModelOption = None,
+    backend: BackendOption = None,
+    profile: ProfileOption = None,
+    config: SettingsOption = None,
 ) -> None:
     """Pair the modules of two sides, and list the cells that are newly damaged or worse.
 

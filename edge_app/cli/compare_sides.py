@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 import json
-import sys
 import textwrap
 from collections import Counter
 from pathlib import Path
@@ -12,6 +10,7 @@ from pathlib import Path
 from edge_app.cli.compare_inputs import SideReader
 from edge_app.cli.compare_out import ComparisonFiles
 from edge_app.cli.inspect_files import warn
+from edge_app.cli.output import say
 from edge_app.config.schema import Config
 from edge_app.report.claim.claim import NEWLY_DARK, NOT_FOUND, kind_of
 from edge_app.report.terminal import printable
@@ -26,8 +25,6 @@ def compare_sides(
     before: Path, after: Path, config: Config, as_json: bool = False, out: Path | None = None
 ) -> bool:
     """Print each pair as it comes. Returns whether all was read and all was written."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     with SideReader(config, out) as reader:
         title = config.survey.title or f"Changes from {before.name} to {after.name}"
         folder = ComparisonFiles(out, title, reader.scratch) if out else None
@@ -42,7 +39,7 @@ def compare_sides(
                 "paired_by": pair.by,
                 "also_filed_as": _other_serials(pair, doubles),
             }
-            print(_json(line) if as_json else _describe(pair, comparison), flush=True)
+            say(_json(line) if as_json else _describe(pair, comparison))
             tally[kind_of(comparison)] += 1
             if folder:
                 folder.add(number, line, comparison)
@@ -53,13 +50,13 @@ def compare_sides(
         closing = _closing_words(missing, added, doubles)
         closing += [f"Newly dark: {each.name}" for each in dark[:MAX_NAMED]]
         for words in closing:
-            warn(words) if as_json else print(printable(words))
+            warn(words) if as_json else say(printable(words))
         if not as_json:
-            print(
+            say(
                 f"Pairs: {', '.join(f'{n} {kind}' for kind, n in sorted(tally.items())) or 'none'}."
             )
             if missing:
-                print(
+                say(
                     f"Without a later picture: {len(dark)} {NEWLY_DARK}, "
                     f"{len(missing) - len(dark)} {NOT_FOUND}."
                 )

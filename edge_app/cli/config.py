@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from edge_app.cli.output import say, tell
 from edge_app.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -35,12 +36,12 @@ def check(files: Files) -> None:
         except ConfigError as error:
             faults.append(str(error))
             continue
-        print(f"{path}: valid, {len(configs)} device{'s' * (len(configs) != 1)}")
+        say(f"{path}: valid, {len(configs)} device{'s' * (len(configs) != 1)}")
         _warn_of_contradictions(configs, path)
         if not file.tree.value:
-            typer.echo(f"{path}: it is empty, so every key has its default", err=True)
+            tell(f"{path}: it is empty, so every key has its default")
         for group in file.unused_groups():
-            typer.echo(f"{path}: no device is in the group {group}, so it is unchecked", err=True)
+            tell(f"{path}: no device is in the group {group}, so it is unchecked")
     if faults:
         raise ConfigError("\n".join(faults))
 
@@ -66,7 +67,7 @@ def keys(
     """Explain every key, with its default."""
     from edge_app.config.keys import key_lines
 
-    print("\n".join(key_lines(section)))
+    say("\n".join(key_lines(section)))
 
 
 @app.command()
@@ -74,7 +75,7 @@ def schema() -> None:
     """Print the JSON Schema, for completion in editors."""
     from edge_app.config.json_schema import json_schema
 
-    print(json.dumps(json_schema(), indent=2))
+    say(json.dumps(json_schema(), indent=2))
 
 
 def _check_stations(configs: list[Config], path: Path) -> list[Config]:
@@ -98,7 +99,7 @@ def _warn_of_contradictions(configs: list[Config], path: Path) -> None:
             devices[warning].append(config.device.id)
     for warning, names in devices.items():
         where = "" if len(names) == len(configs) else f", device {', '.join(names)}"
-        typer.echo(f"{path}{where}: warning: {warning}", err=True)
+        tell(f"{path}{where}: warning: {warning}")
 
 
 def _rules_not_measured(config: Config) -> list[str]:

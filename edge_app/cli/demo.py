@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from edge_app.cli.output import say
+
 
 class Practice(str, Enum):
     MODULES = "modules"
@@ -35,8 +37,8 @@ def _write_practice(kind: Practice, out: Path) -> None:
     from edge_app.demo.simulation.flight import CREDIT
 
     for path in (write_flight if kind is Practice.FLIGHT else write_modules)(out):
-        typer.echo(path)
-    typer.echo(f"These are composed, not photographed. {CREDIT}")
+        say(path)
+    say(f"These are composed, not photographed. {CREDIT}")
 
 
 def _tour(out: Path) -> None:
@@ -46,14 +48,14 @@ def _tour(out: Path) -> None:
     from edge_app.demo import tour
     from edge_app.station.mqtt.broker import EmbeddedBroker
 
-    typer.echo(
+    say(
         "These frames are composed, not photographed: real cells of ELPV's test modules\n"
         "(CC BY-NC-SA 4.0), put back together and seen through a simulated camera.\n"
         f"The dark substring is simulated too, and a rating of {tour.RATED_POWER_W} W is assumed.\n"
     )
     frames = [tour.write_frame(stop, out / "frames" / stop.file_name) for stop in tour.STOPS]
     with EmbeddedBroker() as broker:
-        typer.echo(f"The embedded broker listens on {broker.url}.\n")
+        say(f"The embedded broker listens on {broker.url}.\n")
         settings = {
             "device": {"id": "demo"},
             "mqtt": {"url": broker.url},
@@ -64,13 +66,13 @@ def _tour(out: Path) -> None:
         with tour.subscription(config.mqtt) as inbox:
             if not inspect_files(frames, config, out=out, publish=True):
                 raise typer.Exit(1)
-            typer.echo("\nA subscriber received:")
+            say("\nA subscriber received:")
             for _ in frames:
-                typer.echo(f"  {tour.next_received(inbox)}")
-    typer.echo("\nThe first module again, upside down, with damage drawn into four of its cells:")
+                say(f"  {tour.next_received(inbox)}")
+    say("\nThe first module again, upside down, with damage drawn into four of its cells:")
     after = tour.write_frame(tour.REVISIT, out / "frames" / tour.REVISIT.file_name)
     if not compare_sides(frames[0], after, config, out=out):
         raise typer.Exit(1)
-    typer.echo(f"\nThe pictures are in {out}. Next, your own:")
-    typer.echo("  elscan inspect PICTURE --out results")
-    typer.echo("  elscan compare BEFORE AFTER --out results")
+    say(f"\nThe pictures are in {out}. Next, your own:")
+    say("  elscan inspect PICTURE --out results")
+    say("  elscan compare BEFORE AFTER --out results")

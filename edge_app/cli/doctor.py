@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-_COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
+from edge_app.cli.options import DeviceOption, StationFile
+from edge_app.cli.output import say
+
+_COLOURS = {"warning": "yellow", "failed": "red"}
 
 
 def doctor(
-    config: Annotated[
-        Path | None, typer.Option("--config", "-c", help="A device's or a fleet's file.")
-    ] = None,
-    device: Annotated[
-        str | None, typer.Option(help="Which device of a fleet this is.", metavar="ID")
-    ] = None,
+    config: StationFile = None,
+    device: DeviceOption = None,
     only: Annotated[
         list[str] | None, typer.Option(help="Only this check; may be repeated.", metavar="CHECK")
     ] = None,
@@ -36,11 +34,10 @@ def doctor(
     for name, finding in examine(config, device, only or ()):
         failed |= finding.result == "failed"
         if as_json:
-            print(json.dumps({"check": name, **asdict(finding)}))
+            say(json.dumps({"check": name, **asdict(finding)}))
             continue
-        result = typer.style(f"{finding.result:8}", fg=_COLOURS.get(finding.result))
-        typer.echo(f"{name:8} {result} {finding.detail}")
+        say(f"{name:8} {finding.result:8} {finding.detail}", colour=_COLOURS.get(finding.result))
         if finding.mend:
-            typer.echo(f"{'':17} {finding.mend}")
+            say(f"{'':17} {finding.mend}")
     if failed:
         raise typer.Exit(1)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from edge_app.cli.output import say, tell
 from edge_app.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from edge_app.station.fleet.plan import Target
 
 app = typer.Typer(no_args_is_help=True, help="Push settings to devices, and see how they are.")
+
+COLUMNS = (
+    *("device", "status", "config", "revision", "health", "unsent"),
+    *("backend", "elscan", "model", "rules"),
+)
 
 File = Annotated[Path, typer.Argument(help="The fleet's file.")]
 Devices = Annotated[
@@ -77,13 +82,11 @@ def push(
             replace(one, push=one.push.model_copy(update=nothing), wanted=None) for one in targets
         ]
     elif local := sorted({key for target in targets for key in target.local_keys}):
-        typer.echo(
-            f"Not pushed, as only a device's own file sets them: {', '.join(local)}", err=True
-        )
+        tell(f"Not pushed, as only a device's own file sets them: {', '.join(local)}")
     if dry_run:
         for target in targets:
             sent = target.push.model_dump(include={"settings", "bundle_sha256"})
-            print(json.dumps({"device": target.device, "revision": target.push.revision, **sent}))
+            say(json.dumps({"device": target.device, "revision": target.push.revision, **sent}))
         return
     _roll_out(file, targets, stage, key, wait_s, as_json)
 
@@ -115,7 +118,9 @@ def history(file: File) -> None:
 
     for number, past in History(file).pushes().items():
         for device, sent in past.pushes.items():
-            print(number, past.at, device, sent.revision, past.results.get(device, "unknown"))
+            say(
+                f"{number} {past.at} {device} {sent.revision} {past.results.get(device, 'unknown')}"
+            )
 
 
 @app.command("key")
@@ -123,7 +128,7 @@ def new_key(file: Annotated[Path, typer.Argument(help="A new file for the secret
     """Make a key for signing pushes, and print the devices' remote.public_key."""
     from edge_app.station.fleet.signing import write_new_key
 
-    print(write_new_key(file))
+    say(write_new_key(file))
 
 
 @app.command()
@@ -155,7 +160,7 @@ def status(
 
     with Board(_targets(file, device, group, mqtt, login)) as board:
         reports = board.reports()
-    _print(reports, as_json)
+    _show(reports, as_json)
     if check and not all(report.is_well for report in reports):
         raise typer.Exit(1)
 
@@ -171,9 +176,8 @@ def _roll_out(
     from edge_app.station.fleet.history import History
     from edge_app.station.fleet.rollout import roll_out
 
-    say = partial(typer.echo, err=True)
-    reports = roll_out(targets, History(file), stages or (), key, wait_s, say)
-    _print(reports, as_json)
+    reports = roll_out(targets, History(file), stages or (), key, wait_s, tell)
+    _show(reports, as_json)
     if (wait_s or stages) and any(report.config != "applied" for report in reports):
         raise typer.Exit(1)
 
@@ -203,25 +207,12 @@ def _targets(
     ]
 
 
-def _print(reports: list[DeviceReport], as_json: bool) -> None:
+def _show(reports: list[DeviceReport], as_json: bool) -> None:
     if as_json:
         for report in reports:
-            print(json.dumps(asdict(report)))
+            say(json.dumps(asdict(report)))
         return
-    rows: list[tuple[str, ...]] = [
-        (
-            "device",
-            "status",
-            "config",
-            "revision",
-            "health",
-            "unsent",
-            "backend",
-            "elscan",
-            "model",
-            "rules",
-        )
-    ]
+    rows: list[tuple[str, ...]] = [COLUMNS]
     notes = []
     for report in reports:
         health = report.health or {}
@@ -236,9 +227,9 @@ def _print(reports: list[DeviceReport], as_json: bool) -> None:
         notes += [f"{report.device}: {_plain(text)}" for text in said if text]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+        say("  ".join(map(str.ljust, row, widths)).rstrip())
     if notes:
-        print("", *notes, sep="\n")
+        say("\n".join(["", *notes]))
 
 
 def _what_runs(health: dict[str, Any]) -> list[object]:

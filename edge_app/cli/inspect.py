@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from edge_app.cli.options import option
+from edge_app.cli.options import (
+    BackendOption,
+    LayoutOption,
+    ModelOption,
+    PatternOption,
+    ProfileOption,
+    SettingsOption,
+    option,
+)
 from edge_app.errors import ConfigError
 
 
@@ -17,7 +25,7 @@ def inspect(
         list[Path], typer.Argument(metavar="PATH...", help="Files or folders.", readable=False)
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one record per line.")] = False,
-    layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
+    layout: LayoutOption = None,
     single_cell: Annotated[
         bool, typer.Option("--single-cell", help="Take each whole picture as one cell.")
     ] = False,
@@ -30,15 +38,13 @@ def inspect(
     repeat: Annotated[
         Path | None, option("FILE", "A second exposure; with --current-off it gives SNR50.")
     ] = None,
-    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
-    backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
-    profile: Annotated[str | None, option("default|fast", "fast suits small devices.")] = None,
+    model: ModelOption = None,
+    backend: BackendOption = None,
+    profile: ProfileOption = None,
     segment: Annotated[str | None, option("flagged|all|none", "Which cells get a mask.")] = None,
     serial: Annotated[str | None, option("TEXT", "The serial number of one file's module.")] = None,
-    serial_pattern: Annotated[
-        str | None, option("REGEX", "Its first group is the serial in each file's name.")
-    ] = None,
-    config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
+    serial_pattern: PatternOption = None,
+    config: SettingsOption = None,
 ) -> None:
     """Find the modules in pictures, judge each cell and grade each module.
 

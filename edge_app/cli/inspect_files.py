@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import os
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from edge_app.cli.output import say, tell
 from edge_app.config.mqtt import MqttConfig
 from edge_app.config.schema import Config
 from edge_app.errors import ConfigError, ElscanError
@@ -59,8 +58,6 @@ def inspect_files(
     repeat: Path | None = None,
 ) -> bool:
     """Print each result as it comes. Returns whether all was read and all was delivered."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     readings = read_ahead(inputs)  # the first file is decoded while the model loads
     files, tally, all_done = None, ClosingCount(), True
     outbox = _Outbox(config.mqtt) if publish else None
@@ -93,7 +90,7 @@ def inspect_files(
                 tally.add(record)
                 if outbox:
                     outbox.add(record)
-                print(record.to_json() if as_json else describe(record), flush=True)
+                say(record.to_json() if as_json else describe(record))
                 if files and inspection:
                     all_done &= _write(files, path, inspection)
                 del inspection  # or its pixels stay while the next frame is judged
@@ -101,7 +98,7 @@ def inspect_files(
             if outbox:
                 all_done &= outbox.finish()
     if not as_json:
-        print(f"{tally}\nModel: {printable(inspector.model.name)}. {inspector.backend_note}")
+        say(f"{tally}\nModel: {printable(inspector.model.name)}. {inspector.backend_note}")
     return all_done
 
 
@@ -116,7 +113,7 @@ def _write(files: PictureFiles, path: Path, inspection: Inspection) -> bool:
 
 
 def warn(message: str) -> None:
-    print(f"elscan: {printable(message)}", file=sys.stderr)
+    tell(f"elscan: {printable(message)}")
 
 
 class _Outbox:

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from edge_app.cli.options import option
+from edge_app.cli.output import say
 
 app = typer.Typer(no_args_is_help=True, help="Plan and draw the sample of a delivered lot.")
 
@@ -28,9 +29,9 @@ def plan(
     found = sampling_plan(size, level, aql)
     if as_json:
         numbers = {"sample": found.sample, "accept": found.accept, "reject": found.reject}
-        typer.echo(json.dumps(numbers | {"letter": found.letter}))
+        say(json.dumps(numbers | {"letter": found.letter}))
     else:
-        typer.echo(
+        say(
             f"Inspect {'all ' * (found.sample == size)}{found.sample} modules (letter "
             f"{found.letter}). Accept with up to {found.accept} defective; "
             f"reject from {found.reject}."

@@ -9,18 +9,19 @@ from typing import Annotated
 
 import typer
 
+from edge_app.cli.options import DeviceOption
+from edge_app.cli.output import say
 from edge_app.errors import ConfigError
 
 app = typer.Typer(no_args_is_help=True, help="List set-aside records, and send them again.")
 
 ConfigFile = Annotated[Path, typer.Option("--config", "-c", help="The station's file.")]
-Device = Annotated[str | None, typer.Option(help="Which device of a fleet file this is.")]
 
 
 @app.command("list")
 def list_set_aside(
     config: ConfigFile,
-    device: Device = None,
+    device: DeviceOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the records, one a line.")] = False,
 ) -> None:
     """Show each record that was set aside, with the broker's reason."""
@@ -31,17 +32,17 @@ def list_set_aside(
         for item in store.set_aside():
             message = json.loads(item.json)
             source = message.get("record", message)["source"]
-            print(item.json if as_json else f"{item.id}  {source!r}  {item.refusal}")
+            say(item.json if as_json else f"{item.id}  {source!r}  {item.refusal}")
         if not as_json:
             waiting, set_aside = store.outbox_counts()
-            print(f"{set_aside} set aside, {waiting} waiting to be sent.")
+            say(f"{set_aside} set aside, {waiting} waiting to be sent.")
 
 
 @app.command()
 def resend(
     config: ConfigFile,
     ids: Annotated[list[str] | None, typer.Argument(help="Records; else all set aside.")] = None,
-    device: Device = None,
+    device: DeviceOption = None,
     since: Annotated[
         str | None, typer.Option(help="All stored since this time, such as 2026-12-20T21:00Z.")
     ] = None,
@@ -56,4 +57,4 @@ def resend(
         raise ConfigError(f"--since {since} is not a time such as 2026-12-20T21:00Z.") from None
     with Store(load_config(config, device).storage.path, "edit") as store:
         count = store.resend(ids or (), moment.timestamp() if moment else None)
-    print(f"{count} put back in line for the station to send.")
+    say(f"{count} put back in line for the station to send.")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edge_app.cli.options import option
+from edge_app.cli.output import say, tell
 from edge_app.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def report(
         heading = Heading.of(stores, title or (delivered.title if delivered else None), settings)
         contents = Contents(tally, heading, decide(delivered, tally) if delivered else None)
         said = _write_pdf(contents, out, operator) if is_pdf else _write_page(contents, out)
-    typer.echo("\n".join([*([contents.lot.sentence] if contents.lot else []), *said]))
+    say("\n".join([*([contents.lot.sentence] if contents.lot else []), *said]))
 
 
 def _write_page(contents: Contents, out: Path) -> list[str]:
@@ -121,9 +122,9 @@ def _write_labels(stores: list[Store], out: Path, saved: list[Path], frames: Pat
     made = [export_labels(store, out, pictures) for store in stores]
     problems += [problem for each in made for problem in each.problems]
     for problem in problems:
-        typer.echo(problem, err=True)
+        tell(problem)
     labels = made[-1].labels
-    typer.echo(
+    say(
         f"Cut {sum(each.added for each in made)} cells. {out} now holds {labels['defective']} "
         f"defective and {labels['sound']} sound ones, for `elscan-train finetune`."
     )

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from edge_app.cli.options import option
+from edge_app.cli.output import say
 
 
 def restore(
@@ -17,4 +18,4 @@ def restore(
     """Make a store from a backup."""
     from edge_app.results.store.backup import restore as restore_store
 
-    typer.echo(f"{out} holds {restore_store(backup, out):,} records.")
+    say(f"{out} holds {restore_store(backup, out):,} records.")

@@ -7,14 +7,13 @@ from typing import Annotated
 
 import typer
 
+from edge_app.cli.options import DeviceOption
 from edge_app.cli.service import start_service
 
 
 def run(
     config: Annotated[Path, typer.Option("--config", "-c", help="A device's or a fleet's file.")],
-    device: Annotated[
-        str | None, typer.Option(help="Which device of a fleet file this is.")
-    ] = None,
+    device: DeviceOption = None,
 ) -> None:
     """Run a station: capture, inspect, store and send, until SIGTERM or Ctrl-C.
 

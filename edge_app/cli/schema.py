@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 import typer
 
+from edge_app.cli.output import say
 from edge_app.record import SCHEMA, Outcome, Record
 
 app = typer.Typer(no_args_is_help=True, help="Print a JSON Schema.")
@@ -28,7 +29,7 @@ LIMITS: dict[str, dict[str, Any]] = {
 @app.command()
 def record() -> None:
     """The record, as `inspect --json`, the store and MQTT give it."""
-    print(json.dumps(record_schema(), indent=2))
+    say(json.dumps(record_schema(), indent=2))
 
 
 def record_schema() -> dict[str, Any]:

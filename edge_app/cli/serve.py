@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edge_app.cli.options import STORE, option
+from edge_app.cli.output import say
 from edge_app.cli.service import start_service
 from edge_app.errors import ElscanError
 
@@ -48,7 +49,7 @@ def serve(
         else:
             desk = StoreDesk(stack.enter_context(open_store(store, "review")), settings)
         stack.callback(_refresh_report, desk)
-        print(stack.enter_context(Server(settings.page, desk)).url, flush=True)
+        say(stack.enter_context(Server(settings.page, desk)).url)
         _keep_report_fresh(desk, stop)
 
 

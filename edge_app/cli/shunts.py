@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from edge_app.cli.options import option
+from edge_app.cli.options import LayoutOption, ModelOption, SettingsOption, option
+from edge_app.cli.output import say
 from edge_app.errors import ConfigError, ElscanError
 
 SIMULATED = "This estimate is checked on simulated PID alone."
@@ -22,9 +23,9 @@ def shunts(
     other_current_a: Annotated[float | None, option("A", "OTHER's; else the same.")] = None,
     isc_a: Annotated[float | None, option("A", "The nameplate's; else test.isc_a.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
-    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
-    config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
+    layout: LayoutOption = None,
+    model: ModelOption = None,
+    config: SettingsOption = None,
 ) -> None:
     """Tell shunts (PID) from resistance with two pictures of a module, and estimate their cost."""
     from edge_app.config.load import settings_from, with_overrides
@@ -56,8 +57,8 @@ def shunts(
         for kind, chosen in (("shunted", reading.shunted), ("resistive", reading.resistive))
     }
     if as_json:
-        print(json.dumps(cells | {"power_loss": asdict(reading.loss), "note": SIMULATED}))
+        say(json.dumps(cells | {"power_loss": asdict(reading.loss), "note": SIMULATED}))
         return
     for kind, names in cells.items():
-        print(f"{kind.capitalize()} cells: {', '.join(names) or 'none'}")
-    print(f"The shunts cost {loss_words(reading.loss)}. {SIMULATED}")
+        say(f"{kind.capitalize()} cells: {', '.join(names) or 'none'}")
+    say(f"The shunts cost {loss_words(reading.loss)}. {SIMULATED}")

@@ -7,22 +7,29 @@ from typing import Annotated
 
 import typer
 
-from edge_app.cli.options import option
+from edge_app.cli.options import (
+    BackendOption,
+    LayoutOption,
+    ModelOption,
+    PatternOption,
+    ProfileOption,
+    SettingsOption,
+    option,
+)
+from edge_app.cli.output import say, tell
 
 
 def survey(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A folder, a video or a still.")],
     out: Annotated[Path, option("DIR", "Where the report goes. Give it again to resume.")],
-    layout: Annotated[str | None, option("ROWSxCOLS|auto", "Such as 6x10; else found.")] = None,
+    layout: LayoutOption = None,
     title: Annotated[str | None, option("TEXT", "The report's heading.")] = None,
     client: Annotated[str | None, option("TEXT", "Whom the report is for.")] = None,
     site: Annotated[str | None, option("TEXT", "The plant's name or address.")] = None,
     operator: Annotated[str | None, option("TEXT", "Who flew and signs the report.")] = None,
     test_current: Annotated[float | None, option("AMPERES", "Fed through each string.")] = None,
     rated_power: Annotated[float | None, option("WATTS", "A module's, for lost watts.")] = None,
-    serial_pattern: Annotated[
-        str | None, option("REGEX", "Its first group is the serial in each file's name.")
-    ] = None,
+    serial_pattern: PatternOption = None,
     plan: Annotated[Path | None, option("FILE", "The plant's tables or modules.")] = None,
     flight_log: Annotated[Path | None, option("FILE", "CSV, GPX, PX4 or ArduPilot.")] = None,
     clock_offset: Annotated[
@@ -32,13 +39,13 @@ def survey(
     video_step: Annotated[int | None, option("N", "Inspect every Nth frame of a video.")] = None,
     workers: Annotated[int | None, option("N", "Processes; else one per core.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Use this Dask cluster.")] = None,
-    model: Annotated[Path | None, option("DIR|open", "Another bundle than the usual.")] = None,
-    backend: Annotated[str | None, option("NAME", "auto, cpu, coral, jetson or forest.")] = None,
-    profile: Annotated[str | None, option("default|fast", "fast suits video.")] = None,
+    model: ModelOption = None,
+    backend: BackendOption = None,
+    profile: ProfileOption = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace another job's results in --out.")
     ] = False,
-    config: Annotated[Path | None, option("FILE", "Settings; options win over them.")] = None,
+    config: SettingsOption = None,
 ) -> None:
     """Inspect a flight's stills and videos, count each module once, and write a report.
 
@@ -93,13 +100,13 @@ def survey(
         with ClusterPool(scheduler) if scheduler else LocalPool(workers) as pool, bars:
             outcome = run_survey(path, out, settings, pool, bars, replace)
     except KeyboardInterrupt:
-        typer.echo("Interrupted. The same command goes on from here.", err=True)
+        tell("Interrupted. The same command goes on from here.")
         raise typer.Exit(130) from None
     for note in outcome.notes:
-        typer.echo(note, err=True)
+        tell(note)
     if outcome.resumed_frames:
-        typer.echo(f"Resumed: {outcome.resumed_frames} frames were done already")
-    typer.echo(summary(outcome.totals, out))
+        say(f"Resumed: {outcome.resumed_frames} frames were done already")
+    say(summary(outcome.totals, out))
     if outcome.totals.frames["error"]:
-        typer.echo(f"What could not be read, and why, is in {out / 'retakes.csv'}.", err=True)
+        tell(f"What could not be read, and why, is in {out / 'retakes.csv'}.")
         raise typer.Exit(1)

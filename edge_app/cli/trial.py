@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from edge_app.cli.options import STORE, option
+from edge_app.cli.output import say, tell
 from edge_app.errors import ConfigError
 
 
@@ -36,7 +37,7 @@ def trial(
         for tried in try_on(opened, settings, Selection.parse(since, None)):
             score.add(tried)
             if as_json:
-                print(json.dumps(tried.to_dict()), flush=True)
+                say(json.dumps(tried.to_dict()))
             elif tried.changes:
-                print(printable(tried.words), flush=True)
-    typer.echo(score.words, err=as_json)
+                say(printable(tried.words))
+    (tell if as_json else say)(score.words)

@@ -75,7 +75,7 @@ class OutboxTable:
         return found
 
     def count_of_hour(self, hour: str, device: str) -> int:
-        """At a collector: how many it has of the messages that the device's `sent_by_hour` counts."""
+        """How many a collector has of the messages that the device's `sent_by_hour` counts."""
         sql = """WITH own AS (SELECT DISTINCT seq FROM sightings INDEXED BY sightings_by_time
                 WHERE inspected_at BETWEEN ?1 AND ?1 || '~' AND device = ?2)
             SELECT (SELECT count(*) FROM own)
