@@ -93,6 +93,6 @@ def _store_views(folder: Path, side: Side) -> Iterator[ModuleView]:
         side.dark_labels.discard(None)
         for sighting in Selection().sightings(store):
             if sighting.index is not None and (entry := store.entry(sighting.record_id)):
-                side.evidence.add(entry)
+                side.evidence.add(entry, [sighting.index])
                 view = view_of(store, entry, sighting.index)
                 yield replace(view, place=PlantPlace.of(sighting.placement))

@@ -73,6 +73,7 @@ def _tour(out: Path) -> None:
     after = tour.write_frame(tour.REVISIT, out / "frames" / tour.REVISIT.file_name)
     if not compare_sides(frames[0], after, config, out=out):
         raise typer.Exit(1)
-    say(f"\nThe pictures are in {out}. Next, your own:")
+    say(f"\nThe pictures are in {out}, and {out / 'report.html'} shows the changes.")
+    say("Next, your own pictures. A business must add --model open:")
     say("  elscan inspect PICTURE --out results")
-    say("  elscan compare BEFORE AFTER --out results")
+    say("  elscan compare BEFORE AFTER --out changes")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
 
@@ -39,13 +40,15 @@ class Contents:
 
     def read_records(self) -> Iterator[Entry]:
         """Each record of the selection once, however many of the stores hold it."""
-        seen = set()
+        seen, counted = set(), defaultdict(list)
+        for standing in self.tally.modules.values():
+            counted[standing.sighting.record_id].append(standing.sighting.index or 0)
         for store in self.tally.stores:
             for entry in self.tally.selection.entries(store):
                 if entry.id not in seen:
                     seen.add(entry.id)
                     self.totals.add_record(entry.record)
-                    self.evidence.add(entry)
+                    self.evidence.add(entry, counted.get(entry.id, ()))
                     yield entry
 
     def findings(self) -> Iterator[tuple[str, Finding, Entry]]:

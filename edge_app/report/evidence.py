@@ -51,12 +51,14 @@ class Evidence:
             evidence.add(entry)
         return evidence
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: Entry, indexes: Iterable[int] | None = None) -> None:
+        """`indexes` are the modules whose `shows` is counted; None counts all of the record's."""
         record = entry.record
         if record.status != "ok":
             return
         self.conditions[record.test or Conditions()] = None
-        self.shows.update(module.shows for module in record.modules if module.complete)
+        modules = record.modules if indexes is None else [record.modules[n] for n in indexes]
+        self.shows.update(module.shows for module in modules if module.complete)
         if record.quality and record.quality.snr50:
             self.snr50.append(record.quality.snr50)
         key = entry.setup_json or (record.rules.sha256 if record.rules else None)

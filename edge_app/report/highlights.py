@@ -3,16 +3,37 @@
 from __future__ import annotations
 
 import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from edge_app.record import PowerLoss
+import numpy as np
+
+from edge_app.record import Position, PowerLoss
 from edge_app.report import words
 from edge_app.results.explain import explain
-from edge_app.results.findings import Address, Finding, LonLat, Place, Retake, Unseen
+from edge_app.results.findings import Address, Finding, Place, Retake, Unseen
+from edge_app.sources.position.ground import LocalPlane
 
 MAX_LISTED = 300
-Shape = tuple[tuple[LonLat, ...], str, int | None]
-"""For the plan: an outline or one point, its colour and its row."""
+
+
+@dataclass(frozen=True)
+class MapShape:
+    """One module on the plant's map."""
+
+    place: Place
+    colour: str
+    row: int | None
+    letter: str = ""
+
+
+def outlines_m(shapes: Sequence[MapShape]) -> list[np.ndarray]:
+    """Each one's corners, or else its centre, in metres east and north of the first."""
+    plane = LocalPlane(Position(*shapes[0].place.centre[::-1]))
+    outlines = (shape.place.outline or (shape.place.centre,) for shape in shapes)
+    return [
+        np.array([plane.to_metres(Position(*point[::-1])) for point in each]) for each in outlines
+    ]
 
 
 @dataclass(frozen=True)
@@ -29,7 +50,7 @@ class Line:
 
     @property
     def urgency(self) -> tuple[float, int]:
-        """Lower is more urgent. A failure of unknown loss goes by its grade."""
+        """Lower is more urgent. For an unknown loss, the grade stands in, by judgement."""
         unknown_pct = {"D": 10, "C": 3}.get(self.grade, 0)
         return -(self.loss.pct if self.loss else unknown_pct), -ord(self.grade)
 
@@ -62,7 +83,7 @@ class Highlights:
     to_review: list[Line] = field(default_factory=list)
     retakes: list[Retake] = field(default_factory=list)
     unseen: list[Run] = field(default_factory=list)
-    shapes: list[Shape] = field(default_factory=list)
+    shapes: list[MapShape] = field(default_factory=list)
 
     def add_finding(self, name: str, finding: Finding) -> None:
         module = finding.module
@@ -73,7 +94,8 @@ class Highlights:
             line = Line(*named, module.grade, module.power_loss, why)
             bisect.insort(lines, line, key=lambda each: each.urgency)
             del lines[MAX_LISTED:]
-        self._add_shape(finding.place, colour_of(finding), finding.address)
+        letter = module.grade if module.outcome == "fail" else ""
+        self._add_shape(finding.place, colour_of(finding), finding.address, letter)
 
     def add_retake(self, retake: Retake) -> None:
         if not retake.is_covered and len(self.retakes) < MAX_LISTED:
@@ -90,10 +112,12 @@ class Highlights:
         if unseen.what == "never_seen":
             self._add_shape(unseen.place, words.UNSEEN_COLOUR, address)
 
-    def _add_shape(self, place: Place | None, colour: str, address: Address | None) -> None:
+    def _add_shape(
+        self, place: Place | None, colour: str, address: Address | None, letter: str = ""
+    ) -> None:
         if place:
             row = address.row if address else None
-            self.shapes.append((place.outline or (place.centre,), colour, row))
+            self.shapes.append(MapShape(place, colour, row, letter))
 
 
 def colour_of(finding: Finding) -> str:

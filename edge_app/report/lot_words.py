@@ -5,6 +5,9 @@ from __future__ import annotations
 from edge_app.results.lots.criteria import BY_GRADE, DefectClass
 from edge_app.results.lots.lot import Lot
 
+TONES = {"accept": "pass", "reject": "fail", "not yet": "review"}
+"""The outcome whose colour each decision takes."""
+
 
 def lot_facts(lot: Lot) -> list[tuple[str, str]]:
     file, pallets = lot.file, len({each.pallet for each in lot.listed.values()} - {""})
@@ -15,8 +18,9 @@ def lot_facts(lot: Lot) -> list[tuple[str, str]]:
         ("Lot file", f"{lot.path.name}, SHA-256 {lot.sha256}"),
         (
             "Sampling",
-            f"Single, normal inspection, level {file.level}. `elscan lot draw` repeats the draw "
-            f"from these two files; its seed is {lot.seed!r}. A module has only its gravest class.",
+            f"Single, normal inspection, level {file.level}. With the two files "
+            f"above, the command 'elscan lot draw' repeats the draw; its seed is {lot.seed!r}. "
+            "A module counts only in its gravest class.",
         ),
     ]
     return [(name, words) for name, words in known if words]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
@@ -11,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from edge_app.config.schema import Config
 from edge_app.pipeline.grading.power import loss_words
+from edge_app.record import PowerLoss
 from edge_app.report import lot_words, page_data, words
 from edge_app.report.contents import Contents
 from edge_app.report.evidence import NOT_STATED
@@ -36,7 +38,7 @@ def templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"count": "{:,}".format, "share": _share, "loss": loss_words}
+    environment.filters |= {"count": "{:,}".format, "share": _share, "loss": _loss}
     return environment
 
 
@@ -74,6 +76,10 @@ def render_page(contents: Contents, lists: Mapping[str, Iterable[str]]) -> Itera
             version=metadata.version("elscan"),
         )
     )
+
+
+def _loss(loss: PowerLoss) -> str:
+    return re.sub(r" (?=%|W)", "\N{NO-BREAK SPACE}", loss_words(loss))
 
 
 def _share(part: int, whole: int) -> str:

@@ -6,9 +6,11 @@ from datetime import datetime
 from itertools import pairwise
 
 from edge_app.pipeline.grading.caveats import NOT_CHECKED_FOR_CRACKS
+from edge_app.results.explain import counted
 from edge_app.results.totals import Loss, Totals
 
 OUTCOMES = {"pass": "Passed", "fail": "Failed", "review": "Review", "retake": "Retake"}
+COUNTED_AS = {"pass": "passed", "fail": "failed", "review": "to review", "retake": "to retake"}
 RETAKES = {
     "rejected": "Picture unfit",
     "no_module": "No module found",
@@ -48,6 +50,8 @@ def loss_legend() -> list[tuple[str, str]]:
 
 
 def power(watts: float) -> str:
+    if round(watts) < 1000:
+        return f"{watts:.0f}\N{NO-BREAK SPACE}W"
     return f"{watts / 1000:,.{2 if watts < 10_000 else 1}f}\N{NO-BREAK SPACE}kW"
 
 
@@ -70,7 +74,7 @@ def loss_sentences(totals: Totals) -> list[str]:
         ]
     else:
         sentences = [
-            f"The modules have lost {loss.mean_pct:.1f} % on average. Kilowatts need their rated "
+            f"The modules have lost {loss.mean_pct:.1f} % on average. Watts need their rated "
             "power, which was not given."
         ]
     if unknown := totals.graded - (loss.rated_modules or loss.modules):
@@ -78,14 +82,14 @@ def loss_sentences(totals: Totals) -> list[str]:
     if totals.without_current and loss.rated_modules:
         dark_w = totals.without_current * loss.rated_w / loss.rated_modules
         sentences.append(
-            f"Another {power(dark_w)} is lost if the {modules(totals.without_current)} that were "
-            "flown over and gave no light have no current by day either."
+            f"{modules(totals.without_current)} gave no light when flown over; without current by "
+            f"day, that costs another {power(dark_w)}."
         )
     return sentences
 
 
 def modules(count: int) -> str:
-    return f"{count:,} module{'s' * (count != 1)}"
+    return counted(count, "module")
 
 
 def frames(totals: Totals) -> str:
@@ -97,8 +101,7 @@ def frames(totals: Totals) -> str:
 
 
 def outcome_counts(totals: Totals) -> str:
-    names = {"pass": "passed", "fail": "failed", "review": "to review", "retake": "to retake"}
-    return ", ".join(f"{totals.counts[key]} {name}" for key, name in names.items())
+    return ", ".join(f"{totals.counts[key]} {name}" for key, name in COUNTED_AS.items())
 
 
 def not_checked(count: int) -> str:

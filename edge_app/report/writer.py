@@ -56,8 +56,11 @@ def is_behind_its_rulings(store: Store) -> bool:
 
 
 def refresh_report(store: Store) -> None:
-    """Bring the report that lies beside a job's store up to its rulings, if there is one."""
-    if store.path != store.folder and ReportFolder(store.path).page.exists():
+    """Bring the report that lies beside a job's store up to its rulings, if there is one.
+
+    A claim in the same folder has a report.html too, but no modules.geojson, and stays as it is.
+    """
+    if store.path != store.folder and (store.path / "modules.geojson").exists():
         write_report(Contents(take_tally([store]), Heading.of([store])), store.path)
 
 

@@ -18,6 +18,17 @@ SHOWS: dict[str | None, str] = {
     None: "not measured",
 }
 _LIMIT = re.compile(r"; grade [ABC] allows .*")
+MAX_NAMED = 10
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 module` or `1,200 modules`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed_names(names: Sequence[str]) -> str:
+    more = len(names) - MAX_NAMED
+    return ", ".join(names[:MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def explain(judged: Module | Record) -> str:

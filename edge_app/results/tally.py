@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from edge_app.config.serial import serial_key
+from edge_app.results.explain import counted, listed_names
 from edge_app.results.findings import Retake, Unseen
 from edge_app.results.sighting import Sighting
 from edge_app.results.standing import Standing, settle
@@ -20,7 +21,6 @@ from edge_app.results.store.entry import Entry
 from edge_app.results.store.selection import Selection
 from edge_app.results.totals import Totals
 
-MAX_NAMED = 10
 EVERYTHING = Selection()
 
 
@@ -85,7 +85,7 @@ def take_tally(
         tally.totals.add_unseen(unseen)
     tally.warnings += _doubts(tally.modules.values())
     if empty_views:
-        frames = f"{empty_views:,} frame{'s' * (empty_views != 1)}"
+        frames = counted(empty_views, "frame")
         tally.notes.append(f"Left out: {frames} with neither a module nor a serial.")
     return tally
 
@@ -139,8 +139,3 @@ def _doubts(modules: Iterable[Standing]) -> list[str]:
             if applies:
                 names[words][module.sighting.name] = None
     return [f"{words}: {listed_names(list(named))}." for words, named in names.items()]
-
-
-def listed_names(names: list[str]) -> str:
-    more = len(names) - MAX_NAMED
-    return ", ".join(names[:MAX_NAMED]) + f" and {more:,} more" * (more > 0)

@@ -15,7 +15,7 @@ from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.grading.module import regrade
 from edge_app.pipeline.inspector import Inspector
 from edge_app.record import Module
-from edge_app.results.explain import explain
+from edge_app.results.explain import counted, explain
 from edge_app.results.sighting import Sighting
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
@@ -24,9 +24,9 @@ from edge_app.results.store.selection import Selection
 from edge_app.sources.decoding.decode import read_frames
 
 FROM = {
-    "record": "from their records, since only the grades' limits differ",
-    "frame": "from their frames",
-    "module": "from the module's JPEG alone, which is coarser than its frame was",
+    "record": "graded again from the record, since only the limits differ",
+    "frame": "judged again from the frame",
+    "module": "judged again from the stored JPEG, which is coarser than the frame",
     None: "not tried, since no picture is kept",
 }
 
@@ -85,7 +85,11 @@ class Score:
     @property
     def words(self) -> str:
         counts = self.counts
-        lines = [f"{counts[key]:,} modules {words}." for key, words in FROM.items() if counts[key]]
+        lines = [
+            f"{counted(counts[key], 'module')} {words}."
+            for key, words in FROM.items()
+            if counts[key]
+        ]
         lines.append(f"The outcome of {counts['changed']:,} would change.")
         lines += [
             f"Of {counts[what]:,} {what} with rulings, the stored results agree with "

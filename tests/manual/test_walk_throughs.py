@@ -144,6 +144,6 @@ def test_a_fleet_from_one_place(tmp_path):
         walk.start("elscan run").wait_for("(?s)M40.*M40")
         wait_until(lambda: ask(url, "/worklist")[1]["total"] == 2, "both modules")
         assert ask(url, "/history?serial=M402")[1]["standing"]["outcome"] == "fail"
-        assert "1 modules from their records" in walk.run("elscan trial")
+        assert "1 module graded again from the record" in walk.run("elscan trial")
         assert walk.run("fleet push").count("custom@") >= 2
-        assert re.search(r"(?m)^2 \S+ line-2 \S+ applied", walk.run("rollback"))
+        assert re.search(r"(?m)^2 \S+ bench-2 \S+ applied", walk.run("rollback"))

@@ -126,7 +126,7 @@ def test_a_client_sees_watts_what_to_replace_and_retakes_apart_from_failures(bro
     with open_page(browser, clients_report(tmp_path)) as page:
         names = ("passed", "failed", "review", "retakes", "unseen", "loss")
         tiles = [page.inner_text(f"#total-{name}").split()[0] for name in names]
-        assert tiles == ["1", "2", "1", "1", "2", "0.20"]
+        assert tiles == ["1", "2", "1", "1", "2", "200"]
         assert "Sonnenhof & Söhne" in page.inner_text("#job")
         assert page.locator("#replace .link").all_inner_texts() == ["M00003", "M00002"]
         assert "<b>A-6 to <b>A-7" in page.inner_text("#unseen")

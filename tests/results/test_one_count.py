@@ -12,6 +12,9 @@ from pypdf import PdfReader
 
 from edge_app.demo.damage import Damage, damaged
 from edge_app.pipeline.inspector import Inspector
+from edge_app.report.contents import Contents
+from edge_app.report.method import Heading
+from edge_app.report.writer import refresh_report
 from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.database import Store
 from edge_app.results.store.job import JobInfo
@@ -150,3 +153,19 @@ def test_a_sound_module_under_a_failed_ones_serial_hides_no_failure(tmp_path):
         tally = take_tally([store])
     assert +Counter(tally.totals.counts) == {"fail": 1, "pass": 1}
     assert "Different modules have one serial" in tally.warnings[0]
+
+
+def test_what_the_pictures_show_counts_each_module_once(tmp_path):
+    with Store(tmp_path, "station") as store:
+        for serial in "AAAB":
+            inspect(store, serial, "pass")
+        (contents := Contents(take_tally([store]), Heading.of([store]))).read_through()
+    assert contents.evidence.shows.total() == contents.totals.graded == 2
+
+
+def test_a_ruling_does_not_write_over_a_claim_beside_the_store(tmp_path):
+    with Store(tmp_path, "job") as store:
+        inspect(store, "A", "pass", "fail")
+        (tmp_path / "report.html").write_text("a claim")
+        refresh_report(store)
+    assert (tmp_path / "report.html").read_text() == "a claim"

@@ -14,7 +14,7 @@ from edge_app.pipeline.grading.findings import cell_name
 from edge_app.record import PowerLoss
 from edge_app.report import words
 from edge_app.report.evidence import Evidence
-from edge_app.report.highlights import Shape
+from edge_app.report.highlights import MapShape
 from edge_app.report.pdf.close_ups import tile_of
 from edge_app.results.changes.compare import Comparison
 from edge_app.results.changes.view import ModuleView
@@ -103,9 +103,9 @@ class Claim:
         return {kind: counted[kind] for kind in COLOURS if counted[kind]}
 
     @property
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[MapShape]:
         return [
-            (line.place.outline or (line.place.centre,), COLOURS[line.kind], line.row)
+            MapShape(line.place, COLOURS[line.kind], line.row)
             for line in reversed(self.lines)
             if line.place
         ]
@@ -114,8 +114,12 @@ class Claim:
     def loss_words(self) -> str:
         claimed = [line for line in self._lines if line.kind in CLAIMED]
         rated = [line.watts for line in claimed if line.watts]
+        if not claimed:
+            return "None found."
+        if not any(line.loss for line in claimed):
+            return "The pictures do not tell."
         if not rated:
-            return "No watts can be given: they need a rated power." if claimed else "None found."
+            return "The list gives it in per cent. Watts need the setting module.rated_power_w."
         watts, low, high = map(sum, zip(*rated, strict=True))
         untold = len(claimed) - len(rated)
         return (

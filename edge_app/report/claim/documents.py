@@ -11,13 +11,12 @@ from reportlab.lib.units import mm
 from reportlab.platypus import Flowable, KeepTogether, PageBreak
 
 from edge_app.pipeline.grading.power import loss_words
-from edge_app.record import Position
 from edge_app.report.claim.claim import COLOURS, METHOD, Claim, ClaimLine
+from edge_app.report.highlights import outlines_m
 from edge_app.report.page import templates
 from edge_app.report.pdf import document as pdf
 from edge_app.report.pdf.evidence import closing_story
 from edge_app.report.pdf.plan import PlanDrawing
-from edge_app.sources.position.ground import LocalPlane
 from edge_app.tables import write_table
 
 COLUMNS = (
@@ -40,13 +39,12 @@ def write_changes(path: Path, claim: Claim) -> None:
 
 
 def write_claim_page(path: Path, claim: Claim) -> None:
-    shapes, box = claim.shapes, None
-    outlines = []
-    if shapes:
-        plane = LocalPlane(Position(*shapes[0][0][0][::-1]))
-        for outline, colour, _ in shapes:
-            points = np.array([plane.to_metres(Position(lat, lon)) for lon, lat in outline])
-            outlines.append((np.round(points * (1, -1), 2).tolist(), colour))
+    outlines, box = [], None
+    if shapes := claim.shapes:
+        for points, shape in zip(outlines_m(shapes), shapes, strict=True):
+            outlines.append(
+                (np.round(points * (1, -1), 2).tolist(), shape.colour)
+            )  # SVG's y is down
         every = np.concatenate([points for points, _ in outlines])
         box = [*(every.min(axis=0) - 2), *(np.ptp(every, axis=0) + 4)]
     page = templates().get_template("claim.html")
@@ -105,14 +103,12 @@ def _sheet(line: ClaimLine) -> Iterator[Flowable]:
     third = pdf.WIDTH / 3 - 6
     first = pdf.picture(line.pictures[0][1])
     is_upright = first.drawHeight > first.drawWidth
-    size = (third, 150 * mm) if is_upright else (pdf.WIDTH, 66 * mm)
+    size = (third, 150 * mm) if is_upright else (pdf.WIDTH - 6, 64 * mm)
     whole = [
-        [pdf.picture(path, *size), pdf.text(name.capitalize(), "small")]
+        [pdf.text(name.capitalize(), "small"), pdf.picture(path, *size)]
         for name, path in line.pictures
     ]
-    yield from (
-        [pdf.side_by_side(*whole)] if is_upright else (part for each in whole for part in each)
-    )
+    yield from [pdf.side_by_side(*whole)] if is_upright else map(pdf.side_by_side, whole)
     for name, paths in line.close_ups:
         row = pdf.side_by_side(*(pdf.picture(path, third, third) for path in paths))
         yield KeepTogether([pdf.text(f"Cell {name}: before, after and difference", "small"), row])

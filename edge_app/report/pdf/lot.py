@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 from reportlab.platypus import Flowable
 
-from edge_app.report.lot_words import criteria_words, lot_facts
+from edge_app.report.lot_words import TONES, criteria_words, lot_facts
 from edge_app.report.pdf.document import OUTCOME_COLOURS, facts, long_table, table, text
 from edge_app.results.lots.decision import LotDecision
-
-TONES = {"accept": "pass", "reject": "fail", "not yet": "review"}
 
 
 def lot_story(decision: LotDecision) -> Iterator[Flowable]:
@@ -25,7 +23,7 @@ def lot_story(decision: LotDecision) -> Iterator[Flowable]:
         ]
         for count in decision.counts
     ]
-    header = ["Class", "A module is in it with", "AQL", "Sample", "Accept", "Reject", "Found"]
+    header = ["Class", "What puts a module in it", "AQL", "Sample", "Accept", "Reject", "Found"]
     yield table(header, rows, [1.3, 7, 1, 1.3, 1.3, 1.2, 1.2])
     yield text("The sample, in the order drawn", "heading")
     sample = [

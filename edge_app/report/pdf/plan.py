@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from reportlab.lib.colors import toColor
 from reportlab.platypus import Flowable
 
-from edge_app.record import Position
-from edge_app.report.highlights import Shape
+from edge_app.report.highlights import MapShape, outlines_m
 from edge_app.report.pdf.document import GREY, SHADE, WIDTH
 from edge_app.report.pdf.text import font
-from edge_app.sources.position.ground import LocalPlane
 
 MAX_HEIGHT, MARGIN, LEGEND_HEIGHT = 330, 26, 16
 MAX_POINTS_PER_M = 26
@@ -19,14 +18,10 @@ TEXT_SIZE = 7
 
 
 class PlanDrawing(Flowable):
-    def __init__(self, shapes: list[Shape], legend: list[tuple[str, str]]) -> None:
+    def __init__(self, shapes: list[MapShape], legend: list[tuple[str, str]]) -> None:
         super().__init__()
         self._legend, self._shapes = legend, shapes
-        plane = LocalPlane(Position(*self._shapes[0][0][0][::-1]))
-        outlines = [
-            np.array([plane.to_metres(Position(lat, lon)) for lon, lat in outline])
-            for outline, _, _ in self._shapes
-        ]
+        outlines = outlines_m(shapes)
         points = np.concatenate(outlines)
         low, high = points.min(axis=0), points.max(axis=0)
         room = np.array([WIDTH, MAX_HEIGHT]) - 2 * MARGIN
@@ -42,8 +37,8 @@ class PlanDrawing(Flowable):
         pen.rect(0, LEGEND_HEIGHT, WIDTH, self.height - LEGEND_HEIGHT, stroke=0, fill=1)
         pen.setStrokeColor(GREY)
         pen.setLineWidth(min(0.3, self._scale / 30))
-        for outline, (_, colour, _) in zip(self._outlines, self._shapes, strict=True):
-            pen.setFillColor(colour)
+        for outline, shape in zip(self._outlines, self._shapes, strict=True):
+            pen.setFillColor(shape.colour)
             if len(outline) == 1:
                 pen.circle(*outline[0], 2.5, fill=1)
                 continue
@@ -53,17 +48,28 @@ class PlanDrawing(Flowable):
                 path.lineTo(*corner)
             path.close()
             pen.drawPath(path, fill=1)
+        self._draw_letters()
         pen.setFont(font(), TEXT_SIZE)
         pen.setFillColor(GREY)
         self._draw_row_numbers()
         self._draw_scale()
         self._draw_legend()
 
+    def _draw_letters(self) -> None:
+        """Colour shows the loss, so a failure of unknown loss would otherwise look harmless."""
+        for outline, shape in zip(self._outlines, self._shapes, strict=True):
+            if shape.letter:
+                size = float(np.clip(np.ptp(outline, axis=0).min(), 3, TEXT_SIZE))
+                x, y = outline.mean(axis=0)
+                self.canv.setFont(font(bold=True), size)
+                self.canv.setFillColor("white" if toColor(shape.colour).green < 0.4 else "black")
+                self.canv.drawCentredString(x, y - size / 3, shape.letter)
+
     def _draw_row_numbers(self) -> None:
         rows: dict[int, list[np.ndarray]] = {}
-        for outline, (_, _, row) in zip(self._outlines, self._shapes, strict=True):
-            if row:
-                rows.setdefault(row, []).append(outline)
+        for outline, shape in zip(self._outlines, self._shapes, strict=True):
+            if shape.row:
+                rows.setdefault(shape.row, []).append(outline)
         last = np.full(2, -np.inf)
         for row, outlines in sorted(rows.items()):
             points = np.concatenate(outlines)

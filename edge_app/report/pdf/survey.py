@@ -53,8 +53,7 @@ def _result(totals: Totals) -> Iterator[Flowable]:
     def tile(figure: object, name: str, outcome: str = "") -> list[Flowable]:
         return [pdf.text(figure, "title", colour=pdf.OUTCOME_COLOURS.get(outcome)), pdf.text(name)]
 
-    names = {"pass": "passed", "fail": "failed", "review": "to review", "retake": "to retake"}
-    tiles = [tile(f"{totals.counts[key]:,}", name, key) for key, name in names.items()]
+    tiles = [tile(f"{totals.counts[key]:,}", name, key) for key, name in words.COUNTED_AS.items()]
     if totals.never_seen:
         tiles.append(tile(f"{totals.never_seen:,}", "never seen"))
     if totals.loss.modules:
@@ -77,6 +76,8 @@ def _plan(totals: Totals, highlights: Highlights) -> Iterator[Flowable]:
         )
         yield pdf.text("The plant by lost power", "heading")
         yield PlanDrawing(highlights.shapes, legend)
+        if totals.outcomes["fail"]:
+            yield pdf.text("Letters are the grades of failed modules.", "small")
         if totals.places["camera"]:
             yield pdf.text("Dots are where the camera was, not the module.", "small")
 
@@ -162,7 +163,9 @@ def _pictures(tally: Tally, failed: list[Line]) -> Iterator[Flowable]:
             heading = []
     if not heading:
         yield _colour_key()
-        yield pdf.text("Defective cells are framed in red, and cells in doubt dashed.", "small")
+        yield pdf.text(
+            "A defective cell has a red frame, and one in doubt orange corners.", "small"
+        )
 
 
 def _colour_key() -> Table:

@@ -52,10 +52,13 @@ const map = (() => {
     const ink = colour("ink");
     Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
     for (const shape of shapes) drawShape(shape, ink);
-    Object.assign(pen, { globalAlpha: 1, strokeStyle: ink, fillStyle: ink, lineWidth: 1.5 });
-    for (const [x, y] of crosses.map(toScreen)) {
-      line([x - 4, y - 4], [x + 4, y + 4]);
-      line([x - 4, y + 4], [x + 4, y - 4]);
+    // White below, since an unfit frame often lies over a module that is drawn dark.
+    for (const [strokeStyle, lineWidth] of [["#fff", 4.5], [ink, 1.5]]) {
+      Object.assign(pen, { globalAlpha: 1, fillStyle: ink, strokeStyle, lineWidth });
+      for (const [x, y] of crosses.map(toScreen)) {
+        line([x - 4, y - 4], [x + 4, y + 4]);
+        line([x - 4, y + 4], [x + 4, y - 4]);
+      }
     }
     drawRowNumbers();
     drawScale();

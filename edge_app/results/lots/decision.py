@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 from edge_app.config.serial import serial_key
+from edge_app.results.explain import listed_names
 from edge_app.results.lots.criteria import CLASSES, Classed, DefectClass, classify
 from edge_app.results.lots.lot import Lot
 from edge_app.results.lots.packing_list import Listed
@@ -17,7 +18,7 @@ from edge_app.results.sighting import Sighting
 from edge_app.results.standing import SHARED_SERIAL, Standing
 from edge_app.results.store.database import Store
 from edge_app.results.store.selection import Selection
-from edge_app.results.tally import Tally, listed_names
+from edge_app.results.tally import Tally
 
 NOT_INSPECTED = Classed(None, True, "Not inspected yet.")
 
@@ -81,7 +82,8 @@ class LotDecision:
     def why(self) -> str:
         if self.decision == "reject":
             return " ".join(
-                f"{c.found} of {c.plan.sample} are {c.name}, and {c.plan.reject} rejects the lot."
+                f"{c.found} of {c.plan.sample} {'is' if c.found == 1 else 'are'} {c.name}, "
+                f"and the plan accepts {c.plan.accept or 'none'}."
                 for c in self.counts
                 if c.found > c.plan.accept
             )

@@ -11,6 +11,7 @@ from pathlib import Path
 from edge_app.config.serial import serial_key
 from edge_app.errors import ConfigError
 from edge_app.record import timestamp
+from edge_app.results.explain import counted, listed_names
 from edge_app.results.sighting import Sighting
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import Entry
@@ -18,7 +19,6 @@ from edge_app.sources.capture.files import scan_images
 
 SECONDS_PER_UNIT = {"m": 60, "h": 3600, "d": 86_400}
 MAX_OF_ONE_SERIAL = 1000
-MAX_FAILURES_NAMED = 10
 
 
 def parse_moment(text: str) -> datetime:
@@ -77,12 +77,12 @@ class Selection:
         if pruned:
             of_them = f"; {failed:,} of them had failed" * bool(failed)
             sentences.append(
-                f"Left out: {_records(pruned)} deleted to keep within storage.records_mb{of_them}."
+                f"Left out: {counted(pruned, 'record')} deleted to keep within "
+                f"storage.records_mb{of_them}."
             )
         if waiting := count_backlog(store):
             sentences.append(
-                f"Left out: {waiting:,} picture{'s' * (waiting != 1)} that the station has not "
-                "inspected yet."
+                f"Left out: {counted(waiting, 'picture')} that the station has not inspected yet."
             )
         return sentences
 
@@ -104,14 +104,12 @@ class Selection:
         ]
         if not misdated:
             return []
+        records = counted(len({one.seq for one in misdated}), "record")
         failed = [sighting.name for sighting in misdated if sighting.outcome == "fail"]
-        named = ", ".join(failed[:MAX_FAILURES_NAMED]) + ", ..." * (
-            len(failed) > MAX_FAILURES_NAMED
-        )
         return [
-            f"The clock went back: {_records(len({one.seq for one in misdated}))} stored later "
+            f"The clock went back: {records} stored later "
             f"but dated before {self.since} are left out."
-            + f" {len(failed):,} of them failed: {named}." * bool(failed)
+            + f" {len(failed):,} of them failed: {listed_names(failed)}." * bool(failed)
             + " Choose an earlier start to count them."
         ]
 
@@ -127,7 +125,7 @@ class Selection:
             (later, f"inspected from {self.until} on"),
             (others, "of other serials, or of none"),
         )
-        return tuple(f"Left out: {_records(count)} {which}." for count, which in counts if count)
+        return tuple(f"Left out: {counted(n, 'record')} {which}." for n, which in counts if n)
 
 
 def count_backlog(store: Store) -> int:
@@ -144,10 +142,6 @@ def count_backlog(store: Store) -> int:
                 known and known.finished and known.stamp.startswith(f"{status.st_size}:")
             )
     return waiting
-
-
-def _records(count: int) -> str:
-    return f"{count:,} record{'s' * (count != 1)}"
 
 
 def _stamp(text: str) -> str:

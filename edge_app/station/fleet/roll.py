@@ -1,4 +1,4 @@
-"""What a collector knows of its stations: each one's last word, and its drift over time."""
+"""What a collector knows of its stations: each one's last health, and a week of its drift."""
 
 from __future__ import annotations
 
@@ -46,15 +46,17 @@ def roll_call(store: Store) -> list[dict[str, Any]]:
 
 
 def _add(station: dict[str, Any], kind: str, payload: bytes, at: float) -> None:
+    heard_at = timestamp(datetime.fromtimestamp(at, timezone.utc))
     if kind == "status":
         station["status"] = payload.decode()
     elif kind == "health":
         health = json.loads(payload)
-        station["heard_at"] = timestamp(datetime.fromtimestamp(at, timezone.utc))
+        station["heard_at"] = heard_at
         station["problems"] = list(map(str, health["problems"]))
         rules = f", rules {health['rules']['name']}" if "rules" in health else ""
         station["about"] = f"elscan {health['version']}, model {health['model']}{rules}"
     else:
+        station.setdefault("trends_since", heard_at)
         for name, figures in json.loads(payload).items():
             if figures["now"] is not None:
                 trend = station["trends"].setdefault(name, {"values": []})

@@ -7,11 +7,13 @@ import pytest
 from edge_app.config.grading import GradeLimits
 from edge_app.config.schema import Config
 from edge_app.results.rulings import RulingRequest
+from edge_app.station.fleet import roll
 from edge_app.station.fleet.collector import collecting
 from edge_app.station.mqtt.parts import split
 from edge_app.station.screen.server import Server
 from edge_app.station.service import Station
 from tests.promises.releases import RELEASES, stored
+from tests.support.browser import open_browser, open_page
 from tests.support.mosquitto import Mosquitto, Subscriber, wait_until
 from tests.support.station import ask, png, station_config
 
@@ -109,3 +111,16 @@ def test_released_stations_parts_repeats_and_rubbish(tmp_path, broker):
             wait_until(lambda: len(list(desk.store.overrulings())) == len(rulings), "the rulings")
             assert desk.store.count_inspected() == len(records) + 1
             assert ask(desk, "/stations")[0] == ask(desk, "/tally")[0] == 200
+
+
+def test_the_drift_plots_give_units_and_the_usual_values(tmp_path, broker):
+    drift = {"fail": {"now": 0.125, "baseline": None}, "sharpness": {"now": 0.16, "baseline": 0.21}}
+    health = {"problems": [], "version": "0.3.0", "model": "m", "drift": drift}
+    with collector(tmp_path, broker) as desk, open_browser() as browser:
+        roll.note_health(desk.store, "a", health)
+        with open_page(browser, f"{desk.page_url}#station") as page:
+            page.wait_for_selector("#fleet >> text=While online since")
+            assert page.locator(".trends figure").all_text_contents() == [
+                "Sharpness 0.16, usually 0.21",
+                "Failed 12.5\xa0%, still learning",
+            ]

@@ -4,22 +4,38 @@ import { byId, element, get, localTime, shape } from "./common.js";
 const EVERY_MS = 5000;
 let askedAt = -Infinity;
 
-// Against the station's own baseline, which is the dashed line.
-function plot(name, { values, baseline }) {
-  const top = 1.1 * Math.max(...values, baseline ?? 0) || 1;
-  const points = values.map((value, index) => `${(100 * index) / (values.length - 1 || 1)},${40 - (40 * value) / top}`);
+const level = (value) => value.toPrecision(2);
+const rate = (value) => `${(100 * value).toFixed(1)}\u00a0%`;
+// Each plot's name, how its figures are written, and the least that its height stands for: a rate
+// of a few per mille must not fill the plot.
+const MEASURES = {
+  sharpness: ["Sharpness", level, 0],
+  brightness: ["Brightness", level, 0],
+  noise: ["Noise", level, 0],
+  fail: ["Failed", rate, 0.1],
+  review: ["To review", rate, 0.1],
+  retake: ["To retake", rate, 0.1],
+};
+
+function plot([name, written, leastTop], { values, baseline }) {
+  const top = Math.max(1.4 * Math.max(...values, baseline ?? 0), leastTop) || 1;
+  const y = (value) => 39 - (39 * value) / top;
+  const drawn = values.length > 1 ? values : [...values, ...values];
   const svg = shape("svg", { viewBox: "0 0 100 40", preserveAspectRatio: "none", role: "img", "aria-label": name });
-  if (baseline !== null) svg.append(shape("path", { d: `M0 ${40 - (40 * baseline) / top}h100`, class: "baseline" }));
-  svg.append(shape("polyline", { points: points.length > 1 ? points.join(" ") : `${points[0]} 100,${points[0].split(",")[1]}` }));
-  return element("figure", [svg, `${name} ${values.at(-1).toPrecision(2)}`]);
+  svg.append(shape("polyline", { points: drawn.map((value, index) => `${(100 * index) / (drawn.length - 1)},${y(value)}`).join(" ") }));
+  if (baseline !== null) svg.append(shape("path", { d: `M0 ${y(baseline)}h100`, class: "baseline" }));
+  const usual = baseline === null ? "still learning" : `usually ${written(baseline)}`;
+  return element("figure", [element("b", `${name} ${written(values.at(-1))}`), `, ${usual}`, svg]);
 }
 
-function stationOf({ device, status, heard_at, about, problems, trends }) {
+function stationOf({ device, status, heard_at, about, problems, trends, trends_since }) {
+  const plots = Object.entries(MEASURES).filter(([key]) => trends[key]).map(([key, measure]) => plot(measure, trends[key]));
   return element("section", [
     element("h3", `${device}: ${status}`, { className: status === "online" && !problems.length ? "" : "bad" }),
     element("p", [about, heard_at && ` · ${localTime(heard_at)}`], { className: "dim" }),
     ...problems.map((words) => element("p", words, { className: "bad" })),
-    element("div", Object.entries(trends).map((pair) => plot(...pair)), { className: "trends" }),
+    element("div", plots, { className: "trends" }),
+    plots.length > 0 && element("small", `While online since ${localTime(trends_since)}. A dashed line is the usual value.`, { className: "dim" }),
   ]);
 }
 

@@ -49,7 +49,7 @@ async function showWorklist(mine) {
   byId("found").textContent = `${shown}${total} inspection${total === 1 ? "" : "s"}`;
   const page = (label, by) => element("button", label, { onclick: telling(() => ((start += by), showList())) });
   byId("suggestions").replaceChildren(...[
-    doubtful_cells > 0 && element("button", `Review ${doubtful_cells} cells in doubt`, { className: "main", onclick: () => (location.hash = "review") }),
+    doubtful_cells > 0 && element("button", `Review ${doubtful_cells} cell${doubtful_cells === 1 ? "" : "s"} in doubt`, { className: "main", onclick: () => (location.hash = "review") }),
     start > 0 && page("Newer", -page_rows),
     start + rows.length < total && page("Older", page_rows),
   ].filter(Boolean));

@@ -47,7 +47,7 @@ async function showFrame(record) {
   byId("focus").value = bestSharpness ? (record.sharpness ?? 0) / bestSharpness : 0;
   if (record.sharpness !== null) {
     const clipped = (100 * record.saturation).toFixed(1);
-    byId("best").textContent = `Best since this page opened: ${bestSharpness.toPrecision(3)}. Clipped: ${clipped} %.`;
+    byId("best").textContent = `Best since this page opened: ${bestSharpness.toPrecision(3)}. Clipped: ${clipped}\u00a0%.`;
   }
 }
 
