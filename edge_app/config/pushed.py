@@ -146,7 +146,7 @@ def split_settings(settings: Settings) -> tuple[Settings, list[str]]:
 
 
 def pushable_values(config: Config, folder: Path | None = None) -> Settings:
-    """With paths as a file in `folder` would write them."""
+    """The values of all pushable keys, with paths under `folder` made relative to it."""
     values, _ = split_settings(config.model_dump(mode="json", include=set(PUSHABLE)))
     for name, path in _paths(config):
         section, _, key = name.partition(".")

@@ -1,1 +1,1 @@
-"""Overlays, HTML, CSV and GeoJSON."""
+"""What people read of a tally or a comparison: the page, the PDFs, CSV and GeoJSON."""

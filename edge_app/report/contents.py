@@ -16,7 +16,7 @@ from edge_app.results.tally import Tally
 
 
 class Contents:
-    """It is whole once `read_records` and `findings` have each been gone through."""
+    """Filled as records stream by: it is complete once `read_records` and `findings` have ended."""
 
     def __init__(self, tally: Tally, heading: Heading, lot: LotDecision | None = None) -> None:
         self.tally, self.totals, self.heading, self.lot = tally, tally.totals, heading, lot

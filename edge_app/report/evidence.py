@@ -16,7 +16,7 @@ from edge_app.results.store.entry import Entry
 
 NOT_STATED = "not stated"
 UNKNOWN_LICENCE = "Not known, since that model is not at hand"
-MOST_VALUES = 6
+MAX_VALUES = 6
 CONDITION_WORDS = {
     "client": ("Client", ""),
     "operator": ("Operator", ""),
@@ -75,7 +75,7 @@ class Evidence:
         )
 
     def test_facts(self, operator: str | None = None) -> Facts:
-        """What nobody stated says so, since its absence is evidence too."""
+        """The test's conditions as names and values. A missing one reads "not stated"."""
         survey = self.config.survey if self.config else None
         given: dict[str, object] = {"operator": operator or (survey and survey.operator)}
         given |= {"client": survey.client, "current_a": survey.test_current_a} if survey else {}
@@ -87,7 +87,7 @@ class Evidence:
             known = (given.get(key) if value is None else value for value in values)
             words = list(dict.fromkeys(_value_words(value, unit) for value in known))
             facts.append(
-                (name, "; ".join(words[:MOST_VALUES]) + "; and others" * (len(words) > MOST_VALUES))
+                (name, "; ".join(words[:MAX_VALUES]) + "; and others" * (len(words) > MAX_VALUES))
             )
         if self.snr50:
             span = dict.fromkeys(f"{each:.1f}" for each in (min(self.snr50), max(self.snr50)))

@@ -21,7 +21,7 @@ from edge_app.results.lots.decision import LotDecision
 
 PLACE_COLUMNS = ("latitude", "longitude", "position_of")
 ADDRESS_COLUMNS = ("plant_row", "plant_position", "label")
-# Columns keep their places, so those of later kinds come last.
+# Released columns keep their places, so kinds of defect that came later get the last columns.
 LATER_KINDS = ("contact", "unusual")
 LAST_KINDS = ("dim_cell",)
 FIRST_KINDS = tuple(kind for kind in DEFECT_KINDS if kind not in LATER_KINDS + LAST_KINDS)
@@ -35,7 +35,7 @@ MODULE_COLUMNS = (
     *(*(f"{kind}_cells" for kind in LATER_KINDS), "obscured_cells", "record_module", "picture"),
     *("dim_cells", "shows", "pattern", "remarks", "picture_sha256", "device"),
 )
-# Those of record.Defects.
+# Named like the fields of record.Defects.
 DEFECT_COLUMNS = (
     *("crack_length_px", "inactive_share", "finger_interruptions", "corrosion_share"),
     *("crack_length_mm", "inactive_area_mm2"),

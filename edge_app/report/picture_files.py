@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from edge_app.errors import ConfigError, ElscanError
 from edge_app.pipeline.result import Inspection
 from edge_app.results.overlay import draw_overlay, module_mask, module_views
+from edge_app.results.store.pictures import as_png
 
 VIEW_CELL_PX = 200
 # File systems allow 255 bytes, and the longest ending needs about 40.
@@ -105,7 +105,7 @@ def _write_png(path: Path, picture: np.ndarray) -> None:
     # Renaming leaves no half picture, and does not write through a link to an input.
     unfinished = path.with_name(f".elscan-{os.getpid()}.part")
     try:
-        unfinished.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+        unfinished.write_bytes(as_png(picture))
         unfinished.replace(path)
     except OSError as error:
         unfinished.unlink(missing_ok=True)

@@ -38,7 +38,7 @@ def save_pictures(folder: ReportFolder, key: str, pictures: Mapping[str, bytes])
 
 
 def draw_pictures(folder: ReportFolder, store: Store, entry: Entry, finding: Finding) -> bool:
-    """Unless they are there, and no ruling can have changed them. Returns whether it has any."""
+    """Draw a module's pictures if they are missing or it was ruled on. Returns if it has any."""
     if entry.overrulings_json or not has_pictures(folder, finding.key):
         module = finding.module
         if pixels := stored_pixels(store.pictures(entry.id), module, finding.index):

@@ -50,7 +50,7 @@ def write_tally_pdf(file: BinaryIO, contents: Contents, operator: str | None) ->
 def write_module_pdf(
     file: BinaryIO, store: Store, entry: Entry, index: int, heading: Heading, operator: str | None
 ) -> None:
-    """Of this very picture. If another stands for the module, the first page says so."""
+    """The PDF of one picture. If another picture counts for the module, the first page says so."""
     shown = sighting_at(entry, index, store.job.placements(entry.seq).get(index))
     standing = standing_of(store, shown)
     if standing.sighting.view_key != shown.view_key:

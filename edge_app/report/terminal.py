@@ -112,11 +112,10 @@ def _details(cell: Cell) -> str:
     if found is None or cell.obscured:
         return ""
     in_mm = found.crack_length_mm
+    length = f"{found.crack_length_px:.0f} px" if in_mm is None else f"{in_mm:.0f} mm"
     fingers = found.finger_interruptions
     words = KIND_WORDS | {
-        "crack": f"crack {found.crack_length_px:.0f} px"
-        if in_mm is None
-        else f"crack {in_mm:.0f} mm",
+        "crack": f"crack {length}",
         "inactive": f"inactive {100 * found.inactive_share:.1f} %",
         "finger": f"{fingers} finger interruption{'s' * (fingers != 1)}",
         "corrosion": f"corrosion {100 * found.corrosion_share:.1f} %",

@@ -27,7 +27,7 @@ FLOWN_OVER: dict[bool | None, str] = {
     True: "Flown over, and gave no light: check its string's current.",
     False: "Not flown over: fly it.",
 }
-# From which loss in per cent each colour is used. They darken too, for grey printers.
+# From which loss in per cent each colour is used; set by judgement. They darken for grey printers.
 LOSS_COLOURS = ((0, "#cfe8d5"), (2, "#f6d976"), (5, "#f09a3e"), (10, "#d2402f"), (20, "#7d1024"))
 UNKNOWN_COLOUR, RETAKE_COLOUR, UNSEEN_COLOUR = "#b6bec9", "#6fa8dc", "#1b2533"
 

@@ -30,7 +30,7 @@ OF_SURVEYS = ("missing.csv", "report.pdf")
 
 
 def refuse_another_job(out: Path, stores: Sequence[Store]) -> None:
-    """A report holds nothing of its own and may be replaced. A job's results may not."""
+    """Refuse a folder that holds another store. An earlier report may be written over."""
     own = Store.locate(out)
     if own and [own.resolve()] == [store.folder.resolve() for store in stores]:
         return
@@ -49,7 +49,7 @@ def write_report(contents: Contents, out: Path) -> None:
 
 
 def is_behind_its_rulings(store: Store) -> bool:
-    """As when the program that took the last one was killed."""
+    """Whether the report is older than the last ruling, as after `elscan serve` was killed."""
     ((ruled_at,),) = store.index.query("SELECT max(stored_at) FROM overrulings")
     page = ReportFolder(store.path).page
     return bool(ruled_at) and page.exists() and page.stat().st_mtime < ruled_at
@@ -76,6 +76,7 @@ class _Draft(ExitStack):
     def write_records(self) -> None:
         with self._open("records.jsonl") as file:
             for entry in self.contents.read_records():
+                # Stored JSON is copied as it is, unless it is ruled on or predates `outcome`.
                 ruled = entry.overrulings_json or '"outcome"' not in entry.judged_json[-60:]
                 file.write(f"{entry.record.to_json() if ruled else entry.judged_json}\n")
 
@@ -89,10 +90,8 @@ class _Draft(ExitStack):
             features.write('{"type":"FeatureCollection","features":[')
             for number, (name, finding, entry) in enumerate(self.contents.findings()):
                 store = self.contents.tally.store_of(self.contents.tally.modules[name].sighting)
-                is_pictured, comma = (
-                    draw_pictures(self._folder, store, entry, finding),
-                    "," * bool(number),
-                )
+                is_pictured = draw_pictures(self._folder, store, entry, finding)
+                comma = "," if number else ""
                 self._keys.add(finding.key)
                 write_module(row := exports.module_row(name, finding, is_pictured))
                 for cell_row in exports.cell_rows(name, finding):

@@ -32,7 +32,7 @@ def listed_names(names: Sequence[str]) -> str:
 
 
 def explain(judged: Module | Record) -> str:
-    """Why it has its outcome. A pass is not explained by the limit of a better grade."""
+    """Why it has its outcome. For a pass, "grade A allows…" is cut, lest it read as a failure."""
     words = why(judged)
     if isinstance(judged, Record):
         whole = [module for module in judged.modules if module.complete]
@@ -47,7 +47,7 @@ def explain(judged: Module | Record) -> str:
 
 
 def ruling_words(said: RulingMessage, others: Sequence[RulingMessage] = ()) -> str:
-    """With its name and note. A withdrawal finds what it withdrew among `others`."""
+    """A sentence with who ruled what, and the note. `others` hold what a withdrawal withdrew."""
     if said.get("withdraws"):
         withdrawn = (one for one in others if decision_id(one) == said["withdraws"])
         change = f"withdrew the ruling on {_subject(next(withdrawn, said))}"

@@ -91,7 +91,7 @@ class Finding:
 
     record: Record
     index: int
-    """Into the record's modules."""
+    """Its index in the record's modules."""
     place: Place | None
     views: int = 1
     address: Address | None = None
@@ -149,13 +149,11 @@ class Retake:
 
 
 def where(address: Address | None, place: Place | None) -> str:
-    """The address; and the coordinates, unless it is whole."""
+    """The address, with the coordinates added if it lacks a position."""
     if address and address.position:
         return str(address)
-    at = (
-        place
-        and f"{place.centre[1]:.6f}, {place.centre[0]:.6f}{' (camera)' * (place.of == 'camera')}"
-    )
+    whose = " (camera)" if place and place.of == "camera" else ""
+    at = place and f"{place.centre[1]:.6f}, {place.centre[0]:.6f}{whose}"
     return "; ".join(str(part) for part in (address, at) if part)
 
 

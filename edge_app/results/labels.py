@@ -21,7 +21,7 @@ COLUMNS = ("file", "label", "module")
 class LabelledSet:
     added: int = 0
     labels: Counter[str] = field(default_factory=Counter)
-    """Of the whole set, with what was in it before."""
+    """Cells by label in the whole set, earlier exports included."""
     problems: list[str] = field(default_factory=list)
 
 
@@ -30,7 +30,7 @@ def export_labels(
 ) -> LabelledSet:
     """Add to the set in `out`. A cell's last ruling counts, and a withdrawn one leaves the set.
 
-    `pictures` are better ones than the store's, by the cell's name in the set.
+    `pictures` are PNG files by the cell's name in the set, used in place of the store's.
     """
     try:
         return _export(store, out, pictures or {})

@@ -119,7 +119,8 @@ def adopt_ruling(
 ) -> None:
     """Keep a station's ruling in a collector's store.
 
-    Its record stands as it is if the station `knows_all` rulings; else the ruling is applied anew.
+    `knows_all` says that the collector has made no ruling of its own on this record. The station's
+    regraded record is then kept as it is; otherwise the ruling is applied on top of the others.
     """
     ruling_words(said)  # One that cannot be shown is refused before anything is stored.
     if knows_all:
@@ -199,7 +200,7 @@ def _without(
     record = entry.judged
     for other in in_force([*entry.overrulings, said]):
         record, _ = _applied(record, other, rules)
-    # A subscriber that knows no withdrawals takes this for a serial, so it holds the right one.
+    # An older subscriber reads a withdrawal as a change of serial, so give it the right serial.
     index = withdrawn[0]["module"] - 1
     serials = {"was": _serial_of(entry.record, index), "serial": _serial_of(record, index) or ""}
     return record, said | serials | {"module": index + 1}

@@ -13,11 +13,11 @@ from edge_app.record import Cell, Module
 
 MAX_SHIFT_SHARE = 0.25
 """How far any edge may have moved, as a share of the box's side. A cell that is now cut as two
-halves moves an edge by 0.5, and a neighbour is a whole side away."""
+halves moves an edge by 0.5, and a neighbour by 1, so this is half of the least real change."""
 
 
 def same_module(module: Module, among: Sequence[Module], index_then: int) -> int | None:
-    """Its index. Of modules that lie alike, the one with the old index."""
+    """The index of the module at the same place, if any. A tie goes to the old index."""
     shifts = [_shift(_corners(module.cells), _corners(other.cells)) for other in among]
     ranked = sorted(range(len(among)), key=lambda index: (shifts[index], index != index_then))
     return next((index for index in ranked if shifts[index] <= MAX_SHIFT_SHARE), None)

@@ -18,7 +18,7 @@ class Sighting:
     seq: int
     record_id: str
     index: int | None = None
-    """Into the record's modules; None for a frame in which no module was judged."""
+    """Its index in the record's modules; None for a frame in which no module was judged."""
     status: str
     device: str = ""
     source: str
@@ -45,7 +45,7 @@ class Sighting:
     segmented_cells: int = 0
     cells_by_kind: dict[str, int] = field(default_factory=dict)
     rulings: tuple[str, ...] = ()
-    """Those in force, in words."""
+    """The rulings in force, as sentences."""
     ruled_outcome: Outcome | None = None
     """What a person has ruled on the module as a whole."""
     ruled_at: str = ""
@@ -83,7 +83,7 @@ def counted_modules(record: Record) -> list[int]:
 
 
 def sightings_of(entry: Entry, placements: Mapping[int, Placement] | None) -> list[Sighting]:
-    """`placements` are a survey's, which has settled for itself which of its views count."""
+    """A record's sightings. A survey gives `placements`, for the modules that it has chosen."""
     record = entry.record
     if placements is None:
         at_camera = Placement(Place.of_camera(record.position))

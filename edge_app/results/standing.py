@@ -30,7 +30,7 @@ class Standing:
     history: tuple[Sighting, ...]
     shares_serial: bool = False
     warning: str = ""
-    """Stands in place of the remark."""
+    """If set, `remark` returns this."""
 
     @property
     def has_lifted_failure(self) -> bool:
@@ -38,7 +38,7 @@ class Standing:
 
     @property
     def rulings(self) -> list[str]:
-        """On any of its pictures, so that no later picture hides one."""
+        """The rulings on all of its pictures, so that a later picture hides none."""
         own = self.sighting
         said = list(own.rulings)
         for other in self.history:
@@ -71,7 +71,7 @@ class Standing:
 
 
 def settle(history: Sequence[Sighting], is_same: IsSameModule) -> list[Standing]:
-    """The modules among the sightings of one serial, which come oldest first. Mostly one."""
+    """Group one serial's sightings, oldest first, into modules. There is usually just one."""
     groups = _by_identity(history, is_same)
     return [Standing(_stands(group, is_same), tuple(group), len(groups) > 1) for group in groups]
 

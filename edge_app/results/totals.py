@@ -13,7 +13,7 @@ from edge_app.results.standing import Standing
 
 @dataclass
 class Loss:
-    """Of the modules whose loss can be told. Ranges add up, since errors go together."""
+    """Sums over the modules with a known loss. Ranges add up, since their errors are correlated."""
 
     modules: int = 0
     rated_modules: int = 0
@@ -70,7 +70,7 @@ class Totals:
     unchecked_for_cracks: int = 0
     never_seen: int = 0
     without_current: int = 0
-    """Those of the never seen that were flown over."""
+    """The never seen modules that were flown over."""
     unmatched: int = 0
     """Other modules of the plan that have no result."""
     first_at: str = ""
@@ -91,7 +91,7 @@ class Totals:
         return judged | {"retake": self.retakes - self.covered_retakes}
 
     def add_record(self, record: Record) -> None:
-        """Frames, models, devices and times are known only to who reads the records through."""
+        """Count frames, models, devices and times, which the index of sightings does not hold."""
         self.frames[record.status] += 1
         self.models[record.model] += 1
         self.devices[record.device] += 1

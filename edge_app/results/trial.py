@@ -142,12 +142,12 @@ def _judged_again(
 def _reads_alike(entry: Entry, inspector: Inspector) -> bool:
     """Whether the cells would be read as they were, so that only their grading can differ."""
     keys, rules = {"dark_below", "dim_below", "tone_curve"}, inspector.config.grading
-    return not entry.setup or entry.setup.grading.model_dump(include=keys) == rules.model_dump(
-        include=keys
-    )
+    stored = entry.setup.grading if entry.setup else rules
+    return all(getattr(stored, key) == getattr(rules, key) for key in keys)
 
 
 def _at_same_place(was: Module, found: tuple[Module, ...]) -> Module | None:
+    """The same grid, with corners within a tenth of the module's width; set by judgement."""
     reach = np.ptp(was.corners, axis=0).min() / 10
     alike = (each for each in found if (each.rows, each.cols) == (was.rows, was.cols))
     return next(

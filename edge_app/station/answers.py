@@ -24,14 +24,16 @@ from edge_app.station.mqtt.session import Message
 
 SCHEMA = 1
 MAX_WAITING, MAX_ASK_BYTES = 100, 1024
-MOST_BYTES = 96_000
-"""Of one message, which even AWS IoT takes."""
+MAX_ANSWER_BYTES = 96_000
+"""Of one message. It is below AWS IoT's limit of 128 KiB."""
 HEADER_BYTES = 600
-RECEIPT_S = 30
+RECEIPT_TIMEOUT_S = 30
 HOUR = re.compile(r"\d{4}-\d\d-\d\dT\d\d")
 
 
 class Answerer:
+    """Takes requests from the topic `ask`, and answers them on a thread of its own."""
+
     def __init__(
         self, store: Store, connection: Connection, config: MqttConfig, device: str
     ) -> None:
@@ -46,7 +48,9 @@ class Answerer:
             unanswerable = (queue.Empty, ValueError, OSError, StoreError, futures.TimeoutError)
             with contextlib.suppress(*unanswerable, RecursionError):
                 for payload in self._answers(json.loads(self._asked.get(timeout=0.2))):
-                    receipt = self._connection.publish(self._topic, payload).result(RECEIPT_S)
+                    receipt = self._connection.publish(self._topic, payload).result(
+                        RECEIPT_TIMEOUT_S
+                    )
                     if self._stopping.is_set() or not receipt.accepted:
                         break  # The collector asks again.
 
@@ -59,7 +63,7 @@ class Answerer:
                 self._asked.put_nowait(message.payload)
 
     def _answers(self, asked: object) -> Iterator[bytes]:
-        room = min(self._connection.max_packet_bytes, MOST_BYTES) - HEADER_BYTES
+        room = min(self._connection.max_packet_bytes, MAX_ANSWER_BYTES) - HEADER_BYTES
         match asked:
             case {"pictures": str(record_id)}:
                 yield from self._pictures(record_id[:64], room // 4 * 3)

@@ -22,7 +22,7 @@ class Command(Request):
 
 
 def parse_command(payload: bytes) -> tuple[str, Command]:
-    """Its name and what it wants in the record. Raises ValueError with the cause."""
+    """The command's name, and its serial and extra keys. Raises ValueError with the cause."""
     fields = _object(payload)
     name = fields.pop("command", "capture")
     if name not in COMMANDS:
@@ -49,7 +49,7 @@ def reply(device: str, request: Request, state: str, reason: str | None = None) 
 
 
 def as_far_as_read(payload: bytes) -> Request:
-    """What a refused command's sender can know it by."""
+    """A refused command's serial and extra keys, so that its sender recognises the reply."""
     try:
         fields = _object(payload)
     except ValueError:

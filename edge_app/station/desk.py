@@ -87,7 +87,7 @@ class StationDesk:
         return []
 
     def fetch_pictures(self, entry: Entry) -> None:
-        """All that there are lie in the store."""
+        """A station's pictures are in its own store already."""
 
     def enter_serial(self, serial: str | None) -> None:
         self._notice = None
@@ -190,7 +190,7 @@ class StationDesk:
         self._serials.close()
 
     def _restore_scan(self) -> None:
-        """Unless pictures came meanwhile, since one of them may be its own."""
+        """Let a scan from before a restart wait on, unless its picture may have come since."""
         if scan := self._hand.remembered:
             try:
                 if count_backlog(self.store) or self._hand.age_s > self._config.serial.max_wait_s:
@@ -206,7 +206,10 @@ class StationDesk:
 
     @property
     def _frames_take_serials(self) -> bool:
-        """Else a serial waits for a capture: a free-running camera may see the last module."""
+        """Whether a waiting serial goes to the next frame, and not to the next requested capture.
+
+        A free-running camera's next frame may still show the previous module.
+        """
         return self._config.trigger.type == "gpio" or not self._source.can_capture
 
     def _wait_for_frame(self, request: Request) -> None:
@@ -261,5 +264,5 @@ class StationDesk:
 
 
 def _differ(serial: str | None, other: str | None) -> bool:
-    """Whether both are given, and name two modules."""
+    """Whether both serials are given, and differ."""
     return bool(serial and other and serial_key(serial) != serial_key(other))

@@ -1,6 +1,9 @@
-"""Follows a station's pictures and outcomes against its own first ones, and says when they move.
+"""Raises an alarm when a station's pictures or outcomes move away from its own baseline.
 
-`python -m benchmarks.drift` measures how soon these limits catch a fault, and how often they err.
+Levels (sharpness, brightness, noise) compare the median of recent frames with that of the first
+ones, on a log scale. Rates (retake, review, fail) use a Bernoulli CUSUM test. All are ratios
+without a unit. The limits are set by judgement, with `python -m benchmarks.drift` in view; it
+measures how soon they catch a fault, and how often they raise a false alarm.
 """
 
 from __future__ import annotations
@@ -21,12 +24,14 @@ from edge_app.results.store.database import Store
 from edge_app.results.store.sqlite_file import StoreError
 
 BASELINE_FRAMES, RECENT_FRAMES = 30, 9
-LEAST_FACTOR, SPREADS = 1.4, 2.5
-"""A level has moved when it is off by this factor, and by this many of its standard deviations."""
-LEAST_RATE_FRAMES, MOST_RATE_FRAMES, RECENT_RATE_FRAMES = 200, 5000, 100
-LEAST_RATE = 0.01
+MIN_FACTOR, MIN_DEVIATIONS = 1.4, 2.5
+"""A level has moved when it is off by this factor, and by this many standard deviations."""
+MIN_RATE_FRAMES, MAX_RATE_FRAMES, RECENT_RATE_FRAMES = 200, 5000, 100
+MIN_RATE = 0.01
 ALARM_LOG_ODDS = 9.0
 SAVED_EVERY = 10
+MAD_TO_SD = 1.48
+"""A normal distribution's standard deviation over its median absolute deviation."""
 
 # What is said when a level has fallen, and when it has risen. None is no fault.
 LEVEL_WORDS = {
@@ -60,14 +65,16 @@ class Level:
         """-1 for down, 1 for up, else 0."""
         if not (self.baseline and self.now):
             return 0
-        spread = 1.48 * statistics.median(abs(math.log(v / self.baseline)) for v in self.first)
+        spread = MAD_TO_SD * statistics.median(abs(math.log(v / self.baseline)) for v in self.first)
         shift = math.log(self.now / self.baseline)
-        return int(np.sign(shift)) * (abs(shift) > max(math.log(LEAST_FACTOR), SPREADS * spread))
+        return int(np.sign(shift)) * (
+            abs(shift) > max(math.log(MIN_FACTOR), MIN_DEVIATIONS * spread)
+        )
 
 
 @dataclass
 class Rate:
-    """Page's cumulative sum of the log odds that the rate has doubled.
+    """Page's CUSUM of the log-likelihood ratio that the rate has doubled.
 
     Frames join the baseline only once the sum is back at zero, so a rise is not learnt as usual.
     """
@@ -85,19 +92,19 @@ class Rate:
         self.now += (is_hit - self.now) / min(self.frames + self.pending_frames, RECENT_RATE_FRAMES)
         if self.baseline is not None:
             # One standard error higher, since a baseline of few frames may be low by chance.
-            usual = min(max((self.hits + math.sqrt(self.hits + 1)) / self.frames, LEAST_RATE), 0.9)
+            usual = min(max((self.hits + math.sqrt(self.hits + 1)) / self.frames, MIN_RATE), 0.9)
             doubled = min(2 * usual, (1 + usual) / 2)
             step = math.log(doubled / usual if is_hit else (1 - doubled) / (1 - usual))
             self.log_odds = min(max(self.log_odds + step, 0), 2 * ALARM_LOG_ODDS)
         if not self.log_odds:
-            if self.frames < MOST_RATE_FRAMES:
+            if self.frames < MAX_RATE_FRAMES:
                 self.hits += self.pending_hits
                 self.frames += self.pending_frames
             self.pending_hits = self.pending_frames = 0
 
     @property
     def baseline(self) -> float | None:
-        return self.hits / self.frames if self.frames >= LEAST_RATE_FRAMES else None
+        return self.hits / self.frames if self.frames >= MIN_RATE_FRAMES else None
 
     @property
     def has_risen(self) -> bool:
@@ -105,7 +112,7 @@ class Rate:
 
 
 class Drift:
-    """The store keeps the baseline. It begins anew with another model, camera setting or rules."""
+    """Follows all measures. The stored baseline ends with another model, camera setting or rule."""
 
     def __init__(self, store: Store, config: Config, model_sha256: str) -> None:
         about = config.model_dump_json(

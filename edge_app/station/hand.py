@@ -40,13 +40,13 @@ class Hand:
         return Hand("inspecting", serial, record_id)
 
     def taken(self, awaited: str, serial: str | None) -> Hand:
-        """A frame that lacks the serial in hand was taken before the scan."""
+        """A frame has come. One without the scanned serial predates the scan, and is ignored."""
         if self.phase == "scanned" and not _is_same(self.serial, serial):
             return self
         return Hand("inspecting", serial, awaited)
 
     def judged(self, record: Record, runs_freely: bool) -> Hand:
-        """A camera that runs freely shows what lies under it, until a frame is asked for."""
+        """A record was stored. A free-running camera shows each one until a frame is requested."""
         if self.phase == "inspecting" and self.awaited in (record.id, record.source):
             return replace(self, phase="result", record_id=record.id)
         if runs_freely and self.phase in ("ready", "result") and not self.awaited:
@@ -54,7 +54,7 @@ class Hand:
         return self
 
     def picture_offered(self) -> Hand:
-        """Even one that is then refused means that another module has come."""
+        """An upload ends the last result even if it is refused, since another module has come."""
         return Hand() if self.phase == "result" else self
 
     def dropped(self, serial: str | None) -> Hand:
@@ -65,7 +65,7 @@ class Hand:
 
 
 class HeldHand:
-    """A station's one Hand, for any thread, and the operator's last scan, which the store keeps."""
+    """Holds the Hand under a lock, and keeps the operator's last scan in the store."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._lock, self._is_closed = store, threading.Lock(), False

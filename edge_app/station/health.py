@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import statistics
 import time
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
@@ -19,7 +20,7 @@ from edge_app.station.pipeline import Pipeline
 
 SCHEMA = 1
 HOURS_COUNTED = 24
-ROOM_FOR_COLLECTOR = 8192
+MIN_PACKET_FOR_COLLECTOR_BYTES = 8192
 DROPPING_FOR_S = 60.0
 THERMAL_ZONES = Path("/sys/class/thermal")
 
@@ -66,7 +67,6 @@ class Health:
         pipeline, connection = self._pipeline, self._connection
         problems = self.problems()
         waiting, set_aside = self._store.outbox_counts()
-        timings = pipeline.analysis_ms.copy()
         return {
             "schema": SCHEMA,
             "device": self._device,
@@ -86,9 +86,7 @@ class Health:
                 "sent": self._outbox.sent if self._outbox else 0,
                 "commands_refused": self.commands_refused,
             },
-            "analysis_ms": {"median": round(statistics.median(timings)), "max": round(max(timings))}
-            if timings
-            else None,
+            "analysis_ms": _median_and_max(pipeline.analysis_ms.copy()),
             "queue": {"frames": pipeline.queued, "unsent": waiting, "set_aside": set_aside},
             "broker": connection
             and {"connected": connection.connected, "mqtt": connection.protocol},
@@ -105,10 +103,16 @@ class Health:
     def for_broker(self) -> dict[str, Any]:
         """With what a collector needs to regrade a module, and to notice what it has missed."""
         report = self.report()
-        if self._connection and self._connection.max_packet_bytes >= ROOM_FOR_COLLECTOR:
+        if self._connection and self._connection.max_packet_bytes >= MIN_PACKET_FOR_COLLECTOR_BYTES:
             report["judged_by"] = self._pipeline.setup.model_dump(mode="json")
             report["sent_by_hour"] = self._store.sent_by_hour(HOURS_COUNTED)
         return report
+
+
+def _median_and_max(values: Sequence[float]) -> dict[str, int] | None:
+    return (
+        {"median": round(statistics.median(values)), "max": round(max(values))} if values else None
+    )
 
 
 def temperature_c(zones: Path = THERMAL_ZONES) -> float | None:

@@ -17,7 +17,7 @@ from edge_app.station.mqtt.parts import record_payload
 log = logging.getLogger(__name__)
 
 LOOK_EVERY_S = 1.0
-"""Without a nudge; this is how records that `elscan outbox resend` put back are found."""
+"""How often the store is polled, which finds the records that `elscan outbox resend` put back."""
 
 
 class Outbox:
@@ -30,6 +30,7 @@ class Outbox:
         self._nudged = threading.Event()
         self._stopping = threading.Event()
         self._unmarked: dict[int, str | None] = {}
+        """What became of sent messages, by number, until the store has noted it."""
         self._passed_seq = 0
         self._trial_seq: int | None = None
         connection.on_connect(self.nudge)
@@ -59,7 +60,10 @@ class Outbox:
                 self._nudged.wait(LOOK_EVERY_S)
 
     def _try_one_set_aside(self) -> None:
-        """The cause may have been mended. All at once could hold new records up for hours."""
+        """Offer the oldest refused message again; if the broker takes it, the others follow.
+
+        Offering all at once could hold new records up for hours.
+        """
         with contextlib.suppress(StoreError):
             if oldest := next(self._store.set_aside(), None):
                 self._store.resend([oldest.id])

@@ -32,7 +32,7 @@ from edge_app.station.systemd import notify
 
 log = logging.getLogger(__name__)
 
-MAX_TRIALS = 3  # one cut short may be a power cut; this many are the settings' doing
+MAX_TRIALS = 3  # One interrupted trial may be a power cut; this many are blamed on the settings.
 MAX_REASON_CHARS = 1000
 MAX_RESTART_S = 1800
 FEED_WATCHDOG_S = 1.0
@@ -139,7 +139,7 @@ class _Supervisor:
         self._memory = self._memory.model_copy(update={"signed_at_ms": push.signed_at_ms})
 
     def _fetch_model(self, push: Push) -> None:
-        """The station goes on inspecting meanwhile."""
+        """Download the push's bundle, unless the device has it. The station inspects meanwhile."""
         assert self._station
         connection, label = self._station.connection, push.parcel
         if not (label and connection) or bundle_at_hand(self._local, push, self._folder):
@@ -153,7 +153,7 @@ class _Supervisor:
         parcel.receive(label, folder, piece_at, self._local.remote.timeout_s, self._stop)
 
     def _consider_again(self, push: Push, last: PushResult) -> None:
-        """The broker hands the retained push over at every connection."""
+        """Handle a push that was seen before: the broker repeats it at every connection."""
         if last.outcome == "trying" and self._memory.trials < MAX_TRIALS:
             self._try(push, self._memory.trials + 1)
         elif last.outcome == "trying":
@@ -234,7 +234,7 @@ class _Supervisor:
 
 @contextlib.contextmanager
 def _feeding_watchdog() -> Iterator[None]:
-    """Between two stations nothing else feeds it, and a TensorRT build takes minutes."""
+    """Keep systemd's watchdog quiet during a restart, in which a TensorRT build takes minutes."""
     done, deadline = threading.Event(), time.monotonic() + MAX_RESTART_S
 
     def feed() -> None:

@@ -66,7 +66,7 @@ def bundle_at_hand(local: Config, push: Push, folder: Path) -> Path | None:
 def run_trial(station: Station, stop: threading.Event) -> None:
     """Raise unless the station connects, captures, and runs for the trial's length.
 
-    It returns early, with nothing shown, once `stop` is set.
+    Once `stop` is set it returns early, and the trial has then proved nothing.
     """
     remote = station.config.remote
     deadline = time.monotonic() + remote.timeout_s

@@ -22,9 +22,10 @@ from edge_app.sources.capture.source import Shot
 from edge_app.sources.capture.triggers import Request
 
 READOUT_S = 0.25
+"""Allowed between the end of an exposure and its frame's time stamp. Set by judgement."""
 UNKNOWN_EXPOSURE_MS = 1000
 CLOCK_TOLERANCE_S = 120
-"""Between this device and a network share."""
+"""How far a network share's clock may lag behind this device's."""
 MAX_AWAITED_FILES = 1000
 
 REPLACED = "another serial came before its frame"
@@ -72,7 +73,7 @@ class WaitingSerials:
         self.drop_all("the station stopped")
 
     def claim(self, shot: Shot) -> Request | None:
-        """Ask once for each frame, in the order of their capture."""
+        """The request that belongs to this frame. Call it once for each, in order of capture."""
         with self._lock:
             if not self._requests:
                 return None
@@ -109,7 +110,7 @@ class _Scan:
     other_inodes: set[int]
     """Of files that are not named like pictures; one may be a picture on its way."""
     read: set[str] = field(default_factory=set)
-    """Those of the unfinished that have been read since, and had not changed."""
+    """The unfinished files that were since read unchanged."""
     at: float = field(default_factory=time.time)
 
 
@@ -176,7 +177,7 @@ class FolderSerials(WaitingSerials):
             return request
 
     def _count_before(self, shot: Shot) -> tuple[int, int]:
-        """Strips keep their order, so the one in which the module begins tells."""
+        """For a line scan: a request came first if the module's first strip was not yet there."""
         strip = re.sub(r"#\d+$", "", shot.source)
         count = sum(strip not in self._scans[one.record_id].unfinished for one in self._requests)
         return count, count

@@ -39,6 +39,11 @@ WATCH_EVERY_S = 0.5
 FINISH_FRAMES_S = 60.0
 FINISH_SENDING_S = 5.0
 MUTE_REFUSED_S = 60.0
+# The connection and the outbox log the other states themselves.
+LOGGED_STATES = (
+    *("stuck", "disk_full", "source_down", "store_damaged"),
+    *("broker_busy", "dropping", "drift"),
+)
 
 
 class Station:
@@ -263,16 +268,7 @@ class Station:
 
 
 def _log_changes(before: dict[str, str], now: dict[str, str]) -> None:
-    # The connection and the outbox log their own troubles.
-    for state in (
-        "stuck",
-        "disk_full",
-        "source_down",
-        "store_damaged",
-        "broker_busy",
-        "dropping",
-        "drift",
-    ):
+    for state in LOGGED_STATES:
         # Drift's figures move with each frame, so only its beginning is logged.
         if (
             state in now

@@ -10,7 +10,7 @@ QUEUE_FRAMES = 4
 
 
 class ShotQueue:
-    """When it is full, the oldest droppable shot makes way. One that was asked for never does."""
+    """A bounded queue. When full, it drops the oldest droppable shot, and else makes `put` wait."""
 
     def __init__(self) -> None:
         self.dropped = 0

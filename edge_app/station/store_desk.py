@@ -52,7 +52,7 @@ class StoreDesk:
         return []
 
     def fetch_pictures(self, entry: Entry) -> None:
-        """All that there are lie in the store."""
+        """A served store has no other source of pictures."""
 
     def enter_serial(self, serial: str | None) -> None:
         _refuse_frames()

@@ -34,7 +34,7 @@ class Row:
     decimal_mark: Callable[[str], str | None] = field(
         default=lambda _column: None, compare=False, repr=False
     )
-    """The one that a column's other numbers have, if they tell."""
+    """Gives the decimal mark that a column's other numbers use, if they show one."""
 
     def __getitem__(self, column: str) -> str:
         """The column's text; empty where the row or the file lacks it."""
@@ -110,7 +110,7 @@ def has_columns(file: TextFile, columns: Columns) -> bool:
 
 @dataclass
 class _DecimalMarks:
-    """Looks through the file only when a number such as 1,234 makes it necessary."""
+    """Finds a file's decimal marks, but only once an ambiguous number such as 1,234 needs them."""
 
     file: TextFile
     separator: str

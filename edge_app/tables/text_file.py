@@ -28,7 +28,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UTF_8_LETTER = re.compile(rb"\xc3[\xa0-\xbf]")
-# Other code pages, read as the Western one, give what Western text does not have.
+# Sequences that Western text lacks, and other code pages give when misread. Set by judgement.
 _MISREAD = re.compile(
     r"""[\x80-\xff]{4}(?<!\xa0{4}) | [À-ÿ]{3}       # a word in another script
     | (?<![A-Za-zÀ-ÿ]) (?<![a-z][-_]) [À-ÖØ-öø-ÿ]{1,2} [-_]? \d  # its letter before a number
@@ -120,7 +120,7 @@ class TextFile:
 
 
 def _checked(path: Path, encoding: str) -> TextFile:
-    """Decodes the whole file once. One that is not UTF-8 from its first odd byte on is Western."""
+    """Decodes the whole file once. If its first non-ASCII byte is no UTF-8, it is WESTERN."""
     decoder = codecs.getincrementaldecoder(encoding)("replace" if encoding == WESTERN else "strict")
     quotes, line, is_ascii, has_ended = 0, 1, True, False
     with path.open("rb") as file:

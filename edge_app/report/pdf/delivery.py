@@ -75,7 +75,7 @@ def notices(warnings: Iterable[str], notes: Iterable[str]) -> Iterator[Flowable]
 
 
 def module_table(modules: Iterable[Standing], remarks: Mapping[str, str]) -> list[Flowable]:
-    """`remarks` go by the view's key."""
+    """A line for each module. `remarks` are added to it, by `Sighting.view_key`."""
     rows = []
     for module in modules:
         own = module.sighting
@@ -99,9 +99,9 @@ def unjudged_table(tally: Tally) -> list[Flowable]:
 def module_sheets(
     tally: Tally, modules: Sequence[Standing], notes: list[str], wanted: Iterable[str] = ()
 ) -> tuple[list[Flowable], dict[str, str]]:
-    """For each that failed, needs a review, was ruled on, got worse, or whose view is `wanted`.
+    """A sheet for each module that failed, needs a review, was ruled on, got worse or is `wanted`.
 
-    Also returns what has changed, by the view's key, and adds to `notes` what had no room.
+    Also returns what has changed, by the view's key. Limits that were reached go into `notes`.
     """
     story: list[Flowable] = []
     changed, compared, count, wanted = {}, 0, 0, set(wanted)

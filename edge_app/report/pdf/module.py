@@ -77,7 +77,7 @@ def _facts(entry: Entry, index: int, standing: Standing) -> Iterator[tuple[str, 
 
 
 def _pictures(jpegs: Sequence[bytes]) -> Iterator[Flowable]:
-    """An upright module's stand side by side."""
+    """Side by side for an upright module, else one below the other."""
     beside = [picture(jpeg, WIDTH / 2 - 6, 2 * PICTURE_HEIGHT) for jpeg in jpegs]
     if beside[0].imageHeight >= beside[0].imageWidth:
         yield pdf.side_by_side(*beside)
@@ -116,7 +116,7 @@ def _changes(changes: Changes | None, most_px: int) -> Flowable:
         for name, each in changes.pictures.items()
     ]
     story = [heading, text(f"Since {local_time(changes.since)}: {changes.in_full}")]
-    return KeepTogether(story + [pdf.side_by_side(*columns)] * bool(columns) if columns else story)
+    return KeepTogether([*story, pdf.side_by_side(*columns)] if columns else story)
 
 
 def _rulings(entry: Entry, index: int, standing: Standing) -> Iterator[Flowable]:

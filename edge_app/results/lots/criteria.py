@@ -35,9 +35,9 @@ _NOTHING_DRAWN = Defects((), 0, 0, 0, 0, 0, 0, 0, 0)
 @dataclass(frozen=True)
 class Classed:
     defect_class: DefectClass | None
-    """By what is certain."""
+    """Going only by the cells that are not in doubt."""
     is_open: bool
-    """It may be worse: a review, a retake, a cell in doubt, or a limit that was not measured."""
+    """The class may yet get worse: a review, a retake, a cell in doubt or an unmeasured limit."""
     why: str
 
     @property

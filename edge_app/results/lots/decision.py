@@ -1,4 +1,4 @@
-"""Accept, reject or not yet: a lot's sample as a tally has it, held against its plans."""
+"""Decides a lot: classes each module of its sample, and holds the counts against the plans."""
 
 from __future__ import annotations
 
@@ -142,7 +142,7 @@ def _not_counted(lot: Lot, sample: Sequence[Sampled], others: Sequence[Sighting]
 
 
 def serial_warning(lot: Lot, store: Store, serial: str, own_record: str | None) -> str | None:
-    """For the operator who has just scanned it."""
+    """A warning if a scanned serial is foreign, outside the sample, or was inspected already."""
     key = serial_key(serial)
     if key not in lot.listed:
         return f"{serial} is not on this lot's list."

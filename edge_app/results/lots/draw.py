@@ -10,9 +10,11 @@ from edge_app.results.lots.packing_list import Listed
 
 
 def draw(listed: Mapping[str, Listed], seed: str, count: int) -> list[str]:
-    """The serials' keys. Every start of the result is spread over the pallets by their size.
+    """The sample's serial keys, by proportional stratified sampling over the pallets.
 
-    Chance comes from checksums, so neither the list's order nor a Python release changes it.
+    Each pallet's shuffled modules are spaced evenly from 0 to 1, from a random start, and all are
+    drawn in that order. So the first n of the result are a stratified sample too. Random numbers
+    come from SHA-256, so neither the list's order nor a Python release changes them.
     """
     pallets = defaultdict(list)
     for key, module in listed.items():

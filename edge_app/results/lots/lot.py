@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +23,15 @@ from edge_app.results.store.selection import parse_moment
 FORMAT = 1
 
 
+@contextmanager
+def _as_value_error() -> Iterator[None]:
+    """Pydantic adds the key and line only to a ValueError."""
+    try:
+        yield
+    except ConfigError as error:
+        raise ValueError(str(error)) from None
+
+
 class Aqls(Section):
     critical: float
     major: float
@@ -29,10 +40,8 @@ class Aqls(Section):
     @field_validator("*")
     @classmethod
     def _check(cls, aql: float) -> float:
-        try:
+        with _as_value_error():
             return check_aql(aql)
-        except ConfigError as error:
-            raise ValueError(str(error)) from None
 
 
 class LotFile(Section):
@@ -58,18 +67,14 @@ class LotFile(Section):
     @field_validator("level")
     @classmethod
     def _check_level(cls, level: str) -> str:
-        try:
+        with _as_value_error():
             return level_named(level)
-        except ConfigError as error:
-            raise ValueError(str(error)) from None
 
     @field_validator("since")
     @classmethod
     def _check_since(cls, since: str | None) -> str | None:
-        try:
+        with _as_value_error():
             return since and parse_moment(since).isoformat()
-        except ConfigError as error:
-            raise ValueError(str(error)) from None
 
     @field_validator("criteria")
     @classmethod
@@ -88,8 +93,9 @@ class Lot:
     path: Path
     file: LotFile
     listed: dict[str, Listed]
-    """By the serial's key, as is `sample`, which is in the order drawn."""
+    """By the serial's key."""
     sample: dict[str, Listed]
+    """By the serial's key, in the order drawn."""
     plans: dict[DefectClass, SamplingPlan]
     """A class with an AQL of 0 is sought in the whole sample."""
     seed: str

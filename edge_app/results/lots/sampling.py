@@ -1,4 +1,8 @@
-"""Single sampling plans for normal inspection, as the tables of ISO 2859-1 give them."""
+"""Single sampling plans for normal inspection, as the tables of ISO 2859-1 give them.
+
+The lot's size and the level give a code letter, and the letter a sample size. An AQL is in per
+cent. The arrows for AQLs under 0.65 rest on one secondary source.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,8 @@ CODE_LETTERS = {
 LETTERS = "ABCDEFGHJKLMNPQR"
 SAMPLES = (2, 3, 5, 8, 13, 20, 32, 50, 80, 125, 200, 315, 500, 800, 1250, 2000)
 AQLS = (0.065, 0.1, 0.15, 0.25, 0.4, 0.65, 1.0, 1.5, 2.5, 4.0, 6.5, 10.0)
-# The table is the same along each diagonal. Those that are missing here hold arrows.
+# The acceptance number is the same along each diagonal of the table of letters by AQLs. The
+# diagonals that are missing here hold arrows, which lead to the nearest plan above or below.
 ACCEPT_BY_DIAGONAL = {0: 0, 3: 1, 4: 2, 5: 3, 6: 5, 7: 7, 8: 10, 9: 14, 10: 21}
 
 
@@ -37,7 +42,7 @@ class SamplingPlan:
 
 
 def level_named(text: str) -> str:
-    """Also from `s4` or `ii`."""
+    """The level as the tables spell it, also from `s4` or `ii`."""
     levels = {level.replace("-", ""): level for level in CODE_LETTERS}
     if level := levels.get(text.upper().replace("-", "").replace(" ", "")):
         return level

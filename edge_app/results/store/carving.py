@@ -61,6 +61,7 @@ def _row(leaf: bytes, at: int, page: Pages) -> tuple[int, list[object]]:
     row_id, at = _varint(leaf, at)
     if size > MAX_ROW_BYTES:
         raise ValueError("no row is that long")
+    # The file format's rule for how much of a row lies in its leaf; the rest is in overflow pages.
     most, least = PAGE_BYTES - 35, (PAGE_BYTES - 12) * 32 // 255 - 23
     local = size if size <= most else least + (size - least) % (PAGE_BYTES - 4)
     local = local if local <= most else least

@@ -25,7 +25,7 @@ class Changes:
     since: str
     summary: str
     in_full: str
-    """The same, naming every cell."""
+    """The summary, with every cell named."""
     is_noteworthy: bool
     """Cells are new or worse, or it is not the same module."""
     pictures: dict[str, np.ndarray]
@@ -39,10 +39,8 @@ def view_of(store: Store, entry: Entry, index: int) -> ModuleView:
 def is_same_module(earlier: tuple[Store, Sighting], later: tuple[Store, Sighting]) -> bool | None:
     """By the cells' grain; None where the pictures cannot tell. Each pair is compared once."""
     one, other = earlier[1], later[1]
-    if one.picture_sha256 and (one.picture_sha256, one.index) == (
-        other.picture_sha256,
-        other.index,
-    ):
+    is_same_picture = one.picture_sha256 and one.picture_sha256 == other.picture_sha256
+    if is_same_picture and one.index == other.index:
         return True
     pair = (one.view_key, other.view_key)
     if pair not in _identities:

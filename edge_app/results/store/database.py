@@ -30,7 +30,7 @@ from edge_app.sources.capture.progress import Bookmark
 PRIVATE = ".elscan"
 """In the `--out` of a survey or of `inspect`, the folder that holds the store."""
 DETACHED, OF_ANOTHER_JOB = 0, -1
-"""In place of a record's number: its rulings wait for their picture to be inspected again."""
+"""The record number of a ruling whose record is gone, until its picture is inspected again."""
 FRAMES_SHARE = 0.5
 """Of a full quota of pictures, whole frames get this much; rectified modules get the rest."""
 _BATCH = 50
@@ -138,7 +138,7 @@ class Store(OutboxTable, BookmarkTable, HeardTable):
         return entry
 
     def verified(self, sighting: Sighting) -> Sighting:
-        """The same; or one that says that its record has been damaged since it was indexed."""
+        """The sighting itself, or an error in its place if its record is damaged."""
         entry = self._entry_at(sighting.seq)
         if entry is None or entry.is_sound:
             return sighting
@@ -220,7 +220,7 @@ class Store(OutboxTable, BookmarkTable, HeardTable):
         return entry
 
     def place(self, record_id: str, index: int, placement: Placement) -> None:
-        """Let this module of a survey's record stand for a module of the plant."""
+        """Choose this view as the one that counts for a module of the plant."""
         with self._transaction() as db:
             entry = self.entry(record_id)
             assert entry
@@ -249,8 +249,7 @@ class Store(OutboxTable, BookmarkTable, HeardTable):
         self._pictures.delete_all_but({one for (one,) in self._query("SELECT id FROM records")})
 
     def add_overruling(self, entry: Entry, message: RulingMessage, cell_png: bytes | None) -> Entry:
-        """Commit a ruling as it is published, with the `record` that it gives. Returns the same
-        entry as it is now."""
+        """Commit a ruling as it is published, with its regraded `record`. Returns the new entry."""
         text = json.dumps(message, separators=(",", ":"))
         with self._transaction() as db:
             if not db.execute("SELECT 1 FROM records WHERE seq = ?", (entry.seq,)).fetchone():
@@ -274,7 +273,7 @@ class Store(OutboxTable, BookmarkTable, HeardTable):
         return f"name:{record.source!a}"
 
     def rulings_on_picture(self, key: str) -> list[tuple[RulingMessage, bytes | None]]:
-        """With their cells' pictures, oldest first."""
+        """The rulings under this `picture_key`, oldest first, each with its cell's PNG."""
         sql = "SELECT json, cell_png FROM overrulings WHERE picture = ? ORDER BY seq"
         return [(json.loads(text), cell_png) for text, cell_png in self._query(sql, key)]
 

@@ -29,7 +29,7 @@ class JudgedBy(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """Its JSON is parsed only when it is asked for."""
+    """A record and its rulings. Their JSON is parsed only when it is asked for."""
 
     seq: int
     id: str
@@ -42,13 +42,13 @@ class Entry:
 
     @property
     def is_sound(self) -> bool:
-        """A worn card leaves zeros or noise in a record, and either holds control characters."""
+        """A cheap test for damage: a worn card leaves zeros or noise, which are not printable."""
         texts = (self.judged_json, *self.overrulings_json)
         return all(isinstance(text, str) and is_whole_json(text) for text in texts)
 
     @cached_property
     def judged(self) -> Record:
-        """As the model left it."""
+        """The record before any ruling."""
         return self.parsed or Record.from_json(self.judged_json)
 
     @cached_property

@@ -39,7 +39,7 @@ def inspect_store(out: Path, config: Config) -> Iterator[Store]:
 def keep_inspected(
     store: Store, record: Record, inspection: Inspection | None, setup: JudgedBy
 ) -> Record:
-    """It replaces the same file's earlier record. Returns it with the rulings on that picture."""
+    """Store a record in place of the same file's earlier one. Returns it with inherited rulings."""
     pictures = module_pictures(inspection) if inspection else None
     with store.transaction():
         same = store.with_picture(record.picture_sha256)

@@ -47,7 +47,7 @@ class PictureFolder:
             raise StoreError(f"Pictures cannot be written to {folder}: {error.strerror}.") from None
 
     def begin(self, record_id: str, pictures: Mapping[str, bytes]) -> None:
-        """Marked as having no record yet, until `commit`."""
+        """Write the pictures, marked as having no stored record until `commit`."""
         self.write(record_id, {UNCOMMITTED: b"", **pictures})
 
     def commit(self, record_id: str) -> None:

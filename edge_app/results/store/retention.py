@@ -72,7 +72,7 @@ class Retention:
         return True
 
     def _pause(self) -> bool:
-        self._beat()  # A restart would not make room.
+        self._beat()  # Keeps the watchdog quiet: a restart would not make room.
         return self._stop.wait(RETRY_S)
 
     def _pictures(

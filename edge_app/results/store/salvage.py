@@ -26,7 +26,7 @@ _DAMAGE_WORDS = ("malformed", "not a database", "corrupt", "could not decode", "
 
 
 def is_damage(error: Exception) -> bool:
-    """As against a full disk or a lock, which pass."""
+    """Whether SQLite reports a damaged file, not a passing fault such as a full disk or a lock."""
     return isinstance(error, UnicodeDecodeError) or any(
         words in str(error).lower() for words in (*_DAMAGE_WORDS, "unsupported file format")
     )
@@ -111,10 +111,10 @@ def _add_carved(new: sqlite3.Connection, seq: int, values: list[Any]) -> None:
     text = values[4 if is_record else 6].decode()
     if json.loads(text)["id"] != (own_id := values[1].decode()):
         return
-    row: tuple[object, ...] = (
-        (seq, own_id, values[2].decode(), values[3], text) if is_record else ()
-    )
-    if not is_record:
+    row: tuple[object, ...]
+    if is_record:
+        row = (seq, own_id, values[2].decode(), values[3], text)
+    else:
         picture = values[7].decode() if len(values) > 7 and values[7] else None
         row = (seq, own_id, values[2], values[3].decode(), values[4], values[5], text, picture)
     table = "records" if is_record else "overrulings"
@@ -122,7 +122,7 @@ def _add_carved(new: sqlite3.Connection, seq: int, values: list[Any]) -> None:
 
 
 def _copy(old: sqlite3.Connection, new: sqlite3.Connection, table: str) -> bool:
-    """From both ends up to the damage. Returns whether there was none."""
+    """Copy a table from both ends up to the damage. Returns whether it was undamaged."""
     width, is_whole = len(new.execute(f"PRAGMA table_info({table})").fetchall()), True
     for order in ("ASC", "DESC"):
         try:

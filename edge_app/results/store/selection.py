@@ -87,7 +87,7 @@ class Selection:
         return sentences
 
     def _clock_warning(self, store: Store) -> list[str]:
-        """Of records that a device stored after one of this time, but dated before it."""
+        """Warns of records that are dated before `since`, although they were stored after it."""
         sql = """SELECT 1 FROM inspections WHERE +inspected_at < ?
             AND seq > (SELECT min(+seq) FROM inspections WHERE inspected_at >= ?) LIMIT 1"""
         if not (self.since and store.index.query(sql, self.since, self.since)):

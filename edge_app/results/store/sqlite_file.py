@@ -95,7 +95,7 @@ class SqliteFile:
         self.is_writable = self._mode != "read" and format_now == schema.FORMAT
 
     def _mend(self, error: Exception) -> bool:
-        """Only a store's owner replaces a damaged file; others would pull it from under it."""
+        """Salvage a damaged file. Only the station may, since another program would disturb it."""
         if self._mode != "station" or not is_damage(error):
             return False
         with self._lock:

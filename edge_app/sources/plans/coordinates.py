@@ -21,9 +21,8 @@ _WGS_84_NAME = re.compile(r'.{0,40}CRS:?84|WGS ?84|GEOGCS\["(GCS_)?WGS[ _](19)?8
 def to_degrees(path: Path, points: np.ndarray, crs: str, near: Position | None) -> np.ndarray:
     """(n, 2) longitudes and latitudes, with NaN for points that the system cannot have.
 
-    Files disagree on which axis comes first, so both orders are tried. The one that puts more
-    points within the system's area counts; of two that do, the one nearer to `near`, and without
-    that the file's own.
+    Files disagree on which axis comes first, so both orders are tried. The order with fewer points
+    outside the system's area wins. A tie goes to the one nearer to `near`, and then to the file's.
     """
     readings = [_transformed(path, each, crs) for each in (points, points[:, ::-1])]
 
@@ -35,7 +34,7 @@ def to_degrees(path: Path, points: np.ndarray, crs: str, near: Position | None) 
 
 
 def _apart_deg(degrees: np.ndarray, near: Position) -> float:
-    """To the nearest point, rounded, so that a small difference swaps no axes."""
+    """The distance to the nearest point; rounded, so that a small difference swaps no axes."""
     east, north = (degrees - (near.longitude_deg, near.latitude_deg)).T
     return float(np.hypot((east + 180) % 360 - 180, north).min().round(1))
 

@@ -27,7 +27,7 @@ FIELDS = {
 }
 """The attributes that are read, each with the other names that it goes by."""
 STRAIGHT_WITHIN = 1.001
-"""A line is straight if it is no longer than this, against the distance between its ends."""
+"""A line is straight up to this ratio of its length to its ends' distance. Set by judgement."""
 POINT, LINE, AREA = range(3)
 
 Xy = tuple[float, float]
@@ -52,7 +52,7 @@ class Feature:
 
     @staticmethod
     def of(row: Row, parts: Sequence[Geometry], crs: str = "") -> Feature:
-        """Of an outline with a point for its label, as KML often has, the outline counts."""
+        """Takes the part of the highest dimension, since KML often adds a point for the label."""
         parts = [part for part in parts if part.points]
         if not parts:
             return Feature(row, [], crs)

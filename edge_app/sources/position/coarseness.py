@@ -1,4 +1,7 @@
-"""How coarsely a source rounds its fixes, told from their values, which may be padded."""
+"""How coarsely a source rounds its fixes, told from their values, which may be padded.
+
+Trailing zeros hide the number of decimals, so each usual step is tested for dividing all values.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ import numpy as np
 # Three decimals, whole seconds of arc, four decimals, tenths of a second, five decimals.
 STEPS_DEG = (1e-3, 1 / 3600, 1e-4, 1 / 36_000, 1e-5)
 TOLERANCE_DEG = 6e-8
+"""Just over the error of writing such a multiple with seven decimals."""
 MIN_FIXES_THAT_ROUND = 3
 
 

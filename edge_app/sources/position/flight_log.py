@@ -9,7 +9,13 @@ from pathlib import Path
 
 from edge_app.sources.position import ardupilot, px4
 from edge_app.sources.position.gpx import gpx_rows, is_xml
-from edge_app.sources.position.log_rows import OPTIONAL, REQUIRED, YEAR_2001_S, fixes_in_rows
+from edge_app.sources.position.log_rows import (
+    OPTIONAL,
+    REQUIRED,
+    YEAR_2001_S,
+    YEAR_2125_S,
+    fixes_in_rows,
+)
 from edge_app.sources.position.metadata import Fix
 from edge_app.sources.position.timeline import Timeline
 from edge_app.tables import TableError, TextFile, has_columns, table_rows
@@ -17,7 +23,7 @@ from edge_app.tables.text_file import head_of
 
 MIN_INTERVAL_S = 0.09
 MAX_FIXES = 2_000_000
-# Binary logs that are not read. They begin with nothing that tells them, so the name must.
+# Binary logs that are not read. They have no signature, so the suffix identifies them.
 _UNREAD = {
     ".tlog": "a ground station's binary log; give the autopilot's own .bin or .ulg file",
     ".txt": "binary, as DJI's flight records are; export it as CSV, with Airdata for one",
@@ -66,9 +72,9 @@ def _csv_fixes(file: TextFile) -> Iterator[tuple[float, Fix]]:
 
 
 def _thinned(fixes: Iterable[tuple[float, Fix]]) -> Iterator[tuple[float, Fix]]:
-    """Also without fixes whose time a receiver had not yet set, or damage has changed."""
+    """At most one fix in MIN_INTERVAL_S, and none whose time is unset or impossible."""
     last_s = -math.inf
     for time_s, fix in fixes:
-        if abs(time_s - last_s) >= MIN_INTERVAL_S and YEAR_2001_S <= time_s < 5 * YEAR_2001_S:
+        if abs(time_s - last_s) >= MIN_INTERVAL_S and YEAR_2001_S <= time_s < YEAR_2125_S:
             last_s = time_s
             yield time_s, fix

@@ -1,4 +1,9 @@
-"""Between pixels, metres on flat ground, and degrees."""
+"""Between pixels, metres on flat ground, and degrees.
+
+Degrees become metres on a plane tangent to the WGS 84 ellipsoid, and pixels by a pinhole camera
+over level ground. Headings are clockwise from north, and a pitch of -90 degrees looks straight
+down. The limits on height and depression are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -63,10 +68,11 @@ class LocalPlane:
         return round(longitude_deg, 8), round(self.origin.latitude_deg + north_deg, 8)
 
     def metres_per_degree(self) -> np.ndarray:
+        """East and north, from the ellipsoid's two radii of curvature at the origin."""
         latitude = math.radians(self.origin.latitude_deg)
-        flattening = 1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
-        east = math.cos(latitude) / flattening**0.5
-        north = (1 - ECCENTRICITY_SQUARED) / flattening**1.5
+        w_squared = 1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+        east = math.cos(latitude) / w_squared**0.5
+        north = (1 - ECCENTRICITY_SQUARED) / w_squared**1.5
         return np.radians([east, north]) * EQUATOR_RADIUS_M
 
 
@@ -84,7 +90,7 @@ def camera_axes(heading_deg: float, pitch_deg: float, roll_deg: float = 0) -> np
 def from_downward_camera(
     heading_deg: float, pitch_deg: float, roll_deg: float
 ) -> tuple[float, float, float]:
-    """Heading, pitch and roll of a camera that looks out of the floor of a body with these."""
+    """Convert angles in which a pitch of 0 looks down, as Pix4D's, to those of `camera_axes`."""
     if roll_deg == 0:
         return heading_deg, pitch_deg - 90, 0
     right, ahead, top = camera_axes(heading_deg, pitch_deg, roll_deg).T
@@ -94,7 +100,7 @@ def from_downward_camera(
 
 
 def without_roll(heading_deg: float, pitch_deg: float, roll_deg: float) -> tuple[float, float]:
-    """The heading of the picture's top and the pitch along it: looking down, roll is heading."""
+    """Heading and pitch with the roll folded in: looking down, a roll only turns the picture."""
     if roll_deg % 360 == 0 or abs(pitch_deg + 90) > 45:
         return heading_deg % 360, pitch_deg
     _, down, ahead = camera_axes(heading_deg, pitch_deg, roll_deg).T

@@ -12,8 +12,9 @@ from edge_app.sources.position.metadata import Fix
 from edge_app.tables import Row
 
 YEAR_2001_S = 978_307_200
+YEAR_2125_S = 5 * YEAR_2001_S
 MAX_AIRCRAFT_PITCH_DEG = 35
-"""Camera drones tilt no further than this."""
+"""A steeper pitch is taken for the camera's, not the aircraft's. Set by judgement."""
 MAX_ROWS_OF_ONE_TIME = 1000
 # Airdata and Litchi put units in brackets; DJI's converters write OSD.* and GIMBAL.*;
 # ArduPilot's mavlogdump writes RelHomeAlt or POS.*.
@@ -125,7 +126,7 @@ def _unix_time_s(row: Row) -> float:
     if _UNIX.fullmatch(text):
         for unit_s in (1, 1e-3, 1e-6):
             time_s = float(text.replace(",", ".")) * unit_s
-            if YEAR_2001_S <= time_s < 5 * YEAR_2001_S:
+            if YEAR_2001_S <= time_s < YEAR_2125_S:
                 return time_s
     if re.match(r"\d\d?:", text):  # the time of day alone
         text = f"{row['date'] or row['dji_date']} {text}".strip()

@@ -25,7 +25,7 @@ class Fix(NamedTuple):
     altitude_m: float | None = None
     height_m: float | None = None
     heading_deg: float | None = None
-    """The camera's own, as are pitch and roll, and of its sensor however the picture is turned."""
+    """Heading, pitch and roll are the sensor's, before any EXIF rotation of the picture."""
     pitch_deg: float | None = None
     roll_deg: float | None = None
     aircraft_heading_deg: float | None = None

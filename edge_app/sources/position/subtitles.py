@@ -106,6 +106,7 @@ def _fix(body: str, pair: re.Match[str] | None) -> Fix:
 
 
 def _in_brackets(pair: re.Match[str]) -> Fix:
+    """From `GPS(a, b, c)`, whose order differs between makers."""
     first_side, first, second_side, second, third, unit = pair.groups()
     if first_side and second_side:  # Autel
         sides = {first_side: abs(float(first)), second_side: abs(float(second))}

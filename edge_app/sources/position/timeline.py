@@ -1,4 +1,8 @@
-"""Where the camera was at a moment between two fixes."""
+"""Where the camera was at a moment between two fixes.
+
+Fixes are interpolated linearly in time, and angles the short way round. The limits are set by
+judgement.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,9 @@ from edge_app.sources.position.metadata import Fix
 
 MAX_GAP_S = 5.0
 MAX_OVERHANG_S = 1.0
+"""How far a fix reaches past the end of a log, or into a gap."""
 MAX_HELD_S = 1.05
+"""A position that is repeated for up to this long is taken for a receiver that reports at 1 Hz."""
 # A change of roll this large between two fixes is the same attitude written another way.
 ROLL_JUMP_DEG = 45
 LONGITUDE, HEADING, ROLL, AIRCRAFT_HEADING = map(
@@ -54,7 +60,10 @@ class Timeline:
         return Fix()
 
     def _receiver_updates(self, after: int) -> tuple[int, int]:
-        """Each frame may have a line while the receiver reports less often, which makes steps."""
+        """The two fixes around `after` at which the position really changed.
+
+        A log may repeat the last position for every frame; interpolating those would give steps.
+        """
         now_s = self.times_s[after - 1]
         low, high = np.searchsorted(self.times_s, [now_s - MAX_HELD_S, now_s + MAX_HELD_S])
         differs = (self._values[low:high, :2] != self._values[after - 1, :2]).any(axis=1)

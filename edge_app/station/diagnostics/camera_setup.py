@@ -1,4 +1,8 @@
-"""Finds a camera's exposure and focus, takes its dark frame, and judges what it will show."""
+"""Finds a camera's exposure and focus, takes its dark frame, and judges what it will show.
+
+The exposure is scaled by `exposure_factor` until that is 1. The focus is a coarse sweep of the
+motor, refined by halving the step around the best stop. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -37,6 +41,7 @@ FOCUS_STOPS, FOCUS_HALVINGS = 9, 4
 MIN_FOCUS_GAIN = 1.15
 DARK_FRAMES = 8
 MAX_DARK_SHARE = 0.2
+"""A dark frame may have this share of a lit frame's glow."""
 
 
 class CameraSetup:
@@ -117,7 +122,7 @@ class CameraSetup:
             return take(), take()
 
     def take_dark(self, lit: Frame) -> Dark:
-        """With the current off or the lens capped. `lit` tells whether that is so."""
+        """Needs the current off or the lens capped; comparing with `lit` checks that."""
         with self._frames(lit=False, average=self.config.source.average) as take:
             first = take()
             if _glow(first) > MAX_DARK_SHARE * _glow(lit):

@@ -19,11 +19,10 @@ from edge_app.config.explain import hide_secrets
 from edge_app.config.load import load_config
 from edge_app.config.schema import Config
 from edge_app.errors import ElscanError
-from edge_app.results.store.sqlite_file import NOT_ON_A_SHARE, network_file_system
+from edge_app.results.store.sqlite_file import MB, NOT_ON_A_SHARE, network_file_system
 from edge_app.station.remote_memory import RemoteMemory
 from edge_app.station.remote_trial import pushed_config
 
-MB = 1_000_000
 EARLIEST_TIME = 1_767_225_600  # 2026-01-01; this program did not exist before
 _CLOCK_UNSYNCHRONISED = 5  # TIME_ERROR of adjtimex(2)
 _TIMEX_BYTES = 512
@@ -119,7 +118,7 @@ def _watched_folder(folder: Path, deletes: bool, found: str) -> Diagnosis:
 
 
 def _named_alike(folder: Path) -> list[Path]:
-    """The folders beside this one that a slip of the fingers would turn into it."""
+    """Sibling folders of which this name may be a mistyping; the similarity is a judgement."""
     try:
         others = {path.name: path for path in folder.parent.iterdir() if path.is_dir()}
     except OSError:
@@ -215,7 +214,7 @@ def _clock(_config: Config) -> Diagnosis:
 
 
 def clock_is_synchronised() -> bool:
-    """Asks the kernel, which knows it whichever daemon keeps the time. All zeros only reads."""
+    """Asks the kernel, so any time daemon counts. A zeroed struct makes adjtimex only read."""
     if sys.platform != "linux":
         return False
     state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))

@@ -72,16 +72,14 @@ class Board:
         self._opened.close()
 
     def with_model_sent(self, target: Target) -> Target:
-        """Leaves its model at the broker. A device that may be too old for one gets no parcel."""
+        """Publish the target's model as retained pieces; but none for a device before 0.3."""
         parcel, state = target.push.parcel, self._state(target)
         if parcel and not (state and state.in_force):
             return replace(target, push=target.push.model_copy(update={"parcel": None}))
         if parcel and target.model and not parcel.url and (target.broker, parcel) not in self._sent:
             for at in range(0, parcel.size, PIECE_BYTES):
-                name, piece = (
-                    piece_topic(target.broker, parcel, at),
-                    target.model[at : at + PIECE_BYTES],
-                )
+                name = piece_topic(target.broker, parcel, at)
+                piece = target.model[at : at + PIECE_BYTES]
                 _require(self._connections[target.broker].publish(name, piece, True), "The model")
             self._sent.add((target.broker, parcel))
         return target
@@ -197,9 +195,8 @@ def _compare(
         return "local", None
     named = "; ".join(_differences(target, state)[:MAX_NAMED])
     if not is_pushed and (named or not (state.in_force and target.wanted)):
-        return "differs", "The file has changed since the last push" + f": {named}" * bool(
-            named
-        ) + "."
+        changed = "The file has changed since the last push"
+        return "differs", f"{changed}: {named}." if named else f"{changed}."
     if named:
         return (
             "differs",

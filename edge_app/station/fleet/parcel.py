@@ -33,11 +33,11 @@ class Interrupted(Exception):
 
 
 def pack(bundle: Bundle) -> bytes:
-    """The same bytes for the same bundle, on any machine."""
+    """An uncompressed zip file, with the same bytes for the same bundle on any machine."""
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         for name in sorted({MANIFEST_NAME, *bundle.manifest.files}):
             member = zipfile.ZipInfo(name)
-            member.create_system = 3
+            member.create_system = 3  # Unix, wherever it is packed
             archive.writestr(member, (bundle.folder / name).read_bytes())
     return file.getvalue()
 

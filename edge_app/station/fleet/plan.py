@@ -25,9 +25,9 @@ class Target:
     broker: MqttConfig
     push: Push
     local_keys: tuple[str, ...]
-    """Written in the file, but not for a push to change."""
+    """Keys in the fleet's file that a push may not change."""
     wanted: Settings | None = None
-    """Every pushable value that the file means, written or not. None asks only for the push."""
+    """Every pushable value that the file means, written or not. None compares only the push."""
     model: bytes | None = None
     """The content of the push's parcel."""
 
@@ -35,7 +35,7 @@ class Target:
         return self.broker.topic(self.device, name)
 
     def with_every_key(self) -> Target:
-        """So that no value from the device's own file stays in force."""
+        """With the defaults pushed too, so that they outrank the device's own file."""
         settings = self.wanted or {}
         return replace(self, push=self.push.model_copy(update={"settings": settings}))
 

@@ -32,7 +32,7 @@ def is_online(store: Store, device: str) -> bool:
 
 
 def roll_call(store: Store) -> list[dict[str, Any]]:
-    """For the screen. What one station says wrongly does not hide the others."""
+    """Each station's status, problems and trends, for the screen. Bad messages are skipped."""
     store.forget_heard("trend/*", TREND_KEPT_S)
     stations: dict[str, dict[str, Any]] = defaultdict(
         lambda: {"status": "unknown", "heard_at": None, "about": "", "problems": [], "trends": {}}

@@ -28,7 +28,10 @@ def roll_out(
     wait_s: float,
     say: Callable[[str], None],
 ) -> list[DeviceReport]:
-    """`stages` count devices, and those that are left make the last. One that fails ends it."""
+    """Push stage by stage, and stop after a stage in which any device has not applied it.
+
+    `stages` are numbers of devices; the remaining devices make the last stage.
+    """
     sign = _signer(key_file)
     number, at = history.next_number(), timestamp(utc_now())
     sent: dict[str, Push] = {}
@@ -50,7 +53,7 @@ def roll_out(
 
 
 def as_pushed_before(targets: Sequence[Target], history: History, to: int | None) -> list[Target]:
-    """Each with its push of that number; else with the last one that it ran before its latest."""
+    """Targets for a rollback: to push number `to`, or else to the previous push that applied."""
     past = history.pushes()
     if to is not None and to not in past:
         raise ConfigError(f"There is no push {to}; `elscan fleet history` lists them.")
@@ -89,9 +92,8 @@ def _signer(key_file: Path | None) -> Callable[[Target], Target]:
 
 def _note(history: History, number: int, past: PastPush, stage: Sequence[Target]) -> None:
     try:
-        for sha256, model in {
-            t.push.parcel.sha256: t.model for t in stage if t.push.parcel
-        }.items():
+        models = {one.push.parcel.sha256: one.model for one in stage if one.push.parcel}
+        for sha256, model in models.items():
             if model:
                 history.keep_parcel(sha256, model)
         history.write(number, past)

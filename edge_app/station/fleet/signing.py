@@ -40,7 +40,7 @@ def read_key(path: Path) -> Ed25519PrivateKey:
 
 
 def signed(push: Push, address: str, key: Ed25519PrivateKey) -> Push:
-    """For one device, whose `config` topic is the `address`, and for this moment."""
+    """Signed with the time and the device's `config` topic, so that it cannot be replayed."""
     dated = push.model_copy(update={"signed_at_ms": time.time_ns() // 10**6})
     signature = base64.b64encode(key.sign(dated.signed_bytes(address))).decode()
     return dated.model_copy(update={"signature": signature})

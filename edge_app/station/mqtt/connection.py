@@ -1,4 +1,4 @@
-"""A connection to a broker that mends itself."""
+"""A connection to a broker that reconnects, with exponential back-off and jitter."""
 
 from __future__ import annotations
 
@@ -113,7 +113,7 @@ class Connection:
 
     @property
     def shared_id(self) -> str | None:
-        """A sentence while it looks as if another station had this one's id."""
+        """A warning while quick evictions suggest that another station has this one's id."""
         is_recent = time.monotonic() - self._evicted_at < EVICTED_RETRY_S + EVICTED_WITHIN_S
         if not (self._device and is_recent and self._evictions >= EVICTIONS_TO_SUSPECT):
             return None

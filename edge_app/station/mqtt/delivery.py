@@ -29,7 +29,7 @@ HANG_UPS_BEFORE_TRIAL = 3
 HANG_UPS_BEFORE_TRIAL_OF_PROVEN_SIZE = 10
 """The broker has taken as large a message on this topic, so a poor line is the likelier cause."""
 DEFERRED_BEFORE_TRIAL_S = 5.0
-"""Quotas are mostly counted by the second, so one that passes has passed by then."""
+"""Most rate quotas are per second, so a refusal that lasts this long is probably about size."""
 TRIAL_SHRINKS_BY = 8
 LEARNED_LIMIT_LASTS_S = 3600.0
 """Then whole messages are tried again, in case the broker's limit was raised."""
@@ -104,7 +104,10 @@ class Delivery:
         return [(topic, part) for part in parts if part not in self._stalled.taken_parts]
 
     def _batch(self, messages: Sequence[Outgoing]) -> list[Outgoing]:
-        """It ends with a message of unproven size, so that none overtakes one that is too large."""
+        """The messages to send together. One larger than any accepted so far ends the batch.
+
+        If it proves too large, no later message has then overtaken it.
+        """
         batch, limit = [messages[0]], self._limit_bytes()
         # A broker that defers one message for good must still get the others.
         may_overtake = time.monotonic() - self._stalled.deferred_since > DEFERRED_PAUSE_S * 2
@@ -171,7 +174,7 @@ class Delivery:
         return Receipt("unfinished")
 
     def _lower_limit(self, too_large: Outgoing) -> None:
-        """To the next power of two, as limits mostly are, or to a size that is known to pass."""
+        """To the power of two below this size, or to the largest accepted size if that is more."""
         topic, size = too_large[0], packet_bytes(*too_large)
         if self._is_proven(too_large):  # The broker's limit has been lowered.
             del self._largest_taken[topic]
@@ -180,7 +183,8 @@ class Delivery:
         log.warning(
             "The broker takes no message of %d bytes, so those over %d go in parts. "
             "Set mqtt.max_packet_bytes to its limit.",
-            *(size, lower),
+            size,
+            lower,
         )
 
 

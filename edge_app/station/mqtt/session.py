@@ -29,8 +29,10 @@ ONLINE, OFFLINE = "online", "offline"
 CONNECT_TIMEOUT_S = 10.0
 CLOSE_TIMEOUT_S = 2.0
 LASTING_S, LASTING_WINDOW = 30 * 86_400, 200
+"""A persistent session's expiry, and how many unacknowledged messages it takes at once."""
 _PUBLISH_HEADER_BYTES = 10
 _MAX_RECEIVE_MAXIMUM = 65_535
+# MQTT 5's reason codes.
 _UNSUPPORTED_PROTOCOL, _BAD_PASSWORD, _NOT_AUTHORIZED, _TAKEN_OVER = 132, 134, 135, 142
 _BUSY = (137, 147, 150, 151)  # server busy; receive maximum, message rate or quota exceeded
 

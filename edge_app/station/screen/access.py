@@ -60,7 +60,7 @@ class Access:
         return None
 
     def may_send_picture(self, headers: Mapping[str, str]) -> bool:
-        """Asked before the body is taken in. The headers' names are in capitals."""
+        """Whether a large body may be read at all. Waitress gives header names in capitals."""
         if not self._tokens:
             return _is_local_name(headers.get("HOST", ""))
         return self._role(headers.get("AUTHORIZATION", ""), headers.get("COOKIE", "")) == "operator"
@@ -89,7 +89,7 @@ class Access:
         return None
 
     def _is_from_this_page(self) -> bool:
-        """Or from a script, which names no origin."""
+        """The check against cross-site requests. A script names no origin, and passes."""
         site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
         if site and (site != "same-origin" or self._tokens):
             return site == "same-origin"  # A proxy before the page may have rewritten the host.

@@ -30,16 +30,16 @@ class Desk(Protocol):
         """How frames come at this station, which serial waits for one, and what is in hand."""
 
     def camera_advice(self) -> list[str]:
-        """On the latest frame's exposure, and whether cracks will show in it."""
+        """Sentences on the latest frame's exposure, and whether cracks will show in it."""
 
     def stations(self) -> list[dict[str, Any]]:
-        """Those that a collector has heard of."""
+        """The stations that a collector has heard from."""
 
     def fetch_pictures(self, entry: Entry) -> None:
         """Bring a record's pictures into the store, if they lie elsewhere and can be had."""
 
     def enter_serial(self, serial: str | None) -> None:
-        """For the next frame. None withdraws the one that waits."""
+        """Give the next frame this serial. None withdraws the waiting serial."""
 
     def capture(self, serial: str | None) -> str:
         """Returns the id that the record will have."""

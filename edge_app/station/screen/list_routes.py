@@ -58,7 +58,7 @@ def list_routes(desk: Desk, lot: Lot | None) -> Blueprint:
 
     @routes.get("/lot")
     def lot_progress() -> dict[str, Any]:
-        """With a warning for the serial in hand. The record `id` is its own, and no repeat."""
+        """The progress, and any warning about `serial`. The record `id` counts as no repeat."""
         if lot is None:
             return {"lot": None, "warning": None}
         serial = asked_text("serial")

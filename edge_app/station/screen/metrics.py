@@ -31,6 +31,7 @@ class _Collector:
         if "counts" not in health:  # A store that is served has no camera and no model.
             return
         counts, timings = health["counts"], health["analysis_ms"] or {}
+        queues, free_bytes = health["queue"], health["free_disk_mb"] * 1e6
         about = {key: health[key] for key in ("device", "version", "model", "backend")}
         yield InfoMetricFamily("elscan", "What runs on this station.", about)
 
@@ -40,13 +41,7 @@ class _Collector:
         for kind, name, meaning, label, values in (
             (CounterMetricFamily, "frames", "Frames stored.", "status", statuses),
             (CounterMetricFamily, "outcomes", "Frames before overrulings.", "outcome", outcomes),
-            (
-                GaugeMetricFamily,
-                "queue",
-                "Frames and messages that wait.",
-                "queue",
-                health["queue"],
-            ),
+            (GaugeMetricFamily, "queue", "Frames and messages that wait.", "queue", queues),
             (GaugeMetricFamily, "analysis_seconds", "Of the last frames.", "statistic", seconds),
             (GaugeMetricFamily, "state", "The gravest problem.", "state", {health["state"]: 1}),
         ):
@@ -68,12 +63,7 @@ class _Collector:
             (CounterMetricFamily, "sent_messages", "Accepted by the broker.", counts["sent"]),
             (CounterMetricFamily, "refused_commands", "Over MQTT.", counts["commands_refused"]),
             (GaugeMetricFamily, "broker_connected", "1 or 0.", broker and broker["connected"]),
-            (
-                GaugeMetricFamily,
-                "free_disk_bytes",
-                "Under the store.",
-                health["free_disk_mb"] * 1e6,
-            ),
+            (GaugeMetricFamily, "free_disk_bytes", "Under the store.", free_bytes),
             (GaugeMetricFamily, "temperature_celsius", "The hottest.", health["temperature_c"]),
             (GaugeMetricFamily, "uptime_seconds", "Since the start.", health["uptime_s"]),
         ):

@@ -29,7 +29,8 @@ class RecentFrames:
         self._drawing = threading.Lock()
 
     def summaries(self) -> list[dict[str, Any]]:
-        # Frames may come faster than a browser asks, so the one that it is told of is held.
+        # Hold the newest frame that the browser hears of: later ones may replace it before the
+        # browser asks for its overlay.
         latest = self._told_of = self._desk.latest
         entries = self._desk.store.newest(RECENT_RECORDS)
         ids = [entry.id for entry in entries]

@@ -39,7 +39,7 @@ def summary(entry: Entry) -> dict[str, Any]:
 
 def details(store: Store, entry: Entry) -> dict[str, Any]:
     record, pictures = entry.record, store.pictures(entry.id)
-    # Settling may compare pictures, which is slow, and a failure needs no earlier one beside it.
+    # Finding a module's standing may compare pictures, which is slow. A failure needs none.
     own = store.index.select("seq = ? AND outcome != 'fail'", entry.seq)
     standings = {each.index: standing_words(standing_of(store, each)) for each in own}
     modules = [
@@ -68,7 +68,7 @@ def details(store: Store, entry: Entry) -> dict[str, Any]:
 
 
 def history_row(entry: Entry, serial: str) -> dict[str, Any]:
-    """Of the module that has this serial; of the frame, if none has it for certain."""
+    """A row about the module with this serial; about the whole frame if that is unclear."""
     index = entry.index_of(serial)
     number = (index or 0) + 1
     said = [
