@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from edge_app.pipeline.encoding.relief import without_lines, without_surround
-from edge_app.pipeline.encoding.typical import LogCell, log_ratio, typical_cell
+from edge_app.pipeline.encoding.typical import LogCells, log_ratio, typical_cell
 from edge_app.pipeline.inference.manifest import DataCredit
 from trainer.data.samples import Dataset, Sample
 from trainer.data.views import plain_view, with_drawn_fault
@@ -54,9 +54,8 @@ def _textures(real: Sequence[Sample], dice: Dice) -> list[np.ndarray]:
     for _ in range(MOST_TEXTURES * bool(sources)):
         view = plain_view(dice.pick(dice.pick(list(sources.values()))), WAFER_PX)
         assert view.typical is not None
-        marks = without_lines(
-            without_surround(log_ratio(LogCell(view.picture), LogCell(view.typical)))
-        )
+        own = log_ratio(LogCells(view.picture[None]), LogCells(view.typical[None]))[0]
+        marks = without_lines(without_surround(own))
         inner = marks[12:-12, 10:-10].clip(-0.3, 0.1)  # a cell's rim never matches the typical one
         textures.append(cv2.resize(inner, marks.shape[::-1]))
     return textures

@@ -115,7 +115,7 @@ def add_fault(
 ) -> None:
     """Draws one of FAULT_CHANCES in place. `donors` are real cells whose damage can be lifted."""
     picture, mask = view.picture, view.mask
-    grain = spread(without_lines(fine_detail(picture / max(lit_level(picture), 1))))
+    grain = spread(without_lines(fine_detail(picture / max(lit_level(picture), 1)))).item()
     fault = rng.choice(list(FAULT_CHANCES), p=list(FAULT_CHANCES.values()))
     if fault == "lifted" and donors:
         donor = donors[int(rng.integers(len(donors)))]

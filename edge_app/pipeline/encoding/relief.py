@@ -1,12 +1,17 @@
 """A cell's fine detail, which shows cracks a few percent deep at any exposure.
 
 `relief` is the encoding of format 2 detectors; `typical.py` builds today's from the same parts.
+
+The parts take one cell, or a stack of cells along the first axis. The constants are set by
+judgement; the shipped networks were trained with them, so changing one calls for a new training.
 """
 
 from __future__ import annotations
 
 import cv2
 import numpy as np
+
+from edge_app.pipeline.encoding.stacks import as_bytes, filtered, line_means
 
 LIT_QUANTILE = 0.7
 """Glare and dead areas can each take a good part of a cell before this level moves."""
@@ -22,7 +27,13 @@ LEAST_SPREAD = 0.002
 
 def lit_level(cell: np.ndarray) -> float:
     """The value of a cell's working area."""
-    return _quantile(cell, LIT_QUANTILE)
+    return _quantile(cell, LIT_QUANTILE).item()
+
+
+def over_lit_level(cells: np.ndarray, least: float = 0.0) -> np.ndarray:
+    """float32, 1 in each cell's working area. A cell whose level is below `least` stays dim."""
+    levels = np.maximum(_quantile(cells, LIT_QUANTILE), least)
+    return cells * (1 / np.where(levels > 0, levels, 1)).astype(np.float32)
 
 
 def least_level(least_white: float) -> float:
@@ -37,8 +48,7 @@ def relief(cell: np.ndarray, least: float = 0.0) -> np.ndarray:
     it, such as wires, measured against its own grain. A cell below `least` stays dim.
     Glare leaves the first two as they are around it, and flattens the third.
     """
-    brightness = cell.astype(np.float32)
-    brightness *= 1 / (max(lit_level(brightness), least) or 1.0)
+    brightness = over_lit_level(cell, least)
     detail = fine_detail(brightness)
     grey = cv2.convertScaleAbs(brightness, alpha=LIT_GREY)
     return cv2.merge([grey, squeezed(detail, HALF_SWING_DEPTH), over_grain(detail)])
@@ -56,34 +66,46 @@ def fine_detail(brightness: np.ndarray) -> np.ndarray:
 
 
 def floored_log(brightness: np.ndarray) -> np.ndarray:
-    return cv2.log(np.maximum(brightness, 0) + np.float32(DARK_FLOOR))
+    floored = np.maximum(brightness, 0)
+    floored += np.float32(DARK_FLOOR)
+    return cv2.log(floored.reshape(-1, floored.shape[-1])).reshape(floored.shape)
 
 
 def without_surround(logs: np.ndarray) -> np.ndarray:
-    side = int(SURROUND_SHARE * max(logs.shape)) | 1
-    return logs - cv2.blur(logs, (side, side))
+    """A high-pass filter: each pixel less the mean of a square around it."""
+    side = int(SURROUND_SHARE * max(logs.shape[-2:])) | 1
+    return logs - filtered(logs, side // 2, lambda column: cv2.blur(column, (side, side)))
 
 
 def without_lines(detail: np.ndarray) -> np.ndarray:
     """Slightly smoothed, and less what each whole row and column has in common."""
-    marks = cv2.GaussianBlur(detail, (5, 5), 0)
-    marks -= cv2.reduce(marks, 1, cv2.REDUCE_AVG)
-    marks -= cv2.reduce(marks, 0, cv2.REDUCE_AVG)
+    marks = filtered(detail, 2, lambda column: cv2.GaussianBlur(column, (5, 5), 0))
+    marks = marks - line_means(marks, -1)[..., :, None]
+    marks -= line_means(marks, -2)[..., None, :]
     return marks
 
 
-def spread(marks: np.ndarray) -> float:
-    """The size of a cell's grain and noise."""
-    return max(_quantile(np.abs(marks[::3, ::3]), 0.5), LEAST_SPREAD)
+def spread(marks: np.ndarray) -> np.ndarray:
+    """The size of a cell's grain and noise: the median absolute mark, shaped (..., 1, 1)."""
+    return np.maximum(_quantile(np.abs(marks[..., ::3, ::3]), 0.5), LEAST_SPREAD)
 
 
-def _quantile(values: np.ndarray, share: float) -> float:
-    step = max(1, max(values.shape) // 32)
-    sample = values[step // 2 :: step, step // 2 :: step].ravel()
-    rank = int(share * (sample.size - 1))
-    return float(np.partition(sample, rank)[rank])
+def _quantile(values: np.ndarray, share: float) -> np.ndarray:
+    """Of about 32 by 32 samples of each cell, shaped (..., 1, 1)."""
+    step = max(1, max(values.shape[-2:]) // 32)
+    sample = values[..., step // 2 :: step, step // 2 :: step].astype(np.float32)
+    sample = sample.reshape(*values.shape[:-2], 1, -1)
+    rank = int(share * (sample.shape[-1] - 1))
+    return np.partition(sample, rank)[..., rank, None].astype(np.float64)
 
 
-def squeezed(values: np.ndarray, half_swing: float) -> np.ndarray:
-    """Steep near 0 and never clipped, so faint and deep marks both keep their shape."""
-    return cv2.convertScaleAbs(values / (np.abs(values) + np.float32(half_swing)), None, 127, 128)
+def softened(values: np.ndarray, half_swing: float | np.ndarray) -> np.ndarray:
+    """The softsign function, from -1 to 1: faint and deep marks both keep their shape."""
+    divisor = np.abs(values)
+    divisor += np.asarray(half_swing, np.float32)
+    return np.divide(values, divisor, out=divisor)
+
+
+def squeezed(values: np.ndarray, half_swing: float | np.ndarray) -> np.ndarray:
+    """`softened` as uint8, with 128 for nought."""
+    return as_bytes(softened(values, half_swing), 127, 128)

@@ -38,6 +38,13 @@ class Slots:
         method = cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
         return cv2.resize(cell, shape[::-1], interpolation=method)
 
+    def fit_each(self, cells: np.ndarray, size_px: int) -> np.ndarray:
+        """`fit` for (n, height, width) cells that are a whole multiple of a slot's size."""
+        height, width = size_px // self.rows, size_px // self.cols
+        column = cells.reshape(-1, cells.shape[2])
+        column = cv2.resize(column, (width, len(cells) * height), interpolation=cv2.INTER_AREA)
+        return column.reshape(-1, height, width)
+
     def join(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """One picture of the parts; too few are repeated."""
         if self.count == 1:
@@ -53,6 +60,11 @@ class Slots:
     def alone(self, part: np.ndarray) -> np.ndarray:
         """An input that holds one cell and no other: a half cell stands beside its mirror image."""
         return part if self.count == 1 else cv2.hconcat([part, cv2.flip(part, 1)])
+
+    def each_alone(self, parts: np.ndarray) -> np.ndarray:
+        """`alone` for (n, height, width, channels) parts."""
+        column = self.alone(parts.reshape(-1, *parts.shape[2:]))
+        return column.reshape(len(parts), -1, *column.shape[1:])
 
     def split(self, picture: np.ndarray) -> list[np.ndarray]:
         height, width = len(picture) // self.rows, picture.shape[1] // self.cols

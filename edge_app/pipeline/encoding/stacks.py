@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
@@ -26,6 +28,33 @@ def ranked(values: np.ndarray, shares: float | np.ndarray) -> np.ndarray:
 
 def median_of(cells: np.ndarray) -> np.ndarray:
     """The usual cell: each pixel's median. Sorting rows is far quicker than `np.median`."""
-    ordered = np.sort(np.ascontiguousarray(cells.reshape(len(cells), -1).T), axis=1)
+    ordered = np.sort(cv2.transpose(cells.reshape(len(cells), -1)), axis=1)
     middle = ordered[:, (len(cells) - 1) // 2] + ordered[:, len(cells) // 2]
     return middle.reshape(cells.shape[1:]) / 2
+
+
+def filtered(
+    cells: np.ndarray, reach_px: int, run_filter: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Filters each of (..., height, width) cells as if alone, in one picture of them all.
+
+    Mirrored rows keep the cells apart, as OpenCV mirrors a picture's border.
+    """
+    height, width = cells.shape[-2:]
+    if cells.size == height * width:
+        return run_filter(cells.reshape(height, width)).reshape(cells.shape)
+    padded = cells.take(np.pad(np.arange(height), reach_px, "reflect"), axis=-2)
+    column = run_filter(padded.reshape(-1, width))
+    return column.reshape(padded.shape)[..., reach_px : reach_px + height, :]
+
+
+def line_means(cells: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of each row (axis -1) or column (-2) of float32 cells; quicker than `np.mean`."""
+    weights = np.full(cells.shape[axis], 1 / cells.shape[axis], np.float32)
+    return cells @ weights if axis == -1 else weights @ cells
+
+
+def as_bytes(cells: np.ndarray, gain: float, offset: float = 0) -> np.ndarray:
+    """Scaled, rounded and clipped to uint8."""
+    column = cells.reshape(-1, cells.shape[-1])
+    return cv2.convertScaleAbs(column, None, gain, offset).reshape(cells.shape)

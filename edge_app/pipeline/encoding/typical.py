@@ -8,13 +8,15 @@ there to be seen.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Literal
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_app.pipeline.encoding import relief
-from edge_app.pipeline.encoding.stacks import median_of
+from edge_app.pipeline.encoding.stacks import as_bytes, line_means, median_of
 
 DetectorEncoding = Literal["relief", "typical"]
 
@@ -30,32 +32,31 @@ HALF_SWING_DETAIL, HALF_SWING_RATIO = 0.1, 0.2
 """Differences in log brightness that use half of their channel's range."""
 
 
-class LogCell:
-    """A cell over its own lit level, in the forms that are compared. All are float32."""
+class LogCells:
+    """(n, height, width) cells over their lit levels, in the float32 forms that are compared."""
 
-    def __init__(self, cell: np.ndarray, least: float = 0.0) -> None:
-        self.brightness = cell.astype(np.float32)
-        self.brightness *= 1 / (max(relief.lit_level(self.brightness), least) or 1.0)
+    def __init__(self, cells: np.ndarray, least: float = 0.0) -> None:
+        self.brightness = relief.over_lit_level(cells, least)
         self.logs = relief.floored_log(self.brightness)
         self.detail = relief.without_surround(self.logs)
-        self.profiles = [cv2.reduce(self.detail, axis, cv2.REDUCE_AVG).ravel() for axis in (1, 0)]
+        self.profiles = [line_means(self.detail, axis) for axis in (-1, -2)]
 
 
-def typical_cell(cells: Sequence[np.ndarray], least: float = 0.0) -> np.ndarray | None:
+def typical_cell(cells: Sequence[np.ndarray] | np.ndarray, least: float = 0.0) -> np.ndarray | None:
     """The pixel-wise median of lit cells from all over a module, aligned, as uint8.
 
     Cracks lie elsewhere in each cell, so the median is sound even where most cells are cracked.
     None where too few cells have a lit level above `least`.
     """
     spread_out = np.unique(np.linspace(0, len(cells) - 1, 2 * MOST_CELLS).round().astype(int))
-    in_turn = (*spread_out[::2], *spread_out[1::2])
-    lit = [index for index in in_turn if relief.lit_level(cells[index]) > least][:MOST_CELLS]
+    in_turn = (cells[index] for index in (*spread_out[::2], *spread_out[1::2]))
+    lit = list(islice((cell for cell in in_turn if relief.lit_level(cell) > least), MOST_CELLS))
     if len(lit) < LEAST_CELLS:
         return None
-    chosen = [LogCell(cells[index]) for index in lit]
-    usual = [np.mean(each, axis=0) for each in zip(*(c.profiles for c in chosen), strict=True)]
-    moved = [_shifted(cell.brightness, _shift_px(cell.profiles, usual)) for cell in chosen]
-    return cv2.convertScaleAbs(median_of(np.array(moved)), alpha=TYPICAL_GREY)
+    chosen = LogCells(np.array(lit))
+    usual = [each.mean(axis=0, keepdims=True) for each in chosen.profiles]
+    moved = _shifted(chosen.brightness, _shifts_px(chosen.profiles, usual))
+    return as_bytes(median_of(moved), TYPICAL_GREY)
 
 
 class CellEncoder:
@@ -66,47 +67,63 @@ class CellEncoder:
     ) -> None:
         """A cell whose lit level is below `least` stays dim."""
         self._encoding, self._least = encoding, least
-        self._typical = None if typical is None else LogCell(typical)
+        self._typical = None if typical is None else LogCells(typical[None])
 
     def __call__(self, cell: np.ndarray) -> np.ndarray:
+        return self.all_of(cell[None])[0]
+
+    def all_of(self, cells: np.ndarray) -> np.ndarray:
+        """(n, height, width) cells as (n, height, width, 3) uint8."""
         if self._encoding == "relief":
-            return relief.relief(cell, self._least)
-        return against_typical(LogCell(cell, self._least), self._typical)
+            return np.array([relief.relief(cell, self._least) for cell in cells])
+        return against_typical(LogCells(cells, self._least), self._typical)
 
 
-def against_typical(cell: LogCell, typical: LogCell | None) -> np.ndarray:
-    """Three uint8 channels of the cell's size.
+def against_typical(cells: LogCells, typical: LogCells | None) -> np.ndarray:
+    """Three uint8 channels for each cell.
 
     They hold its own brightness with the detail raised; its ratio to the typical cell, which is
     flat for a lone cell; and the fine marks that it has alone, measured against its own grain.
     """
-    ratio, marks = np.full(cell.logs.shape, 128, np.uint8), cell.detail
+    shape = cells.logs.shape
     if typical:
-        logs = log_ratio(cell, typical)
+        logs = log_ratio(cells, typical)
         ratio, marks = relief.squeezed(logs, HALF_SWING_RATIO), relief.without_surround(logs)
-    detail = cell.detail / (np.abs(cell.detail) + np.float32(HALF_SWING_DETAIL))
-    own = cv2.addWeighted(
-        cell.brightness, LIT_GREY, detail, DETAIL_GREY, BLACK_GREY, None, cv2.CV_8U
+    else:
+        ratio, marks = np.full(shape, 128, np.uint8), cells.detail
+    detail = relief.softened(cells.detail, HALF_SWING_DETAIL)
+    brightness, detail, ratio, marks = (
+        each.reshape(-1, shape[-1])
+        for each in (cells.brightness, detail, ratio, relief.over_grain(marks))
     )
-    return cv2.merge([own, ratio, relief.over_grain(marks)])
+    own = cv2.addWeighted(brightness, LIT_GREY, detail, DETAIL_GREY, BLACK_GREY, None, cv2.CV_8U)
+    return cv2.merge([own, ratio, marks]).reshape(*shape, 3)
 
 
-def log_ratio(cell: LogCell, typical: LogCell) -> np.ndarray:
-    """What the cell has alone: its log brightness less the typical cell's, aligned to it."""
-    return cell.logs - _shifted(typical.logs, _shift_px(typical.profiles, cell.profiles))
+def log_ratio(cells: LogCells, typical: LogCells) -> np.ndarray:
+    """What each cell has alone: its log brightness less the typical cell's, aligned to it."""
+    return cells.logs - _shifted(typical.logs, _shifts_px(typical.profiles, cells.profiles))
 
 
-def _shift_px(moving: Sequence[np.ndarray], fixed: Sequence[np.ndarray]) -> list[int]:
-    """Down and across: where the cross-correlation of the row and column profiles peaks."""
-    most = max(1, round(MOST_SHIFT_SHARE * max(map(len, fixed))))
-    return [
-        int(np.correlate(np.concatenate([[0] * most, target, [0] * most]), own).argmax()) - most
-        for own, target in zip(moving, fixed, strict=True)
-    ]
+def _shifts_px(moving: Sequence[np.ndarray], fixed: Sequence[np.ndarray]) -> np.ndarray:
+    """(2, n), down and across: where the cross-correlation of row and column profiles peaks.
+
+    Either side may be one cell, which then meets each cell of the other.
+    """
+    most = max(1, round(MOST_SHIFT_SHARE * max(each.shape[1] for each in fixed)))
+    peaks = []
+    for own, target in zip(moving, fixed, strict=True):
+        padded = np.zeros((len(target), target.shape[1] + 2 * most))
+        padded[:, most:-most] = target
+        windows = sliding_window_view(padded, own.shape[1], axis=1)
+        peaks.append((windows @ own[..., None].astype(np.float64))[..., 0].argmax(axis=1))
+    return np.array(peaks) - most
 
 
-def _shifted(picture: np.ndarray, shift_px: Sequence[int]) -> np.ndarray:
-    (down, across), (height, width) = shift_px, picture.shape
-    top, bottom, left, right = max(down, 0), max(-down, 0), max(across, 0), max(-across, 0)
-    padded = cv2.copyMakeBorder(picture, top, bottom, left, right, cv2.BORDER_REPLICATE)
-    return padded[bottom : bottom + height, right : right + width]
+def _shifted(pictures: np.ndarray, shifts_px: np.ndarray) -> np.ndarray:
+    """A picture for each shift, with its edge repeated. One picture may serve for all."""
+    most = int(np.abs(shifts_px).max())
+    padded = np.pad(pictures, ((0, 0), (most, most), (most, most)), "edge")
+    windows = sliding_window_view(padded, pictures.shape[1:], axis=(1, 2))
+    down, across = most - shifts_px
+    return windows[np.arange(len(down)) % len(pictures), down, across]

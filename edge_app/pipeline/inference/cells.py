@@ -31,7 +31,7 @@ class CellPictures:
     @cached_property
     def typical(self) -> np.ndarray | None:
         """The module's typical cell, as `cut` holds them; None for too few lit cells."""
-        return typical_cell(list(self.cut), least_level(self.least_white))
+        return typical_cell(self.cut, least_level(self.least_white))
 
     def at(self, size: tuple[int, int], chosen: Sequence[int]) -> np.ndarray:
         """Some of the cells, at the width and height that a network needs."""
@@ -52,6 +52,8 @@ class Verdict:
     obscured: bool = False
     maps: CellMaps | None = None
     """The detector's, which the cell's mask is drawn from."""
+    pooled_logit: float = math.inf
+    """Of those maps' evidence, before calibration."""
     marked: np.ndarray | None = None
     """A mask of the evidence, where that is not a network's."""
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import chain
 
 import cv2
 import numpy as np
@@ -22,10 +23,8 @@ from edge_app.pipeline.inference.backend import Backend, load_checked
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.cells import CellPictures, Verdict
 from edge_app.pipeline.inference.evidence import (
-    EVIDENCE,
     draw_mask,
-    pooled,
-    read_maps,
+    read_each,
     strongest_place,
 )
 from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, DetectorSpec
@@ -35,6 +34,9 @@ FAST_PROFILE_LOGITS = 1.0
 """How much higher `fast` sets the screening limit. `benchmarks.screening` shows what that loses."""
 SCREENED_FROM_CELLS = 5
 """Screening fewer saves little."""
+PIXELS_AT_ONCE = 4 * 224**2
+"""Of the inputs that a thread takes together. With fewer, the calls are so short that threads fight
+over Python's lock; with more, the arrays outgrow the processor's cache."""
 
 
 class Detector:
@@ -78,25 +80,28 @@ class Detector:
         return self._screens and len(cells.cut) >= SCREENED_FROM_CELLS
 
     def _is_plain(self, screened: Verdict) -> bool:
-        assert screened.maps is not None
         is_clear = not screened.flagged and screened.covered_share == 0
-        return is_clear and pooled(screened.maps.coarse[EVIDENCE]) <= self._closer_from_logit
+        return is_clear and screened.pooled_logit <= self._closer_from_logit
 
     def _read(self, cells: CellPictures, chosen: Sequence[int], small: bool) -> Iterator[Verdict]:
         if not chosen:
             return iter(())
-        slots, size_px = (
-            Slots.for_cells(*cells.grid.cell_size_px),
-            self._spec.size_px // (1 + small),
-        )
+        slots = Slots.for_cells(*cells.grid.cell_size_px)
+        size_px = self._spec.size_px // (1 + small)
         network, typical = self._screener if small else self._network, cells.typical
         if typical is not None:
             typical = slots.fit(upright(cells, typical), size_px)
-        encode = CellEncoder("typical", typical, least_level(cells.least_white))
-        # Encoding is many short calls. In the pool's threads they would fight over Python's lock.
-        pictures = (encode(slots.fit(upright(cells, cells.cut[i]), size_px)) for i in chosen)
-        pending = [self._pool.submit(network, slots.alone(picture)) for picture in pictures]
-        return (read_maps(CellMaps.alone(each.result(), slots), self._spec) for each in pending)
+        encoder = CellEncoder("typical", typical, least_level(cells.least_white))
+
+        def read(some: Sequence[int]) -> list[Verdict]:
+            own = np.array([upright(cells, cells.cut[index]) for index in some])
+            pictures = slots.each_alone(encoder.all_of(slots.fit_each(own, size_px)))
+            logits = np.array([network(picture) for picture in pictures])
+            return read_each(CellMaps.alone(logits, slots), self._spec)
+
+        count = max(PIXELS_AT_ONCE // size_px**2, 1)
+        stacks = (chosen[at : at + count] for at in range(0, len(chosen), count))
+        return chain.from_iterable(self._pool.map(read, stacks))
 
 
 def upright(cells: CellPictures, picture: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import cv2
@@ -23,29 +22,50 @@ FAINTEST_LOGIT, NEAR_PEAK = -2.5, 1.5
 
 
 def pooled(logits: np.ndarray) -> float:
-    """The log of the mean odds: the strongest places decide, and extent counts too."""
-    return math.log(cv2.mean(cv2.exp(np.minimum(logits, 30)))[0] + 1e-9)
+    """The log of a map's mean odds: the strongest places decide, and extent counts too."""
+    return float(_pooled(logits))
 
 
 def read_maps(cell: CellMaps, spec: DetectorSpec) -> Verdict:
-    maps = cell.coarse
-    is_half = maps.shape[1] > maps.shape[2]
-    calibration = spec.half_cells if is_half else spec.whole_cells
-    probability = probability_of(calibration.scale * pooled(maps[EVIDENCE]) + calibration.offset)
-    damage = maps[[CRACK, INACTIVE, CONTACT]].max(axis=0)
-    covered = maps[COVER] > np.maximum(damage, 0)
-    covered_share = int(np.count_nonzero(covered)) / covered.size
-    is_plain = np.count_nonzero((damage > PLAIN_LOGIT) & ~covered) >= PLAIN_SHARE * len(damage) ** 2
-    if is_plain:
-        probability = max(probability, spec.decision.review_from)
-    has_severities = len(spec.classes) == len(DETECTOR_CHANNELS)
-    return replace(
-        Verdict.of(probability, spec.decision),
-        severity_logits=[pooled(each) for each in maps[-len(SEVERITIES) :]] * has_severities,
-        covered_share=covered_share,
-        obscured=covered_share >= OBSCURED_FROM and not is_plain,  # glare forgives nothing
-        maps=cell,
+    return read_each(cell[None], spec)[0]
+
+
+def read_each(cells: CellMaps, spec: DetectorSpec) -> list[Verdict]:
+    """The verdicts for a stack of cells' maps."""
+    maps = cells.coarse
+    height, width = maps.shape[-2:]
+    calibration = spec.half_cells if height > width else spec.whole_cells
+    damage = maps[:, [CRACK, INACTIVE, CONTACT]].max(axis=1)
+    covered = maps[:, COVER] > np.maximum(damage, 0)
+    plain_px = ((damage > PLAIN_LOGIT) & ~covered).sum(axis=(1, 2))
+    severities = range(-len(SEVERITIES), 0) if len(spec.classes) == len(DETECTOR_CHANNELS) else ()
+    rows = zip(
+        _pooled(maps[:, [EVIDENCE, *severities]]).tolist(),
+        covered.mean(axis=(1, 2)).tolist(),
+        (plain_px >= PLAIN_SHARE * height**2).tolist(),
+        strict=True,
     )
+    verdicts = []
+    for index, ((logit, *severity_logits), covered_share, is_plain) in enumerate(rows):
+        probability = probability_of(calibration.scale * logit + calibration.offset)
+        own = Verdict.of(max(probability, spec.decision.review_from * is_plain), spec.decision)
+        obscured = covered_share >= OBSCURED_FROM and not is_plain  # glare forgives nothing
+        verdicts.append(
+            replace(
+                own,
+                severity_logits=severity_logits,
+                covered_share=covered_share,
+                obscured=obscured,
+                maps=cells[index],
+                pooled_logit=logit,
+            )
+        )
+    return verdicts
+
+
+def _pooled(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(np.minimum(logits, 30))
+    return np.log(odds.mean(axis=(-2, -1)).astype(np.float64) + 1e-9)
 
 
 def draw_mask(verdict: Verdict, spec: DetectorSpec) -> np.ndarray:

@@ -13,7 +13,7 @@ from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, THIN_KINDS
 
 @dataclass(frozen=True, eq=False)
 class CellMaps:
-    """Logits as (channels, height, width), upright."""
+    """Logits as (channels, height, width), upright. Those of several cells have an axis before."""
 
     coarse: np.ndarray
     """DETECTOR_CHANNELS, at a quarter of the input's size."""
@@ -22,15 +22,17 @@ class CellMaps:
 
     @classmethod
     def of(cls, logits: np.ndarray) -> CellMaps:
-        """From the network's (height, width, channels)."""
-        planes = np.ascontiguousarray(logits.transpose(2, 0, 1))
-        coarse, corners = planes[: len(DETECTOR_CHANNELS)], planes[len(DETECTOR_CHANNELS) :]
-        if not len(corners):
+        """From the network's (..., height, width, channels)."""
+        planes = np.ascontiguousarray(np.moveaxis(logits, -1, -3))
+        coarse, corners = np.split(planes, [len(DETECTOR_CHANNELS)], axis=-3)
+        if not corners.size:
             return cls(coarse)
         # Sub-pixel convolution: four channels of a kind are the 2x2 pixels of one block.
-        height, width = coarse.shape[1:]
-        blocks = np.concatenate([coarse[THIN_KINDS], corners]).reshape(2, 2, -1, height, width)
-        return cls(coarse, blocks.transpose(2, 3, 0, 4, 1).reshape(-1, 2 * height, 2 * width))
+        blocks = (coarse[..., THIN_KINDS, :, :], *np.split(corners, 3, axis=-3))
+        thin = np.empty((*blocks[0].shape[:-2], *(2 * n for n in coarse.shape[-2:])), np.float32)
+        for (down, across), block in zip(np.ndindex(2, 2), blocks, strict=True):
+            thin[..., down::2, across::2] = block
+        return cls(coarse, thin)
 
     @classmethod
     def alone(cls, logits: np.ndarray, slots: Slots) -> CellMaps:
@@ -39,6 +41,10 @@ class CellMaps:
         if slots.count == 1:
             return both
         return cls(_folded(both.coarse), None if both.thin is None else _folded(both.thin))
+
+    def __getitem__(self, index: int | None) -> CellMaps:
+        """One of several cells; with None, a stack of this one cell."""
+        return CellMaps(self.coarse[index], None if self.thin is None else self.thin[index])
 
     def finest(self, channels: int) -> np.ndarray:
         """A copy of the first `channels`, all at the finest resolution that any has."""
@@ -50,5 +56,5 @@ class CellMaps:
 
 
 def _folded(maps: np.ndarray) -> np.ndarray:
-    own, mirrored = np.split(maps, 2, axis=2)
+    own, mirrored = np.split(maps, 2, axis=-1)
     return (own + mirrored[..., ::-1]) / 2
