@@ -288,12 +288,23 @@ class DetectorTraining(Schedule):
     )
 
 
+class ScreenerTraining(Schedule):
+    batch: int = Field(default=32, ge=1)
+    steps_per_epoch: int = Field(default=1000, ge=1)
+    inputs: int = Field(
+        default=24_000, ge=1, description="Varied cells that it learns from; each takes 50 kB."
+    )
+
+
 class DetectorRecipe(BaseRecipe):
     """One network for verdict and mask. The key `detector` tells it from a classifier's recipe."""
 
     data: tuple[Data, ...] = Field(min_length=1)
     detector: DetectorNetwork
     training: DetectorTraining = Field(default_factory=DetectorTraining)
+    screener: ScreenerTraining | None = Field(
+        default=None, description="Teach it once the detector is done; else it learns alongside."
+    )
     forest: ForestRecipe = Field(default_factory=ForestRecipe)
 
 

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 def train(task: Task, out: Path) -> Bundle:
     """Write a new bundle to `out`, or add to the one there. Run again, it resumes."""
-    existing = _bundle_to_join(out) if task.joins_a_bundle else None
+    existing = _bundle_to_join(out, task.role) if task.joins_a_bundle else None
     if not existing:
         _refuse_to_replace_another(out, task.recipe.name)
     export = task.export(fit(task, out / "checkpoints" / f"{task.role}.npz"), existing)
@@ -32,14 +32,14 @@ def train(task: Task, out: Path) -> Bundle:
     return update_bundle(out, {}, scores=scores)
 
 
-def _bundle_to_join(folder: Path) -> Manifest:
+def _bundle_to_join(folder: Path, role: str) -> Manifest:
     if not (folder / MANIFEST_NAME).exists():
         raise ConfigError(
             f"This network is added to a classifier's bundle, and {folder} holds none. Make one "
             f"first, such as with: elscan-train train elpv-quick --out {folder}"
         )
     manifest = Bundle.load(folder).manifest
-    if manifest.detector:
+    if manifest.detector and role != "screener":
         raise ConfigError(
             f"{folder} holds a detector, which draws its own masks and has its own fast profile. "
             "Only a classifier's bundle takes a second network."

@@ -12,4 +12,7 @@ training:
   steps_per_epoch: 400
   phases:
     - {epochs: 13, optimizer: muon, learning_rate: 3.0e-3, trains: all, weight_decay: 0.02}
+screener:
+  phases:
+    - {epochs: 10, optimizer: muon, learning_rate: 4.0e-3, trains: all, weight_decay: 0.02}
 forest: {features: v3, trees: 40, depth: 9}

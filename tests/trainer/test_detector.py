@@ -15,8 +15,6 @@ from tests.support.frames import drawn_module
 from trainer.cli import app
 from trainer.data.samples import Sample
 from trainer.evaluation.results import judge_in_float, judge_samples
-from trainer.recipe_files import read_training_recipe
-from trainer.training import detector
 
 
 def run(*arguments):
@@ -81,24 +79,3 @@ def test_finetune_takes_frames_of_sound_modules(work):
     said = run("finetune", work / "frames", "--sound-frames", *flags)
     assert "new on own frames (15 cells)" in said
     assert "drawn ones" in said
-
-
-def test_a_pupil_is_exported_with_its_teachers_screener(work, monkeypatch):
-    """The pupil's own copy gets no gradients, so the optimizer's weight decay shrinks it."""
-    teacher = Bundle.load(work / "bundle")
-    recipe = read_training_recipe(work / "recipe.yaml")
-    training = recipe.training.model_copy(update={"teacher": teacher.folder, "batch": 1})
-    task = detector.DetectorTask(recipe.model_copy(update={"training": training}))
-    pupil = task.build(pretrained=True)
-    taught = pupil.screener.get_weights()
-    pupil.screener.set_weights([0.9 * weights for weights in taught])
-
-    def export_unconverted(model, spec, pictures):
-        """Conversion takes most of an export's time, so the teacher's int8 files stand in."""
-        files = {name: teacher.read(name) for name in teacher.manifest.files}
-        return spec, files | {f"{spec.tflite}.given": model.get_weights()}
-
-    monkeypatch.setattr(detector, "export_network", export_unconverted)
-    monkeypatch.setattr(detector.reading, "with_screening_limit", lambda screener, *_: screener)
-    exported = task.export(pupil, None).files["screener.tflite.given"]
-    assert all(np.array_equal(*pair) for pair in zip(exported, taught, strict=True))

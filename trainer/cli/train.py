@@ -48,11 +48,16 @@ def train(
     from trainer.train import train as train_task
     from trainer.training.classifier import ClassifierTask
     from trainer.training.detector import DetectorTask
+    from trainer.training.screener import ScreenerTask
 
     def run(stage: Recipe | DetectorRecipe, folder: Path, fast: bool = False) -> Bundle:
         if isinstance(stage, Recipe):
             return train_task(ClassifierTask(with_cell_split(stage, cell_split), fast=fast), folder)
-        return train_task(DetectorTask(with_cell_split(stage, cell_split)), folder)
+        detector = DetectorTask(with_cell_split(stage, cell_split))
+        bundle = train_task(detector, folder)
+        if stage.screener:
+            return train_task(ScreenerTask(detector, stage.screener, bundle), folder)
+        return bundle
 
     for folder, stage in stages.items():
         log.info("The recipe builds on %s, so that is trained first.", folder)

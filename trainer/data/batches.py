@@ -46,6 +46,17 @@ class Batch(NamedTuple):
     severities: np.ndarray
 
 
+class Lesson(NamedTuple):
+    """The screener's inputs with the detector's maps of them. The rest is as in a `Batch`."""
+
+    pictures: np.ndarray
+    taught: np.ndarray
+    slots: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    severities: np.ndarray
+
+
 class CellPool:
     """The training cells of one source."""
 

@@ -1,4 +1,4 @@
-"""Batches, loss and validation for a detector, which trains together with its screener."""
+"""Batches, loss and validation for a detector, whose screener may learn alongside it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ from edge_app.pipeline.inference.manifest import (
     DETECTOR_CHANNELS,
     DetectorSpec,
     Manifest,
-    ScreenerSpec,
 )
 from edge_app.record import SEVERITIES
 from trainer.data.batches import Batch, CellPool, make_batch
@@ -69,8 +68,7 @@ class DetectorTask(Task):
             self.network = self.network.model_copy(update=spec.architecture)
             self.encoding = spec.encoding
         self._teaching = self._load_teacher(self.teacher) if self.teacher else None
-        # A teacher's screener has met the same data, so it is taken as it is.
-        self._trains_screener = self.encoding == "typical" and not self.teacher
+        self._trains_screener = self.encoding == "typical" and not recipe.screener
         datasets = datasets or load_each(recipe.data, recipe.seed)
         self.dataset = joined(datasets)
         self.dataset.check_parts(("train", "val"))
@@ -78,18 +76,21 @@ class DetectorTask(Task):
         self.pools = [CellPool(dataset.part("train")) for dataset in datasets]
         self.val = [_thinned(validation_cells(dataset)) for dataset in datasets]
         self.steps_per_epoch = recipe.training.steps_per_epoch
-        train = self.dataset.part("train")
         settings = {
             "seed": True,
             "detector": {"backbone", "size_px", "weights"},
             "training": {"phases", "batch", "keep", "steps_per_epoch", "small_share"},
         }
         ancestors = "".join(_weights_checksum(each) for each in (self.base, self.teacher) if each)
-        shares = np.array([source.share for source in recipe.data])
         self.take_checksums(
             recipe.model_dump_json(include=settings) + ancestors,  # type: ignore[arg-type]
-            [shares, np.array([s.target for s in train]), *(s.pixels for s in train)],
+            self.training_arrays(),
         )
+
+    def training_arrays(self) -> list[np.ndarray]:
+        train = self.dataset.part("train")
+        shares = np.array([source.share for source in self.recipe.data])
+        return [shares, np.array([s.target for s in train]), *(s.pixels for s in train)]
 
     def build(self, pretrained: bool, quickest: bool = True) -> keras.Model:
         network = self.network
@@ -114,7 +115,8 @@ class DetectorTask(Task):
             loss += losses.teaching_loss(outputs, self._teaching(pictures, training=False))
         if self._trains_screener:
             screened = model.screener(tf.cast(batch.small_pictures, tf.float32), training=True)
-            loss += losses.screening_loss(screened, outputs[0], batch)
+            taught = losses.halved_maps(outputs[0])
+            loss += losses.screening_loss(screened, taught, batch.slots[:, ::2, ::2], batch)
         return loss
 
     def validate(self, model: keras.Model, phase: Phase) -> dict[str, float]:
@@ -132,9 +134,6 @@ class DetectorTask(Task):
     def export(self, model: keras.Model, existing: Manifest | None) -> Export:
         exact = self.build(pretrained=False, quickest=False)
         exact.set_weights(model.get_weights())
-        if self.teacher and (taught := self.teacher.manifest.screener):
-            # It gets no gradients here, but the optimizer's weight decay has shrunk it.
-            load_weights(exact.screener, self.teacher, taught)
         steps = range(max(CALIBRATION_PICTURES // self.recipe.training.batch, 1))
         shown = [self.batch(Phase(epochs=1), 0, step) for step in steps]
         pictures = [picture for batch in shown for picture in batch.pictures]
@@ -148,13 +147,12 @@ class DetectorTask(Task):
             "detector": spec,
             "starting_weights": detector_origin(self.recipe),
         }
-        if self.encoding == "typical":
+        if self._trains_screener:
             pictures = [picture for batch in shown for picture in batch.small_pictures]
-            screener, more = export_network(exact.screener, _screener_spec(spec), pictures)
-            predict = int8_predictor(more[screener.tflite])
-            screened = cell_maps(predict, screener.size_px, self.encoding, val, spec.size_px)
-            fields["screener"] = reading.with_screening_limit(screener, spec, val, maps, screened)
-            files |= more if fields["screener"] else {}
+            fields["screener"], more = reading.exported_screener(
+                exact.screener, pictures, spec, val, maps
+            )
+            files |= more
         rule = ThresholdRecipe(rule="f1")
         forest, forests = train_forests(self.dataset, self.recipe.forest, rule, self.recipe.seed)
         return Export(fields | {"forest": forest}, files | forests, scores)
@@ -208,15 +206,6 @@ class DetectorAndScreener(keras.Model):
 
     def with_features(self, pictures: tf.Tensor, training: bool) -> list[tf.Tensor]:
         return with_features(self.detector)(pictures, training=training)
-
-
-def _screener_spec(detector: DetectorSpec) -> ScreenerSpec:
-    return ScreenerSpec(
-        tflite="screener.tflite",
-        architecture={"form": "small convolutional network"},
-        size_px=detector.size_px // 2,
-        classes=detector.classes,
-    )
 
 
 def _weights_checksum(bundle: Bundle) -> str:

@@ -14,7 +14,7 @@ import tensorflow as tf
 
 from edge_app.pipeline.inference.manifest import DETECTOR_CHANNELS, THIN_KINDS
 from edge_app.record import SEVERITIES
-from trainer.data.batches import MOST_SLOTS, Batch
+from trainer.data.batches import MOST_SLOTS, Batch, Lesson
 from trainer.drawing import marks
 
 MAPS = len(DETECTOR_CHANNELS) - len(SEVERITIES)
@@ -25,6 +25,8 @@ PIXEL_WEIGHT, DICE_WEIGHT, SEVERITY_WEIGHT = 4.0, 1.2, 0.15
 DICE_SMOOTHING_PX = 30.0
 UNMARKED_FINGER_WEIGHT = 0.15
 TEACHING_WEIGHT, SCREENING_WEIGHT = 1.0, 0.4
+
+CellLabels = Batch | Lesson
 
 
 def labelled_loss(logits: tf.Tensor, batch: Batch) -> tf.Tensor:
@@ -40,14 +42,19 @@ def teaching_loss(own: Sequence[tf.Tensor], taught: Sequence[tf.Tensor]) -> tf.T
     return TEACHING_WEIGHT * loss
 
 
-def screening_loss(screened: tf.Tensor, logits: tf.Tensor, batch: Batch) -> tf.Tensor:
-    """The screener learns the cells' labels, and the detector's maps at half their size."""
-    wanted = tf.sigmoid(tf.nn.max_pool2d(tf.stop_gradient(logits[..., :MAPS]), 2, 2, "VALID"))
-    misfit = (1 + 3 * wanted) * tf.nn.sigmoid_cross_entropy_with_logits(
-        wanted, screened[..., :MAPS]
-    )
-    cells = cell_loss(screened, batch.slots[:, ::2, ::2], batch)
-    return SCREENING_WEIGHT * (cells + PIXEL_WEIGHT * MAPS * tf.reduce_mean(misfit))
+def halved_maps(logits: tf.Tensor) -> tf.Tensor:
+    """The detector's maps at the screener's size, each pixel the strongest of four."""
+    return tf.nn.max_pool2d(tf.stop_gradient(logits[..., :MAPS]), 2, 2, "VALID")
+
+
+def screening_loss(
+    screened: tf.Tensor, taught: tf.Tensor, slots: tf.Tensor, labels: CellLabels
+) -> tf.Tensor:
+    """The screener learns the cells' labels, and the detector's `halved_maps`."""
+    wanted = tf.sigmoid(taught)
+    entropy = tf.nn.sigmoid_cross_entropy_with_logits(wanted, screened[..., :MAPS])
+    misfit = tf.reduce_mean((1 + 3 * wanted) * entropy)
+    return SCREENING_WEIGHT * (cell_loss(screened, slots, labels) + PIXEL_WEIGHT * MAPS * misfit)
 
 
 def _pixel_tables() -> tuple[np.ndarray, np.ndarray]:
@@ -75,12 +82,12 @@ def pooled_logits(logits: tf.Tensor, slots: tf.Tensor) -> tf.Tensor:
     return tf.math.log(tf.math.unsorted_segment_mean(odds, cells, pictures * MOST_SLOTS) + 1e-9)
 
 
-def cell_loss(logits: tf.Tensor, slots: tf.Tensor, batch: Batch) -> tf.Tensor:
+def cell_loss(logits: tf.Tensor, slots: tf.Tensor, labels: CellLabels) -> tf.Tensor:
     read_whole = [logits[..., :1], logits[..., MAPS : len(DETECTOR_CHANNELS)]]
     pooled = pooled_logits(tf.concat(read_whole, -1), slots)
-    targets, weights = (tf.reshape(each, [-1]) for each in (batch.targets, batch.weights))
+    targets, weights = (tf.reshape(each, [-1]) for each in (labels.targets, labels.weights))
     verdicts = tf.nn.sigmoid_cross_entropy_with_logits(targets, pooled[:, 0])
-    wanted = tf.one_hot(tf.reshape(batch.severities, [-1]), len(SEVERITIES))
+    wanted = tf.one_hot(tf.reshape(labels.severities, [-1]), len(SEVERITIES))
     severities = -tf.reduce_sum(wanted * tf.nn.log_softmax(pooled[:, 1:]), axis=1)
     return tf.reduce_sum(weights * (verdicts + SEVERITY_WEIGHT * severities)) / logits.shape[0]
 

@@ -10,6 +10,7 @@ import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import keras
 import numpy as np
 
 from edge_app.pipeline.grading.defects import drop_specks
@@ -26,6 +27,8 @@ from edge_app.record import DEFECT_KINDS
 from trainer.data.samples import Sample
 from trainer.data.views import SOUND_BELOW, is_half, plain_view
 from trainer.drawing import marks
+from trainer.evaluation.detector_maps import cell_maps, int8_predictor
+from trainer.export.bundle import export_network
 from trainer.training.decision import calibration
 
 log = logging.getLogger(__name__)
@@ -70,6 +73,27 @@ def with_kinds(
         spec, counts[kind] = best.spec, {"right": best.right, "wrong": best.wrong}
     reported = (*(kind for kind in counts if _is_precise(**counts[kind])), DEFECT_KINDS[-1])
     return spec.model_copy(update={"reported_kinds": reported}), counts
+
+
+def exported_screener(
+    model: keras.Model,
+    examples: list[np.ndarray],
+    detector: DetectorSpec,
+    cells: Sequence[Sample],
+    maps: Sequence[CellMaps],
+) -> tuple[ScreenerSpec | None, dict[str, bytes]]:
+    """The int8 screener with its limit, and its files. `maps` are the detector's of `cells`."""
+    spec = ScreenerSpec(
+        tflite="screener.tflite",
+        architecture={"form": "small convolutional network"},
+        size_px=detector.size_px // 2,
+        classes=detector.classes,
+    )
+    spec, files = export_network(model, spec, examples)
+    predict = int8_predictor(files[spec.tflite])
+    screened = cell_maps(predict, spec.size_px, "typical", cells, detector.size_px)
+    limited = with_screening_limit(spec, detector, cells, maps, screened)
+    return limited, files if limited else {}
 
 
 def with_screening_limit(
