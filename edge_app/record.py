@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import uuid
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timezone
 from functools import cache
 from typing import Any, Literal
@@ -275,11 +275,12 @@ class Record:
         return self.modules[index].serial or (self.serial if is_meant else None)
 
     def to_dict(self) -> dict[str, Any]:
-        return _plain(self) | {"outcome": self.outcome, "passed": self.passed}
+        return json.loads(self.to_json())
 
     def to_json(self) -> str:
         """One line of ASCII, so that any file name survives any terminal and transport."""
-        return json.dumps(self.to_dict(), separators=(",", ":"), allow_nan=False)
+        whole = _fields_of(self) | {"outcome": self.outcome, "passed": self.passed}
+        return json.dumps(whole, separators=(",", ":"), allow_nan=False, default=_fields_of)
 
     @staticmethod
     def from_json(text: str | bytes) -> Record:
@@ -308,20 +309,9 @@ def _with_derived_outcome(module: Module) -> Module:
     return replace(module, outcome="review") if by_doubt and all(by_doubt) else module
 
 
-def _plain(value: Any) -> Any:
-    kind: type = type(value)
-    if kind in _PLAIN_KINDS:
-        return value
-    if isinstance(value, tuple):
-        return [item if type(item) in _PLAIN_KINDS else _plain(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if is_dataclass(value):
-        return {name: _plain(getattr(value, name)) for name in _field_names(kind)}
-    return value
-
-
-_PLAIN_KINDS = {int, float, bool, str, type(None)}
+def _fields_of(part: Any) -> dict[str, Any]:
+    kind: type = type(part)
+    return {name: getattr(part, name) for name in _field_names(kind)}
 
 
 @cache

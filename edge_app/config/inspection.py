@@ -15,6 +15,9 @@ BackendName = Literal["auto", "cpu", "coral", "jetson", "forest"]
 class ModuleConfig(Section):
     layout: str = Field("auto", description="ROWSxCOLS, or auto to find it in each frame.")
     single_cell: bool = Field(False, description="Take each whole frame as one cell.")
+    fixed_camera: bool = Field(
+        False, description="Modules always lie at about the same place; finds them sooner."
+    )
     cell_size_mm: float | None = Field(
         None, gt=0, description="A cell's longer side; adds millimetres to the record."
     )

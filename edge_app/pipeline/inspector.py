@@ -37,6 +37,7 @@ class Inspector:
         self._judge = judge
         self._corrections = corrections
         self._layout = parse_layout(config.module.layout)
+        self._last_grids: list[Grid] = []
 
     @classmethod
     def open(cls, config: Config) -> Inspector:
@@ -66,7 +67,9 @@ class Inspector:
         if single_cell:
             grids = [whole_frame_grid(*frame.pixels.shape)]
         elif grids is None:
-            grids = find_modules(frame.pixels, self._layout)
+            grids = find_modules(frame.pixels, self._layout, self._last_grids)
+            if grids and self.config.module.fixed_camera:
+                self._last_grids = grids
         watch.lap("find")
         quality = measure_quality(frame, grids)
         unfit = unfit_reason(quality, frame, self.config.quality, single_cell, grids)

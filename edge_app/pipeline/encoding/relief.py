@@ -71,9 +71,13 @@ def floored_log(brightness: np.ndarray) -> np.ndarray:
     return cv2.log(floored.reshape(-1, floored.shape[-1])).reshape(floored.shape)
 
 
+def surround_px(cells: np.ndarray) -> int:
+    return int(SURROUND_SHARE * max(cells.shape[-2:])) | 1
+
+
 def without_surround(logs: np.ndarray) -> np.ndarray:
     """A high-pass filter: each pixel less the mean of a square around it."""
-    side = int(SURROUND_SHARE * max(logs.shape[-2:])) | 1
+    side = surround_px(logs)
     return logs - filtered(logs, side // 2, lambda column: cv2.blur(column, (side, side)))
 
 

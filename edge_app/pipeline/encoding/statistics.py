@@ -66,9 +66,15 @@ def _small(grey: np.ndarray) -> np.ndarray:
 
 def _histograms(smalls: np.ndarray) -> np.ndarray:
     """256 shares for each, after filling the busbars and scaling from minimum to maximum."""
-    scaled = (cv2.normalize(each, None, 0, 255, cv2.NORM_MINMAX) for each in fill_busbars(smalls))
-    counts = [cv2.calcHist([each], [0], None, [256], [0, 256]).ravel() for each in scaled]
-    return np.array(counts) / smalls[0].size
+    greys = fill_busbars(smalls).reshape(len(smalls), -1)
+    firsts = 256 * np.arange(len(greys))[:, None]
+    counts = np.bincount((greys + firsts).ravel(), minlength=firsts.size * 256)
+    # Moving 256 counts is quicker than scaling each pixel.
+    low, high = (each(greys, axis=1, keepdims=True).astype(float) for each in (np.min, np.max))
+    gain = 255 / np.maximum(high - low, 1)
+    scaled = np.arange(256) * gain.astype(np.float32) - (low * gain).astype(np.float32)
+    bins = np.rint(scaled.astype(np.float32)).clip(0, 255).astype(int) + firsts
+    return np.bincount(bins.ravel(), counts, len(counts)).reshape(-1, 256) / greys.shape[1]
 
 
 def features(histograms: np.ndarray, feature_set: FeatureSet = "v1") -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_app.pipeline.encoding import relief
-from edge_app.pipeline.encoding.stacks import as_bytes, line_means, median_of
+from edge_app.pipeline.encoding.stacks import as_bytes, line_means, median_of_bytes
 
 DetectorEncoding = Literal["relief", "typical"]
 
@@ -38,8 +38,10 @@ class LogCells:
     def __init__(self, cells: np.ndarray, least: float = 0.0) -> None:
         self.brightness = relief.over_lit_level(cells, least)
         self.logs = relief.floored_log(self.brightness)
-        self.detail = relief.without_surround(self.logs)
-        self.profiles = [line_means(self.detail, axis) for axis in (-1, -2)]
+        window = (relief.surround_px(cells), 1)
+        means = (line_means(self.logs, axis) for axis in (-1, -2))
+        self.profiles = [each - cv2.blur(each, window) for each in means]
+        """The detail of each row's mean and each column's, by which cells are aligned."""
 
 
 def typical_cell(cells: Sequence[np.ndarray] | np.ndarray, least: float = 0.0) -> np.ndarray | None:
@@ -55,8 +57,8 @@ def typical_cell(cells: Sequence[np.ndarray] | np.ndarray, least: float = 0.0) -
         return None
     chosen = LogCells(np.array(lit))
     usual = [each.mean(axis=0, keepdims=True) for each in chosen.profiles]
-    moved = _shifted(chosen.brightness, _shifts_px(chosen.profiles, usual))
-    return as_bytes(median_of(moved), TYPICAL_GREY)
+    greys = as_bytes(chosen.brightness, TYPICAL_GREY)
+    return median_of_bytes(_shifted(greys, _shifts_px(chosen.profiles, usual)))
 
 
 class CellEncoder:
@@ -85,13 +87,13 @@ def against_typical(cells: LogCells, typical: LogCells | None) -> np.ndarray:
     They hold its own brightness with the detail raised; its ratio to the typical cell, which is
     flat for a lone cell; and the fine marks that it has alone, measured against its own grain.
     """
-    shape = cells.logs.shape
+    shape, detail = cells.logs.shape, relief.without_surround(cells.logs)
     if typical:
         logs = log_ratio(cells, typical)
         ratio, marks = relief.squeezed(logs, HALF_SWING_RATIO), relief.without_surround(logs)
     else:
-        ratio, marks = np.full(shape, 128, np.uint8), cells.detail
-    detail = relief.softened(cells.detail, HALF_SWING_DETAIL)
+        ratio, marks = np.full(shape, 128, np.uint8), detail
+    detail = relief.softened(detail, HALF_SWING_DETAIL)
     brightness, detail, ratio, marks = (
         each.reshape(-1, shape[-1])
         for each in (cells.brightness, detail, ratio, relief.over_grain(marks))

@@ -42,7 +42,7 @@ def _resample(
     crop: np.ndarray, quad: np.ndarray, sampled: tuple[int, int], size: tuple[int, int]
 ) -> np.ndarray:
     height, width = crop.shape
-    if quad.tolist() == _box(width, height).tolist():
+    if quad.tolist() == [[0, 0], [width, 0], [width, height], [0, height]]:
         shrinks = width >= size[0] and height >= size[1]
         return cv2.resize(crop, size, interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR)
     to_crop = cv2.getPerspectiveTransform(_box(*sampled) - 0.5, quad - 0.5)

@@ -6,6 +6,7 @@ non-maximum suppression. The limits are set by judgement.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
@@ -17,7 +18,7 @@ from edge_app.pipeline.geometry.dim_cells import with_dim_cells
 from edge_app.pipeline.geometry.doubts import AMBIGUOUS, NOT_UNDERSTOOD
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.geometry.pyramid import Pyramid
-from edge_app.pipeline.geometry.regions import MIN_SIDE_PX, lit_regions
+from edge_app.pipeline.geometry.regions import MIN_SIDE_PX, Region, lit_regions
 from edge_app.pipeline.geometry.search import Search
 
 # Shares of the frame's brightest light. The second finds dim modules beside bright things.
@@ -32,20 +33,25 @@ MIN_CLEARANCE, MIN_CLEARANCE_IF_FEW, FEW_CELLS = 0.08, 0.3, 12
 NARROW_CELLS = 3
 
 
-def find_modules(pixels: np.ndarray, layout: Layout | None = None) -> list[Grid]:
-    """The modules in a grey frame, in reading order. A layout also fits an upright module."""
+def find_modules(
+    pixels: np.ndarray, layout: Layout | None = None, last: Sequence[Grid] = ()
+) -> list[Grid]:
+    """The modules in a grey frame, in reading order. A layout also fits an upright module.
+
+    `last` are the grids of a fixed camera's frame before, whose planes are tried first.
+    """
     if min(pixels.shape) < MIN_SIDE_PX:
         return []
     rows, cols = inside_white_border(pixels)
     origin = np.array([cols.start, rows.start], np.float32)
     inside = pixels[rows, cols]
-    grids = _without_repeats(_candidates(inside, layout))
+    grids = _without_repeats(_candidates(inside, layout, last))
     grids = _without_repeats([with_dim_cells(inside, grid, layout) for grid in grids])
     grids = [_doubted_if_touching(grid, grids) for grid in grids]
     return _in_reading_order([replace(g, cell_corners=g.cell_corners + origin) for g in grids])
 
 
-def _candidates(pixels: np.ndarray, layout: Layout | None) -> list[Grid]:
+def _candidates(pixels: np.ndarray, layout: Layout | None, last: Sequence[Grid]) -> list[Grid]:
     pyramid = Pyramid(pixels)
     search, retry = Search(pyramid, layout, guessed=False), Search(pyramid, layout, guessed=True)
     grids: list[Grid] = []
@@ -53,13 +59,28 @@ def _candidates(pixels: np.ndarray, layout: Layout | None) -> list[Grid]:
         for region in lit_regions(pyramid, share):
             if any(region.contains(grid.corners.mean(axis=0)) for grid in grids):
                 continue
-            found = search.modules_in(region)
+            found = _as_before(search, region, last) or search.modules_in(region)
             if not _settled(found):
                 # Patches that lie near each other need not lie in one plane.
                 for part in region.parts[:MAX_PARTS_RETRIED]:
                     found += retry.modules_in(part)
             grids += found
     return grids
+
+
+def _as_before(search: Search, region: Region, last: Sequence[Grid]) -> list[Grid]:
+    """The region's module in the last module's plane, which spares the coarse search for one.
+
+    The plane is still fitted to this frame's lines, and the cells are counted anew. Nothing is
+    given unless that yields one complete module with as many rows and columns as before.
+    """
+    known = [grid for grid in last if grid.complete and region.contains(grid.corners.mean(axis=0))]
+    plane, pyramid = known[0].plane if len(known) == 1 else None, search.pyramid
+    if plane is None or plane.frame_size.tolist() != [pyramid.width, pyramid.height]:
+        return []
+    found = replace(search).modules_in(region, plane)  # a copy, so that no looks are used up
+    shapes = [(grid.rows, grid.cols, grid.complete) for grid in found]
+    return found if shapes == [(known[0].rows, known[0].cols, True)] else []
 
 
 def _settled(grids: list[Grid]) -> bool:

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from edge_app.pipeline.geometry.plane import Plane
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -18,6 +20,8 @@ class Grid:
     """From 0 to 1: how consistently its gaps are darker than the cells beside them."""
     doubt: str | None = None
     """Why the module is not complete, in a sentence; None when it is."""
+    plane: Plane | None = None
+    """The perspective and lens under which it was found."""
 
     @property
     def rows(self) -> int:

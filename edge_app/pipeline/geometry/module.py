@@ -44,7 +44,9 @@ def module_grid(reading: Reading, layout: Layout | None, guessed: bool) -> Grid 
     if corners.shape[0] * corners.shape[1] < MIN_CELLS:
         return None
     corners = turn_corners(corners, quarter_turns_to_upright(corners))
-    return Grid(np.ascontiguousarray(corners, np.float32), round(fit, 3), doubt)
+    return Grid(
+        np.ascontiguousarray(corners, np.float32), round(fit, 3), doubt, reading.sheet.plane
+    )
 
 
 def _with_unseen_strings(reading: Reading, layout: Layout) -> list[np.ndarray]:

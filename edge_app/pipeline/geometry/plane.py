@@ -7,6 +7,7 @@ shift. The priors, limits and the typical focal length are set by judgement.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,9 +59,8 @@ class Plane:
         return np.stack(self._flatten(points[..., 0], points[..., 1], self.parameters), axis=-1)
 
     def to_frame(self, points: np.ndarray) -> np.ndarray:
-        angles, perspective, bend, shift = np.split(self.parameters, [2, 4, 5])
-        axes = np.linalg.inv(np.stack([np.cos(angles), np.sin(angles)]))
-        flat = points @ axes / self.radius_px
+        perspective, bend, shift = self.parameters[2:4], self.parameters[4], self.parameters[5:]
+        flat = points @ self._axes / self.radius_px
         flat /= np.maximum(1 - flat @ perspective, MIN_DIVISOR)[..., None]
         ideal = flat * (self.radius_px / self._half_diagonal) + self._ideal_origin
         squared = ideal[..., 0] ** 2 + ideal[..., 1] ** 2
@@ -69,8 +69,7 @@ class Plane:
 
     def stretch(self) -> float:
         """About how much longer a unit of u really is than a unit of v, given the tilt."""
-        angles, perspective = self.parameters[:2], self.parameters[2:4]
-        axes = np.linalg.inv(np.stack([np.cos(angles), np.sin(angles)]))
+        axes, perspective = self._axes, self.parameters[2:4]
         depths = axes @ perspective * self._half_diagonal / self.radius_px
         steps = np.c_[axes - depths[:, None] * self._ideal_origin, depths * FOCAL_LENGTH]
         u_length, v_length = np.linalg.norm(steps, axis=1)
@@ -103,11 +102,15 @@ class Plane:
             step = -np.linalg.solve(normal, weighted @ error + pull)
         return replace(self, parameters=np.clip(self.parameters + step, -LIMITS, LIMITS))
 
-    @property
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        return np.linalg.inv([np.cos(self.parameters[:2]), np.sin(self.parameters[:2])])
+
+    @cached_property
     def _half_diagonal(self) -> float:
         return float(np.hypot(*self.frame_size)) / 2
 
-    @property
+    @cached_property
     def _ideal_origin(self) -> np.ndarray:
         return np.array(self._undistort(self.origin[0], self.origin[1], self.parameters))
 

@@ -20,19 +20,28 @@ OUTLINE_TOLERANCE_PX = 1.0
 def drop_specks(mask: np.ndarray) -> np.ndarray:
     """A copy of the mask without the marks that are too small to count."""
     cleaned = mask.copy()
-    for kind in (*MIN_EXTENT, *MIN_AREA):
+    areas = _areas_px(mask)
+    for kind in (kind for kind in (*MIN_EXTENT, *MIN_AREA) if areas[kind]):
         marked = mask == kind
-        if not marked.any():
-            continue
-        _, labels, stats, _ = cv2.connectedComponentsWithStats(marked.view(np.uint8))
+        left, top, width, height = cv2.boundingRect(marked.view(np.uint8))
+        box = np.s_[top : top + height, left : left + width]
+        _, labels, stats, _ = cv2.connectedComponentsWithStats(marked[box].view(np.uint8))
         if kind in MIN_EXTENT:
             extent = np.hypot(stats[:, cv2.CC_STAT_WIDTH], stats[:, cv2.CC_STAT_HEIGHT])
             specks = extent < MIN_EXTENT[kind] * max(mask.shape)
         else:
             specks = stats[:, cv2.CC_STAT_AREA] < MIN_AREA[kind] * mask.size
-        if specks[1:].any():
-            cleaned[marked] = np.where(specks[labels[marked]], 0, kind)
+        specks[0] = False  # the ground
+        if specks.any():
+            cleaned[box][specks.take(labels)] = 0
     return cleaned
+
+
+def _areas_px(mask: np.ndarray) -> list[int]:
+    """Of the ground, and of each of DEFECT_KINDS."""
+    bins = 1 + len(DEFECT_KINDS)
+    counts = cv2.calcHist([mask.astype(np.uint8, copy=False)], [0], None, [bins], [0, bins])
+    return counts.ravel().astype(int).tolist()
 
 
 def shows_damage(mask: np.ndarray) -> bool:
@@ -50,7 +59,7 @@ def measure_defects(
 
     `cell_size_px` is the cell's width and height in the frame; `cell_size_mm` its longer side.
     """
-    areas = [int(np.count_nonzero(mask == kind)) for kind in range(1 + len(DEFECT_KINDS))]
+    areas = _areas_px(mask)
     width, height = cell_size_px
     stretch = np.array([width / mask.shape[1], height / mask.shape[0]], np.float32)
     crack_px = _line_length(mask == CRACK, stretch) if areas[CRACK] else 0.0

@@ -152,7 +152,16 @@ def _decode_jpeg(data: bytes, mode: str, reduction: int = 1) -> np.ndarray:
     with _open("Jpeg", data) as image:
         # For grey, the decoder then leaves the colour planes alone.
         image.draft(mode, tuple(max(1, side // reduction) for side in image.size))
-        return grey_or_rgb(image)
+        image.decodermaxblock = len(data)
+        return _grey_in_place(image) if image.mode == "L" else grey_or_rgb(image)
+
+
+def _grey_in_place(image: Any) -> np.ndarray:
+    """Decodes straight into an array; `np.asarray` would copy the picture twice."""
+    values = np.zeros(image.size[::-1], np.uint8)
+    image.im = memory = Image.frombuffer("L", image.size, values, "raw", "L", 0, 1).im  # type: ignore[arg-type]
+    image.load()
+    return values if image.im is memory else np.asarray(image)
 
 
 def _first_scan(data: bytes) -> int:
