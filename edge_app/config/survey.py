@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from pydantic import Field
 
 from edge_app.config.base import FilePath, Section
@@ -46,6 +48,9 @@ class SurveyConfig(Section):
     )
     video_step: int = Field(
         1, ge=1, le=1000, description="Inspect every nth frame; leave three views of each module."
+    )
+    video_views: Literal["best", "all"] = Field(
+        "best", description="Judge a video's modules in their first and sharpest frames, or in all."
     )
     workers: int | None = Field(None, ge=1, le=256, description="Processes; else one per core.")
     mavlink: str | None = Field(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from edge_app.pipeline.imaging.tone import tone_curve
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.judge import Judge
 from edge_app.pipeline.inference.select import open_backend
-from edge_app.pipeline.module import judge_module
+from edge_app.pipeline.module import found_module, judge_module
 from edge_app.pipeline.result import Inspection
 from edge_app.pipeline.stopwatch import Stopwatch
 from edge_app.record import Corners, ModelInfo, Record, timestamp
@@ -56,8 +57,16 @@ class Inspector:
     def close(self) -> None:
         self._judge.close()
 
-    def inspect(self, frame: Frame, grids: list[Grid] | None = None) -> Inspection:
-        """Several threads may call this at once. With `grids`, no module is searched for."""
+    def inspect(
+        self,
+        frame: Frame,
+        grids: list[Grid] | None = None,
+        is_to_judge: Callable[[list[Grid]], bool] = bool,
+    ) -> Inspection:
+        """Several threads may call this at once. With `grids`, no module is searched for.
+
+        Where `is_to_judge` declines the grids, the record's modules have no cells.
+        """
         watch = Stopwatch()
         curve = tone_curve(frame, self.config.grading.tone_curve)
         sha256 = frame.sha256()
@@ -81,8 +90,11 @@ class Inspector:
                 frame, sha256, status=status, reason=unfit or NO_MODULE, quality=quality
             )
             return Inspection(record, frame, (), watch.stages_ms)
+        judges = is_to_judge(grids)
         judged = (
             judge_module(frame, grid, curve, self._to_input, self._judge, self.config, watch)
+            if judges
+            else found_module(frame, grid, self._to_input, self._judge)
             for grid in grids
         )
         modules, pixels = zip(*judged, strict=True)

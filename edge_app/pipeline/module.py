@@ -56,6 +56,14 @@ def judge_module(
     return module, replace(pixels, masks=masks)
 
 
+def found_module(
+    frame: Frame, grid: Grid, to_input: Callable[[np.ndarray], list[Corners]], judge: Judge
+) -> tuple[Module, ModulePixels]:
+    """Cut but not judged: the module has no cells, and no verdict."""
+    module = replace(new_module((), grid, to_input(grid.corners)[0]), outcome="retake")
+    return module, ModulePixels(grid, judge.cut(frame.pixels, grid), {})
+
+
 def with_whole_module_faults(
     module: Module, grid: Grid, light: CellLight, config: Config
 ) -> Module:

@@ -103,15 +103,20 @@ def inherit_rulings(store: Store, entry: Entry, rules: GradingConfig | None = No
     A ruling whose cell or module is not found at its place is passed over, and stays in the store.
     So is one on a module of another serial: that picture was filed wrongly at one time.
     """
-    by_name = store.picture_key(replace(entry.judged, picture_sha256=None))
-    keys = filter(None, dict.fromkeys((by_name, entry.judged.picture_sha256)))
-    for said, cell_png in [one for key in keys for one in store.rulings_on_picture(key)]:
+    for said, cell_png in earlier_rulings(store, entry.judged):
         if any(decision_id(own) == decision_id(said) for own in entry.overrulings):
             continue
         if place := _place_in(entry, said):
             with contextlib.suppress(OverrulingError):
                 entry = _store(store, entry, _copy_for(entry, said) | place, rules, cell_png)
     return entry
+
+
+def earlier_rulings(store: Store, record: Record) -> list[tuple[RulingMessage, bytes | None]]:
+    """Those on any record of the same picture, each with its cell's picture."""
+    by_name = store.picture_key(replace(record, picture_sha256=None))
+    keys = filter(None, dict.fromkeys((by_name, record.picture_sha256)))
+    return [one for key in keys for one in store.rulings_on_picture(key)]
 
 
 def adopt_ruling(

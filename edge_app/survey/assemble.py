@@ -15,10 +15,11 @@ from edge_app.record import Position, Record
 from edge_app.report.folder import ReportFolder
 from edge_app.report.pictures import has_pictures
 from edge_app.results.findings import Place, Placement, Retake, view_key
-from edge_app.results.rulings import inherit_rulings
+from edge_app.results.rulings import earlier_rulings, inherit_rulings
 from edge_app.results.store.database import Store
 from edge_app.results.store.entry import JudgedBy, in_force
 from edge_app.survey.association import Association
+from edge_app.survey.best_views import as_stored, is_unjudged
 from edge_app.survey.coverage import with_flown_over
 from edge_app.survey.jobs import FrameResult, Job, Setup, digest_of
 from edge_app.survey.layout import PlantLayout
@@ -77,6 +78,7 @@ class Assembly:
         self._copies, self._first_copy = 0, ""
         scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, id)")
         scratch.execute("CREATE TABLE seen (digest PRIMARY KEY, overlaps_last)")
+        scratch.execute("CREATE TABLE unjudged (number INTEGER PRIMARY KEY, is_wanted)")
 
     def follow_modules(self) -> Iterator[None]:
         """Store the records and track their modules; yields once for each frame."""
@@ -87,10 +89,15 @@ class Assembly:
         for number, (job, result) in enumerate(self._ledger.results()):
             record, shot = self._locator.locate(number, job, result)
             record = replace(record, test=config.conditions())
-            entry = inherit_rulings(self._store, self._store.add(record, setup=judged_by))
+            entry = inherit_rulings(
+                self._store, self._store.add(as_stored(record), setup=judged_by)
+            )
             ruled = {said["module"] - 1 for said in entry.rulings_in_force}
             gaps.add(job, record, shot is not None and self._follow(record, result, shot, ruled))
             self._cameras += filter(None, [record.position])
+            if is_unjudged(record):
+                noted = (number, bool(earlier_rulings(self._store, record)))
+                self._scratch.execute("INSERT INTO unjudged VALUES (?, ?)", noted)
             if shot:
                 row = (number, job.key, os.fsencode(job.name), result.index, record.id)
                 self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
@@ -112,8 +119,21 @@ class Assembly:
         return notes
 
     def lay_out(self, plan: Plan | None) -> PlantLayout:
-        """Also tells the store which view stands for each module, and what was not seen."""
-        layout, places = self._association.lay_out(self._locator, plan), []
+        return self._association.lay_out(self._locator, plan)
+
+    def frames_to_judge(self, layout: PlantLayout) -> list[Job]:
+        """The spared frames of videos that hold a module's best view, or a person's ruling."""
+        best = ((entry.view.frame,) for entry in layout.entries)
+        self._scratch.executemany("UPDATE unjudged SET is_wanted = 1 WHERE number = ?", best)
+        query = "SELECT key, name, page FROM unjudged JOIN frames USING (number) WHERE is_wanted"
+        return [
+            Job(key, os.fsdecode(name), range(at, at + 1), at + 1, is_best_view=True)
+            for key, name, at in self._scratch.execute(query)
+        ]
+
+    def place(self, layout: PlantLayout) -> None:
+        """Tells the store which view stands for each module, and what was not seen."""
+        places: list[Place] = []
         query = "SELECT id FROM frames WHERE number = ?"
         for number, entry in enumerate(layout.entries, 1):
             (record_id,) = self._scratch.execute(query, (entry.view.frame,)).fetchone()
@@ -125,7 +145,6 @@ class Assembly:
             )
         for unseen in with_flown_over(list(layout.unseen()), places, self._cameras):
             self._store.job.add_gap(unseen)
-        return layout
 
     def picture_jobs(self, layout: PlantLayout, folder: ReportFolder) -> Iterator[PictureJob]:
         """One for each frame that a module is judged from, unless its pictures are there."""

@@ -33,6 +33,7 @@ class Setup:
         Corrections.load(config.calibration)  # a wrong file should stop the run before it starts
         parts = [
             *(version("elscan"), RESULT_FORMAT, bundle.sha256, config.test.current_share),
+            config.survey.video_views,
             config.model.model_dump_json(exclude={"path", "threads", "cache"}),
             *(part.model_dump_json() for part in (config.module, config.quality, config.grading)),
             *(
@@ -57,6 +58,8 @@ class Job:
     fps: float = 1.0
     problem: str | None = None
     """Why it cannot be read, where that is known beforehand."""
+    is_best_view: bool = False
+    """Whether it is one frame of a job that is done, to be judged after all."""
 
     @property
     def size(self) -> int:

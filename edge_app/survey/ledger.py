@@ -56,18 +56,19 @@ class SurveyLedger:
 
     def save(self, job: Job, results: Sequence[FrameResult]) -> None:
         with self._db:
-            self._db.execute("DELETE FROM results WHERE key = ?", (job.key,))
+            if not job.is_best_view:
+                self._db.execute("DELETE FROM results WHERE key = ?", (job.key,))
             for result in results:
                 self._db.execute(
-                    "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                    "INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
                     (
                         *(job.key, result.index, result.record_json, result.is_error),
                         *(result.video_time_s, _METADATA.dump_json(result.metadata)),
                         *(result.marks, result.masks),
                     ),
                 )
-            has_error = any(result.is_error for result in results)
-            self._db.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", (job.key, has_error))
+            query = "SELECT ?1, total(is_error) > 0 FROM results WHERE key = ?1"
+            self._db.execute(f"INSERT OR REPLACE INTO done {query}", (job.key,))
 
     def results(self) -> Iterator[tuple[Job, FrameResult]]:
         """In the order of the plan, whatever order they were made in."""

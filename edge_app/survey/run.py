@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +25,8 @@ from edge_app.results.tally import take_tally
 from edge_app.results.totals import Totals
 from edge_app.survey.assemble import Assembly
 from edge_app.survey.claim import claimed_store, marks_of_files
-from edge_app.survey.jobs import Setup
+from edge_app.survey.jobs import Job, Setup
+from edge_app.survey.layout import PlantLayout
 from edge_app.survey.ledger import SurveyLedger
 from edge_app.survey.locate import Locator
 from edge_app.survey.plan import CRASHED, find_files, plan_jobs
@@ -77,20 +78,24 @@ def run_survey(
     ):
         store, is_another_job = claim
         total, pending = ledger.plan(plan_jobs(path, setup, pool))
-        _inspect(setup, ledger, pool, progress, pending)
+        _inspect(setup, ledger, pool, progress, ledger.pending(), pending)
         # One transaction, so that the last run's results stand until this one's are whole.
-        with _scratch(folder) as scratch, store.transaction():
-            store.remove_all(is_another_job)
-            store.job.set_info(job)
-            assembly = Assembly(setup, ledger, locator, scratch, store)
-            task = progress.add_task("Following modules", total=total)
-            for _ in assembly.follow_modules():
-                progress.advance(task)
-            if plan and locator.plane and not plan.is_near(locator.plane.origin):
-                plan = Plan(plan.path, locator.plane.origin)
-            layout = assembly.lay_out(plan)
-            jobs = assembly.picture_jobs(layout, folder)
-            undrawn = _draw(setup, store, folder, jobs, pool, progress, len(layout.entries))
+        with store.transaction():
+            while True:  # Twice as a rule: see best_views.py.
+                with _scratch(folder) as scratch:
+                    store.remove_all(is_another_job)
+                    store.job.set_info(job)
+                    assembly = Assembly(setup, ledger, locator, scratch, store)
+                    layout = _lay_out(assembly, locator, plan, progress, total)
+                    if not (best := assembly.frames_to_judge(layout)):
+                        assembly.place(layout)
+                        jobs = assembly.picture_jobs(layout, folder)
+                        undrawn = _draw(
+                            setup, store, folder, jobs, pool, progress, len(layout.entries)
+                        )
+                        break
+                _inspect(setup, ledger, pool, progress, best, len(best))
+                locator = Locator(setup)
             notes = (*locator.notes(), *assembly.notes(), *layout.notes())
             notes += (NO_PICTURES.format(undrawn),) * bool(undrawn)
             store.job.set_info(replace(job, notes=notes))
@@ -106,13 +111,29 @@ def run_survey(
     return SurveyRun(totals, total - pending, notes + hints)
 
 
+def _lay_out(
+    assembly: Assembly, locator: Locator, plan: Plan | None, progress: Progress, frames: int
+) -> PlantLayout:
+    task = progress.add_task("Following modules", total=frames)
+    for _ in assembly.follow_modules():
+        progress.advance(task)
+    if plan and locator.plane and not plan.is_near(locator.plane.origin):
+        plan = Plan(plan.path, locator.plane.origin)
+    return assembly.lay_out(plan)
+
+
 def _inspect(
-    setup: Setup, ledger: SurveyLedger, pool: Pool, progress: Progress, pending: int
+    setup: Setup,
+    ledger: SurveyLedger,
+    pool: Pool,
+    progress: Progress,
+    jobs: Iterable[Job],
+    frames: int,
 ) -> None:
-    task = progress.add_task("Inspecting frames", total=pending)
+    task = progress.add_task("Inspecting frames", total=frames)
     work = partial(inspect_job, setup)
     crashed = []
-    for job, results in pool.run(work, ledger.pending()):
+    for job, results in pool.run(work, jobs):
         if results is None:
             crashed.append(replace(job, problem=CRASHED))
         else:

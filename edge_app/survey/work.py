@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
+from functools import partial
 
 import cv2
 import numpy as np
@@ -18,7 +19,7 @@ from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.inspector import Inspector
-from edge_app.pipeline.result import ModulePixels
+from edge_app.pipeline.result import Inspection, ModulePixels
 from edge_app.record import Module, Record, timestamp
 from edge_app.report.pictures import encode_views
 from edge_app.results.overlay import module_views
@@ -26,6 +27,7 @@ from edge_app.results.store.pictures import MAX_CELL_PX, MIN_CELL_PX, pictures_o
 from edge_app.sources.capture.recorded import recorded_frames
 from edge_app.sources.position.exif import read_metadata
 from edge_app.sources.position.metadata import Metadata
+from edge_app.survey.best_views import FirstViews
 from edge_app.survey.jobs import FrameResult, Job, Setup, pack, unpack
 from edge_app.survey.marks import marks_of
 
@@ -54,15 +56,18 @@ def inspect_job(setup: Setup, job: Job) -> list[FrameResult]:
     """A fault of the file becomes an error record; a fault of the setup is raised."""
     inspector = _open(setup)[0]
     results: list[FrameResult] = []
-    problem = job.problem
+    problem, config = job.problem, setup.config
+    spares = job.frames and config.survey.video_views == "best" and not config.module.single_cell
+    is_to_judge = FirstViews() if spares and not job.is_best_view else bool
+    inspect = partial(inspector.inspect, is_to_judge=is_to_judge)
     try:
         if not problem:
             for index, seconds, frame in recorded_frames(setup.root / job.name, job.frames):
-                results.append(_inspect(setup, inspector, job, index, seconds, frame))
+                results.append(_inspect(setup, inspect, job, index, seconds, frame))
     except Exception as error:
         problem = _cause(error)
     for index, source, reason in _missing(job, results, problem):
-        results.append(_error(setup, inspector, job, index, source, reason))
+        results.append(_error(setup, job, index, source, reason))
     return results
 
 
@@ -112,14 +117,19 @@ def _open(setup: Setup) -> tuple[Inspector, Corrections]:
 
 
 def _inspect(
-    setup: Setup, inspector: Inspector, job: Job, index: int, seconds: float | None, frame: Frame
+    setup: Setup,
+    inspect: Callable[[Frame], Inspection],
+    job: Job,
+    index: int,
+    seconds: float | None,
+    frame: Frame,
 ) -> FrameResult:
     path = setup.root / job.name
     frame = replace(frame, source=job.name + frame.source.removeprefix(str(path)))
     try:
-        inspection = inspector.inspect(frame)
+        inspection = inspect(frame)
     except Exception as error:  # one frame that trips a step must not end the night's survey
-        return _error(setup, inspector, job, index, frame.source, _cause(error))
+        return _error(setup, job, index, frame.source, _cause(error))
     height, width = inspection.frame.pixels.shape
     marks: dict[str, object] = {"size_px": (width, height)}
     masks: dict[str, np.ndarray] = {}
@@ -140,16 +150,15 @@ def _missing(
             yield len(results), job.name + page, problem
         return
     read = {result.index for result in results}
-    certain = job.frame_count if problem else max(1, job.frame_count - LOOSE_END_FRAMES)
+    is_known = problem or job.is_best_view
+    certain = job.frame_count if is_known else max(1, job.frame_count - LOOSE_END_FRAMES)
     for index in job.frames:
         if index not in read and index < certain:
             yield index, f"{job.name}#{index + 1}", problem or UNDECODED
 
 
-def _error(
-    setup: Setup, inspector: Inspector, job: Job, index: int, source: str, reason: str
-) -> FrameResult:
-    record = inspector.error_record(source, reason)
+def _error(setup: Setup, job: Job, index: int, source: str, reason: str) -> FrameResult:
+    record = _open(setup)[0].error_record(source, reason)
     return FrameResult(index, _stamped(setup, job, index, record), is_error=True)
 
 

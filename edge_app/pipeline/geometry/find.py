@@ -92,7 +92,7 @@ def _without_repeats(grids: list[Grid]) -> list[Grid]:
     """Of grids that overlap, keeps the complete one, and else the largest."""
     kept: list[Grid] = []
     for grid in sorted(grids, key=lambda grid: (not grid.complete, -_area(grid))):
-        if not any(_overlap(grid, other) > MAX_OVERLAP for other in kept):
+        if not any(overlap(grid, other) > MAX_OVERLAP for other in kept):
             kept.append(grid)
     return kept
 
@@ -126,7 +126,8 @@ def _area(grid: Grid) -> float:
     return float(cv2.contourArea(grid.corners))
 
 
-def _overlap(first: Grid, second: Grid) -> float:
+def overlap(first: Grid, second: Grid) -> float:
+    """The share of the smaller module's outline that lies within the other."""
     shared = cv2.intersectConvexConvex(first.corners, second.corners)[0]
     return shared / max(min(_area(first), _area(second)), 1.0)
 
