@@ -35,6 +35,11 @@ def work(tmp_path_factory):
             "batch": 8,
             "phases": [{"epochs": 1, "learning_rate": 2e-3}],
         },
+        "screener": {
+            "inputs": 160,
+            "steps_per_epoch": 150,
+            "phases": [{"epochs": 1, "learning_rate": 4e-3, "optimizer": "muon", "trains": "all"}],
+        },
     }
     (work / "recipe.yaml").write_text(yaml.safe_dump(recipe))
     scores = json.loads(run("train", work / "recipe.yaml", "--out", work / "bundle"))
@@ -46,6 +51,7 @@ def test_the_bundle_is_of_format_3_and_fits_an_edge_tpu(work):
     bundle = Bundle.load(work / "bundle")
     assert bundle.manifest.format_version == 3
     assert len(bundle.manifest.provenance["detector"].data_sha256) == 64
+    assert bundle.manifest.provenance.keys() == {"detector", "screener"}
     assert unmapped_operations(bundle.read(bundle.classifier.tflite)) == []
     assert "Training started from ImageNet weights" in (work / "bundle/CARD.md").read_text()
 

@@ -62,7 +62,7 @@ class ScreenerTask(Task):
         chosen = rng.integers(len(self._stock.pictures), size=self._schedule.batch)
         lesson = Lesson(*(column[chosen] for column in self._stock))
         for at in range(len(chosen)):
-            turns, mirror = rng.integers(4), rng.choice((1, -1))
+            turns, mirror = int(rng.integers(4)), rng.choice((1, -1))
             for column in (lesson.pictures, lesson.taught, lesson.slots):
                 column[at] = np.rot90(column[at], turns)[::mirror].copy()
         return lesson
@@ -82,7 +82,7 @@ class ScreenerTask(Task):
 
     def export(self, model: keras.Model, existing: Manifest | None) -> Export:
         maps = cell_maps(self._teach, self._spec.size_px, "typical", self._val)
-        examples = list(spread_over(self._stock.pictures))  # type: ignore[arg-type]
+        examples = list(spread_over(list(self._stock.pictures)))
         screener, files = reading.exported_screener(model, examples, self._spec, self._val, maps)
         return Export({"screener": screener}, files)
 

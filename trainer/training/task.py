@@ -51,7 +51,9 @@ class Task(ABC):
         self.fingerprint = both.hexdigest()
         """A checkpoint with another is not resumed."""
         # Of a path only the last name counts, so that the checksum is the same on every machine.
-        recipe = json.dumps(self.recipe.model_dump(), default=lambda path: path.name)
+        recipe = json.dumps(
+            self.recipe.model_dump(exclude={"screener"}), default=lambda path: path.name
+        )
         self.provenance = Provenance(
             recipe_sha256=hashlib.sha256(recipe.encode()).hexdigest(),
             data_sha256=data_alone.hexdigest(),

@@ -8,6 +8,8 @@ judgement; the shipped networks were trained with them, so changing one calls fo
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
@@ -71,14 +73,33 @@ def floored_log(brightness: np.ndarray) -> np.ndarray:
     return cv2.log(floored.reshape(-1, floored.shape[-1])).reshape(floored.shape)
 
 
-def surround_px(cells: np.ndarray) -> int:
+def _surround_px(cells: np.ndarray) -> int:
     return int(SURROUND_SHARE * max(cells.shape[-2:])) | 1
 
 
 def without_surround(logs: np.ndarray) -> np.ndarray:
     """A high-pass filter: each pixel less the mean of a square around it."""
-    side = surround_px(logs)
+    side = _surround_px(logs)
     return logs - filtered(logs, side // 2, lambda column: cv2.blur(column, (side, side)))
+
+
+def detail_profiles(logs: np.ndarray) -> list[np.ndarray]:
+    """The means of each row, and of each column, of `without_surround` for (n, height, width).
+
+    Both steps are linear, so the means come first, and only they are filtered.
+    """
+    side = _surround_px(logs)
+    down, across = (_blurred_mean_weights(length, side) for length in logs.shape[1:])
+    return [
+        line_means(logs, axis) - cv2.blur(surround, (side, 1))
+        for axis, surround in ((-1, logs @ across), (-2, down @ logs))
+    ]
+
+
+@lru_cache
+def _blurred_mean_weights(length: int, side: int) -> np.ndarray:
+    """What each pixel adds to the mean of a blurred line; mirroring favours those near the ends."""
+    return cv2.blur(np.eye(length, dtype=np.float32), (1, side)).mean(axis=0)
 
 
 def without_lines(detail: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_app.pipeline.encoding import relief
-from edge_app.pipeline.encoding.stacks import as_bytes, line_means, median_of_bytes
+from edge_app.pipeline.encoding.stacks import as_bytes, median_of_bytes
 
 DetectorEncoding = Literal["relief", "typical"]
 
@@ -38,10 +38,7 @@ class LogCells:
     def __init__(self, cells: np.ndarray, least: float = 0.0) -> None:
         self.brightness = relief.over_lit_level(cells, least)
         self.logs = relief.floored_log(self.brightness)
-        window = (relief.surround_px(cells), 1)
-        means = (line_means(self.logs, axis) for axis in (-1, -2))
-        self.profiles = [each - cv2.blur(each, window) for each in means]
-        """The detail of each row's mean and each column's, by which cells are aligned."""
+        self.profiles = relief.detail_profiles(self.logs)
 
 
 def typical_cell(cells: Sequence[np.ndarray] | np.ndarray, least: float = 0.0) -> np.ndarray | None:

@@ -159,7 +159,7 @@ def _decode_jpeg(data: bytes, mode: str, reduction: int = 1) -> np.ndarray:
 def _grey_in_place(image: Any) -> np.ndarray:
     """Decodes straight into an array; `np.asarray` would copy the picture twice."""
     values = np.zeros(image.size[::-1], np.uint8)
-    image.im = memory = Image.frombuffer("L", image.size, values, "raw", "L", 0, 1).im  # type: ignore[arg-type]
+    image.im = memory = Image.frombuffer("L", image.size, values, "raw", "L", 0, 1).im
     image.load()
     return values if image.im is memory else np.asarray(image)
 

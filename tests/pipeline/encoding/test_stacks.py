@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_app.pipeline.encoding.stacks import median_of, ranked, shrunk
+from edge_app.pipeline.encoding.stacks import median_of, median_of_bytes, ranked, shrunk
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -22,3 +22,9 @@ def test_order_statistics_are_numpys(count):
     np.testing.assert_array_equal(
         ranked(cells, 0.3), np.quantile(cells, 0.3, (1, 2), method="lower")
     )
+
+
+@pytest.mark.parametrize("count", [4, 5, 12, 13])
+def test_the_median_of_bytes_is_numpys(count):
+    cells = np.random.default_rng(count).integers(0, 256, (count, 30, 20), np.uint8)
+    np.testing.assert_allclose(median_of_bytes(cells), np.median(cells, axis=0), atol=0.5)

@@ -37,3 +37,12 @@ def test_dark_cells_do_not_count_and_too_few_make_no_typical_cell():
     lit, dark = cell(0)[0], np.full((SIDE, SIDE), 3, np.uint8)
     assert typical_cell([lit] * 3 + [dark] * 9, least=20) is None
     assert np.array_equal(typical_cell([lit, dark, dark] * 5, least=20), typical_cell([lit] * 5))
+
+
+@pytest.mark.parametrize("width", [SIDE, SIDE // 2])
+def test_a_cell_is_coloured_alike_alone_and_among_others(width):
+    cells = np.array([cell(n, n % 5 - 2, crack=n % 2)[0][:, :width] for n in range(9)])
+    cells[3], cells[5] = 0, 255
+    encoder = CellEncoder("typical", typical_cell(cells, 20), 20)
+    alone = np.array([encoder(each) for each in cells])
+    assert np.abs(encoder.all_of(cells).astype(int) - alone).max() <= 1

@@ -228,3 +228,26 @@ def test_real_frames(reference_data, name):
             assert (grid.rows, grid.cols) == (truth["rows"], truth["cols"]), case["file"]
             misses = np.linalg.norm(grid.corners - truth["corners"], axis=1)
             assert misses.max() < min(grid.cell_size_px) / 4, case["file"]
+
+
+NEXT_ON_THE_TABLE = {
+    "the same kind": ([[Design(source=22)]], NEAR),
+    "laid askew": ([[Design(source=22)]], replace(NEAR, rotation_deg=4)),
+    "turned": ([[Design(source=22)]], replace(NEAR, rotation_deg=180, tilt_deg=15)),
+    "half-cut": ([[HALF_CUT]], NEAR),
+    "longer": ([[Design(cols=12)]], NEAR),
+}
+
+
+@pytest.mark.parametrize("name", NEXT_ON_THE_TABLE)
+def test_a_fixed_cameras_last_module_does_not_mislead_the_next(name):
+    first, scene = compose([[Design()]], NEAR, 1), compose(*NEXT_ON_THE_TABLE[name], 2)
+    frames = [np.pad(s.pixels, [(0, 1200 - n) for n in s.pixels.shape]) for s in (first, scene)]
+    grids = find_modules(frames[1], last=find_modules(frames[0]))
+    assert judge(grids, scene.truth, frames[1].shape).outcome == "right"
+
+
+def test_a_fixed_camera_keeps_its_plane_while_it_holds():
+    pixels = compose([[Design()]], NEAR, 1).pixels
+    (first,) = find_modules(pixels)
+    assert find_modules(np.roll(pixels, 5, axis=1), last=[first])[0].plane is first.plane
