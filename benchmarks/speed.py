@@ -29,9 +29,9 @@ from ai_edge_litert.interpreter import Interpreter
 
 from edge_app.config.schema import Config
 from edge_app.demo.simulation.scenes import module_frame
+from edge_app.pipeline.cores import usable_cores
 from edge_app.pipeline.geometry.find import find_modules
 from edge_app.pipeline.geometry.grid import Grid
-from edge_app.pipeline.inference.judge import usable_cores
 from edge_app.pipeline.inspector import Inspector
 from edge_app.sources.decoding.decode import read_frames
 from edge_app.station.diagnostics.timing import median_ms, whole_job_ms
@@ -45,7 +45,10 @@ REAL_KINDS = {
     "rack of three": "field/drone/rack-of-three.jpg",
 }
 HERE = Path(__file__).resolve().parent.parent
+ELSCAN = [sys.executable, "-c", "from edge_app.cli import main; main()"]
+BESIDE = "the other commit"
 REPEATS, ROUNDS = 5, 3
+WARM_UP, TIMED_FRAMES = 4, 16
 KERAS_CELLS = 60
 
 
@@ -55,17 +58,24 @@ def main(scratch: Path) -> None:
     parser.add_argument("--data", type=Path)
     parser.add_argument("--beside", type=Path)
     parser.add_argument("--floor", type=Path)
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--rates-only", action="store_true")
     arguments = parser.parse_args()
     frames = {path.name: path for path in arguments.frames}
     if arguments.data:
         frames |= {kind: arguments.data / name for kind, name in REAL_KINDS.items()}
     frames = frames or {"composed": _save(scratch / "composed.jpg", module_frame(27, 240))}
+    (fixed := scratch / "fixed.yaml").write_text("module: {fixed_camera: true}")
+    runs = {
+        "default": (HERE, []),
+        **({BESIDE: (arguments.beside, [])} if arguments.beside else {}),
+        "fixed camera": (HERE, ["--config", fixed]),
+        "fast": (HERE, ["--profile", "fast"]),
+        "open": (HERE, ["--model", "open"]),
+    }
     for kind, path in frames.items():
-        print(
-            f"{kind}: {_side_by_side(path.resolve(), arguments.beside, arguments.floor)}",
-            flush=True,
-        )
+        compared = _side_by_side(path.resolve(), runs, arguments.floor, arguments.rounds)
+        print(f"{kind}: {compared}", flush=True)
     if arguments.rates_only:
         return
     first = next(iter(frames.values()))
@@ -77,27 +87,34 @@ def main(scratch: Path) -> None:
     print(f"Float Keras on {KERAS_CELLS} cells: B0 {b0:.0f} ms, B3 at 300 px {b3:.0f} ms")
 
 
-def _side_by_side(path: Path, beside: Path | None, classifier: Path | None) -> str:
-    """Medians of alternating runs, so that a slow spell of the machine hits all alike."""
-    runs = {"default": (HERE, "default"), "fast": (HERE, "fast")}
-    runs |= {"other": (beside, "default")} if beside else {}
-    rounds = [{name: _bench(path, *run) for name, run in runs.items()} for _ in range(ROUNDS)]
-    job = {name: statistics.median(each[name]["whole_job_ms"] for each in rounds) for name in runs}
-    floor = statistics.median(each["default"]["floor_ms"] for each in rounds)
-    own = job["default"]
-    parts = [
-        f"{rounds[0]['default']['cells']} cells in {own:.0f} ms",
-        f"networks alone {floor:.0f} ms (the job is {own / floor:.2f} times that)",
-        f"fast {job['fast']:.0f} ms ({own / job['fast']:.2f} times the rate)",
-    ]
-    if classifier:
-        floors = own / _floor_ms(classifier, rounds[0]["default"]["cells"])
-        parts.append(f"{floors:.2f} floors")
-    if beside:
-        other = f"{rounds[0]['other']['cells']} cells in {job['other']:.0f} ms"
-        parts.append(f"the other commit {other} ({job['other'] / own:.2f} times the time)")
-    stages = (f"{name} {ms:.0f}" for name, ms in rounds[-1]["default"]["stages_ms"].items())
-    return "; ".join(parts) + "\n  alone, in ms: " + ", ".join(stages)
+def _side_by_side(
+    path: Path, runs: dict[str, tuple[Path, list[object]]], classifier: Path | None, rounds: int
+) -> str:
+    """Runs take turns, and ratios are medians of each round's, since the machine's speed drifts."""
+    timed = [{name: _job_ms(path, *run) for name, run in runs.items()} for _ in range(rounds)]
+    flags = ("bench", path, "--json", "--repeats", REPEATS)
+    alone = json.loads(subprocess.check_output([*ELSCAN, *map(str, flags)], cwd=HERE))
+    lines = [f"{alone['cells']} cells; the networks alone take {alone['floor_ms']:.0f} ms"]
+    floor_ms = classifier and _floor_ms(classifier, alone["cells"])
+    for name in runs:
+        job_ms = statistics.median(each[name] for each in timed)
+        lines.append(f"{name}: {job_ms:.0f} ms")
+        if floor_ms:
+            lines[-1] += f", {job_ms / floor_ms:.2f} floors"
+        if BESIDE in runs and name != BESIDE:
+            rates = sorted(each[BESIDE] / each[name] for each in timed)
+            lines[-1] += f", {statistics.median(rates):.2f} times the other's rate"
+            lines[-1] += f" ({rates[0]:.2f} to {rates[-1]:.2f})"
+    stages = ", ".join(f"{name} {ms:.0f}" for name, ms in alone["stages_ms"].items())
+    return "\n  ".join([*lines, f"stages alone, in ms: {stages}"])
+
+
+def _job_ms(path: Path, checkout: Path, flags: list[object]) -> float:
+    """The time from one record of `elscan inspect` to the next, once it is under way."""
+    call = [*ELSCAN, "inspect", "--json", *map(str, [*flags, *[path] * (WARM_UP + TIMED_FRAMES)])]
+    with subprocess.Popen(call, cwd=checkout, stdout=subprocess.PIPE) as process:
+        times_s = [time.perf_counter() for _ in process.stdout]
+    return 1000 * (times_s[-1] - times_s[WARM_UP - 1]) / (len(times_s) - WARM_UP)
 
 
 def _floor_ms(classifier: Path, cells: int) -> float:
@@ -111,12 +128,6 @@ def _floor_ms(classifier: Path, cells: int) -> float:
     runs = [prepared() for _ in range(cores)]
     with ThreadPoolExecutor(cores) as pool:
         return median_ms(lambda: list(pool.map(lambda run: run(), runs)), ROUNDS)
-
-
-def _bench(path: Path, checkout: Path, profile: str) -> dict:
-    flags = ("bench", path, "--json", "--repeats", REPEATS, "--profile", profile)
-    call = [sys.executable, "-c", "from edge_app.cli import main; main()", *map(str, flags)]
-    return json.loads(subprocess.check_output(call, cwd=checkout))
 
 
 def _print_growth(path: Path, scratch: Path) -> None:

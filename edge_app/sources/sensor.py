@@ -1,4 +1,8 @@
-"""What the sensor gave, where a frame's pixels no longer show it."""
+"""What the sensor gave, where a frame's pixels no longer show it.
+
+That is: where it clipped, how many bits it had, and how noisy it was. Each is estimated from an
+even sample of the pixels. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 

@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from edge_app.errors import ElscanError
+from edge_app.pipeline.cores import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -28,13 +29,9 @@ class Pool(Protocol):
         """Each job with its result, as they finish. None means that the job kills its worker."""
 
 
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class LocalPool:
     def __init__(self, workers: int | None = None) -> None:
-        self._workers = workers or core_count()
+        self._workers = workers or usable_cores()
         self._executor = self._start()
 
     def __enter__(self) -> LocalPool:

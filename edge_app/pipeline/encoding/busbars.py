@@ -1,4 +1,9 @@
-"""Finds busbars from row and column means (Parikh and others, 2020)."""
+"""Finds busbars from row and column means (Parikh and others, 2020).
+
+A busbar is a dip in those means that a morphological closing fills. Shares are of a cell's side,
+and depths of its light. The limits are set by judgement. Networks or forests were trained with
+them, so a change calls for a new training.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""False colour (Grzechca and others, 2026), and the encodings that networks take."""
+"""False colour (Grzechca and others, 2026), and the encodings that networks take.
+
+A cell's contrast is equalised locally (CLAHE), and its pixels are sorted into four bands by
+percentile. The percentiles, colours and CLAHE's settings are the paper's.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A cell as 8-bit grey that does not depend on the exposure."""
+"""A cell as 8-bit grey that does not depend on the exposure.
+
+It is scaled linearly, so that a high percentile of its values has a fixed grey. The constants are
+set by judgement. Networks or forests were trained with them, so a change calls for a new training.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""What a histogram cannot see, for the forest: dark lines and patches, without the busbars."""
+"""What a histogram cannot see, for the forest: dark lines and patches, without the busbars.
+
+Spots are a band-pass of log brightness. Lines are the response of six slanted line filters, the
+darkest less their mean. The measures are percentiles of those. The sizes are set by judgement.
+Networks or forests were trained with them, so a change calls for a new training.
+"""
 
 from __future__ import annotations
 

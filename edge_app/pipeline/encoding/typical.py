@@ -3,6 +3,9 @@
 What all cells share is their design: busbars, wires, corners, margins. What one cell has alone
 is its grain and its damage. The network is shown both, so a fault that all cells share is still
 there to be seen.
+
+The constants are set by judgement. Networks or forests were trained with them, so a change calls
+for a new training.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Each cell's linear light beside the module's sound cells, and which cells are dim or dark."""
+"""Each cell's linear light beside the module's sound cells, and which cells are dim or dark.
+
+The cells are reduced, made linear, and freed of the black level, of seams between cameras and of
+the lens's shading. A cell's brightness is then its mean over the median of the brighter cells. The
+limits here are set by judgement; those for dim and dark are the user's rules.
+"""
 
 from __future__ import annotations
 

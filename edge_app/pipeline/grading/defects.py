@@ -1,4 +1,8 @@
-"""Turns a cell's mask into lengths, areas and counts."""
+"""Turns a cell's mask into lengths, areas and counts.
+
+Marks are connected components. A crack's length is taken from its outline; `benchmarks.crack_forms`
+measures how true that is. The sizes of specks are set by judgement.
+"""
 
 from __future__ import annotations
 

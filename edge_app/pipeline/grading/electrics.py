@@ -1,7 +1,9 @@
 """Reads each cell's active area and added resistance from its light.
 
 A part of a cell shines in proportion to the current that reaches it. One that is dimmer than the
-rest of its cell sits behind a resistance, which follows from the diode's law.
+rest of its cell sits behind a resistance, which follows from the diode's law. Light is 1
+in a sound cell, and the units are those of `circuit.py`. All limits but the gain are set by
+judgement.
 """
 
 from __future__ import annotations

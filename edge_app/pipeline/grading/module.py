@@ -2,6 +2,8 @@
 
 A module fails on what is sure. It passes only if the picture could have shown damage, every limit
 was measured, and it keeps them even if all that is in doubt turns out badly.
+
+The constants here are set by judgement; the grades' limits are the user's rules.
 """
 
 from __future__ import annotations

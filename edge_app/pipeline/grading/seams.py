@@ -2,6 +2,9 @@
 
 A seam is a straight step that crosses every cell of a row or column at the same place, which
 damage does not do. Seams that run along the gaps alone leave no such trace; see `pattern`.
+
+Each cell's log light, less the median cell's, is averaged into a profile. A step counts where most
+cells of a line agree on it. The limits are set by judgement.
 """
 
 from __future__ import annotations

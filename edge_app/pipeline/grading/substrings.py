@@ -1,4 +1,8 @@
-"""Finds the lines of dark cells that a shorted bypass diode or an open string leaves."""
+"""Finds the lines of dark cells that a shorted bypass diode or an open string leaves.
+
+A line of cells, or half of one in a half-cut module, is dark if most of its cells are. The limits
+are set by judgement.
+"""
 
 from __future__ import annotations
 

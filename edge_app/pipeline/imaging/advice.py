@@ -1,8 +1,11 @@
-"""Tells a technician whether the exposure is right, and whether cracks will show."""
+"""Tells a technician whether the exposure is right, and whether cracks will show.
+
+A fill is the level of the brightest parts, as a share of the sensor's range. The limits are set by
+judgement.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import cv2
@@ -72,16 +75,6 @@ def crack_outlook(
     remedy = f" {CAUSES[flaw].capitalize()}. {REMEDIES[flaw]}" if flaw else ""
     measured = f"{mm_per_px:.2f} mm a pixel, signal to noise {signal_to_noise:.0f}"
     return f"{OUTLOOKS[shows]}: {measured}.{remedy}"
-
-
-def snr50(first: np.ndarray, second: np.ndarray, grids: Sequence[Grid]) -> float:
-    """Signal to noise of the modules, from two like frames with the dark taken off."""
-    inside = np.zeros(first.shape, np.uint8)
-    for grid in grids:
-        cv2.fillConvexPoly(inside, np.rint(grid.corners).astype(np.int32), 1)
-    one, other = (sample(each)[sample(inside) > 0].astype(float) for each in (first, second))
-    noise = np.abs(one - other).mean() * math.sqrt(math.pi) / 2
-    return float((one + other).mean() / 2 / max(noise, 1 / math.sqrt(12)))
 
 
 def focus_score(pixels: np.ndarray) -> float:

@@ -1,4 +1,8 @@
-"""Makes dark, flat and lens calibrations from pictures."""
+"""Makes dark, flat and lens calibrations from pictures.
+
+Dark and flat are means of several pictures. The lens is OpenCV's chessboard calibration (Zhang,
+2000). The limits that refuse unfit pictures are set by judgement.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +16,8 @@ from edge_app.frame import Frame
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.imaging.calibration_file import Dark, Flat, Lens
 from edge_app.pipeline.imaging.hot_pixels import remove_hot_pixels
-from edge_app.sources.decoding.convert import BYTE_TO_WORD, WORD_MAX
-from edge_app.sources.sensor import SensorFrame, as_sensor_frame, clipped_map, sample
+from edge_app.sources.decoding.convert import WORD_MAX
+from edge_app.sources.sensor import BYTE_TO_WORD, SensorFrame, as_sensor_frame, clipped_map, sample
 
 # Shares of the range of the pixels' type. Only gross mistakes can be told from sensor glow.
 MAX_DARK_LEVEL = 0.3

@@ -2,6 +2,8 @@
 
 Each flaw is a number that is 0 in a perfect picture and grows as it gets worse. All are relative
 to a cell's size and light, so they compare between cameras.
+
+The sizes here are set by judgement; `shows.py` has the limits that are fitted to these numbers.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Removes hot pixels without a dark frame, and leaves every other pixel as it is."""
+"""Removes hot pixels without a dark frame, and leaves every other pixel as it is.
+
+A pixel is suspect if it stands far above its 3x3 median, and hot if it also stands above the ring
+of pixels two away. It then gets that median. The limits are set by judgement.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Tells pictures that are not electroluminescence from those that are."""
+"""Tells pictures that are not electroluminescence from those that are.
+
+Several hues decide at once. A grey picture is scored by a small network on the measures of
+`look.py`, against a limit that rises with the evidence of a module. The limits are set by
+judgement, and `benchmarks.not_el` checks them.
+"""
 
 from __future__ import annotations
 

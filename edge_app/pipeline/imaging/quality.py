@@ -1,4 +1,9 @@
-"""Measures whether a frame is fit to judge, on a few cell-sized patches."""
+"""Measures whether a frame is fit to judge, on a few cell-sized patches.
+
+Sharpness is a ratio of edge strengths, from 0 to 1. Signal to noise is the cells' level above the
+frame's floor, over the noise's deviation. Saturation is a share of the modules' area. The constants
+here are set by judgement; the limits that refuse a frame are settings.
+"""
 
 from __future__ import annotations
 

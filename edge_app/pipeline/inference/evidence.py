@@ -1,4 +1,9 @@
-"""Reads the detector's maps of one cell as a verdict, and as a mask that agrees with it."""
+"""Reads the detector's maps of one cell as a verdict, and as a mask that agrees with it.
+
+Maps hold logits. The verdict pools the first map, and calibrates that by a line which the trainer
+fits on validation cells (Platt scaling), as it does each kind's threshold. The constants here are
+set by judgement.
+"""
 
 from __future__ import annotations
 

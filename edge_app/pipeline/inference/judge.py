@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import zipfile
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from edge_app.pipeline.cores import usable_cores
 from edge_app.pipeline.encoding import statistics
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
@@ -44,10 +44,6 @@ class Networks(Protocol):
 
     def last_resort(self, cells: CellPictures, verdict: Verdict) -> np.ndarray | None:
         """A mask for a flagged cell in which nothing else was drawn."""
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Judge:

@@ -1,4 +1,7 @@
-"""From a cell to the segmenter's logits, and from those to a mask."""
+"""From a cell to the segmenter's logits, and from those to a mask.
+
+It serves the segmenters of format 1 bundles. The constants are set by judgement.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Tells a colour cast from real or false colour.
 
 Silicon glows in one narrow band, so a camera shows it in one hue, paler or deeper.
+
+So a picture is in real colour if many lit pixels lie far from its median hue, in angle and in
+saturation. The limits are set by judgement.
 """
 
 from __future__ import annotations

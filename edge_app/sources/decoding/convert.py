@@ -1,4 +1,8 @@
-"""Turns an array of any type, grey or colour, into a frame's grey counts."""
+"""Turns an array of any type, grey or colour, into a frame's grey counts.
+
+Colour becomes luma. Signed and floating values are scaled into 16 bits. The limits are set by
+judgement.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +15,18 @@ import numpy as np
 from edge_app.errors import ImageError
 from edge_app.frame import Frame
 from edge_app.sources.decoding.formats import check_size
-from edge_app.sources.sensor import CLIPPED_ABOVE, SensorFrame, bands, sample, usual_full_scale
+from edge_app.sources.sensor import (
+    BYTE_TO_WORD,
+    CLIPPED_ABOVE,
+    SensorFrame,
+    bands,
+    sample,
+    usual_full_scale,
+)
 
 # JPEG's own weights, so that a picture gives the same grey in every format.
 LUMA_RGB = np.array([0.299, 0.587, 0.114], np.float32)
 WORD_MAX = 65535
-BYTE_TO_WORD = 257
 # With more of their range below zero than this, values are shifted; with less it is noise.
 MAX_NEGATIVE_SHARE = 0.1
 # Of an offset, no more than this many times the picture's span is kept, or 16 bits would not do.

@@ -24,11 +24,12 @@ from edge_app.pipeline.imaging.advice import (
     crack_outlook,
     exposure_factor,
     focus_score,
-    snr50,
 )
 from edge_app.pipeline.imaging.calibrate import CalibrationError, make_dark
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.imaging.calibration_file import Dark
+from edge_app.pipeline.imaging.quality import ROUNDING_NOISE
+from edge_app.pipeline.imaging.snr50 import level_and_noise, within
 from edge_app.sources.capture.camera import Exposure, averaged, patience_s, wait_for_exposure
 from edge_app.sources.capture.pins import open_output
 from edge_app.sources.capture.sources import camera_name, open_camera
@@ -141,8 +142,9 @@ class CameraSetup:
             return advise(first, grids)
         floor = first.pixels.dtype.type(0 if dark else np.percentile(sample(first.pixels), 1))
         one, other = (np.maximum(frame.pixels, floor) - floor for frame in (first, second))
-        noise = snr50(one, other, grids)
-        outlook = crack_outlook(first, grids, self.config.module.cell_size_mm, noise)
+        level, noise = level_and_noise(one, other, within([g.corners for g in grids], one.shape))
+        ratio = level / max(noise, ROUNDING_NOISE)
+        outlook = crack_outlook(first, grids, self.config.module.cell_size_mm, ratio)
         found = f"A module of {grids[0].rows}x{grids[0].cols} cells is in view."
         return [found, advise(first, [])[0], outlook]
 

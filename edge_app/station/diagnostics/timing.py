@@ -13,11 +13,12 @@ import numpy as np
 
 from edge_app.config.schema import Config
 from edge_app.pipeline.batch import inspect_readings
+from edge_app.pipeline.cores import usable_cores
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.inference.backend import Network
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.cpu import CpuBackend
-from edge_app.pipeline.inference.judge import Judge, usable_cores
+from edge_app.pipeline.inference.judge import Judge
 from edge_app.pipeline.inference.manifest import NetworkSpec
 from edge_app.pipeline.inspector import Inspector
 from edge_app.sources.decoding.decode import read_frames
