@@ -51,7 +51,7 @@ def report(out: Path, scratch: Path) -> None:
     write_flight(scratch)
     options = f"--plan plan.csv --out report --layout 6x10 --rated-power {RATED_POWER_W}".split()
     command = [sys.executable, "-m", "edge_app", "survey", "card", "--title", "North field"]
-    subprocess.run([*command, *options], cwd=scratch, check=True)
+    subprocess.run([*command, *options, "--model", "open"], cwd=scratch, check=True)
     url, window = (scratch / "report/report.html").as_uri(), {"width": 1100, "height": 1330}
     with open_browser() as browser, open_page(browser, url, viewport=window) as page:
         shots = [page.screenshot()]

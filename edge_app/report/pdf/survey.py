@@ -164,7 +164,7 @@ def _pictures(tally: Tally, failed: list[Line]) -> Iterator[Flowable]:
     if not heading:
         yield _colour_key()
         yield pdf.text(
-            "A defective cell has a red frame, and one in doubt orange corners.", "small"
+            "A defective cell has an orange frame, and one in doubt amber corners.", "small"
         )
 
 
