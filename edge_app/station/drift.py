@@ -143,8 +143,13 @@ class Drift:
             self._store.job.set_fact("drift", json.dumps(kept | {"setup": self._setup}))
 
     def figures(self) -> dict[str, dict[str, Any]]:
+        """Before the first frame a rate is unknown, not zero."""
+        has_frames = any(rate.frames + rate.pending_frames for rate in self._rates.values())
         return {
-            name: {"now": _rounded(each.now), "baseline": _rounded(each.baseline)}
+            name: {
+                "now": _rounded(each.now) if has_frames else None,
+                "baseline": _rounded(each.baseline),
+            }
             for name, each in self._followed.items()
         }
 

@@ -11,6 +11,8 @@ from pypdf import PdfReader
 from edge_app.demo.damage import Damage, damaged
 from edge_app.demo.simulation.flight import Flight, compose_flight
 from edge_app.pipeline.inspector import Inspector
+from edge_app.record import PowerLoss
+from edge_app.report.claim.claim import DAMAGED, Claim, ClaimLine
 from edge_app.results.findings import Address, Finding, Unseen
 from edge_app.results.rulings import RulingRequest, apply_ruling
 from edge_app.results.store.changes import changes_of
@@ -145,6 +147,19 @@ def test_a_claim_names_the_damage_with_its_watts_in_every_document(sides, tmp_pa
     checksum = hashlib.sha256((sides / "after/M1_b.png").read_bytes()).hexdigest()
     assert all(words in pages[0].extract_text() for words in ("Mrs <b>", "r5c8", checksum))
     assert sum(len(page.images) for page in pages) == 6
+
+
+@pytest.mark.parametrize(
+    ("loss", "rated_w", "words"),
+    [
+        (PowerLoss(5, 2, 9), 300, "About 15\xa0W (6\xa0W to 27\xa0W) in 1 module."),
+        (PowerLoss(5, 2, 9), None, "Watts need the setting module.rated_power_w."),
+        (None, 300, "The pictures do not tell."),
+    ],
+)
+def test_a_claim_says_why_it_gives_no_watts(tmp_path, loss, rated_w, words):
+    line = ClaimLine(DAMAGED, "M1", "", "", loss, rated_w)
+    assert Claim("", tmp_path, _lines=[line]).loss_words.endswith(words)
 
 
 def test_a_stored_modules_changes_keep_its_own_numbers_and_follow_its_rulings(sides, tmp_path):

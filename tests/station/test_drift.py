@@ -1,7 +1,9 @@
 import cv2
 import numpy as np
 
-from edge_app.station.drift import BASELINE_FRAMES, RECENT_FRAMES, Rate
+from edge_app.config.schema import Config
+from edge_app.results.store.database import Store
+from edge_app.station.drift import BASELINE_FRAMES, RECENT_FRAMES, Drift, Rate
 from edge_app.station.service import Station
 from tests.support.frames import drawn_module
 from tests.support.mosquitto import wait_until
@@ -39,3 +41,9 @@ def test_a_doubled_rate_is_caught_and_a_steady_one_is_not():
     assert not any(alarms(0.1, 3000))
     assert any(alarms(0.2, 600))
     assert not alarms(0.1, 1500)[-1]
+
+
+def test_no_rate_is_given_before_the_first_frame(tmp_path):
+    with Store(tmp_path, "station") as store:
+        figures = Drift(store, Config(), "").figures()
+    assert figures["fail"] == figures["sharpness"] == {"now": None, "baseline": None}
