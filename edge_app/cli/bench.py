@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from edge_app.cli.options import option
+from edge_app.cli.output import say
 from edge_app.errors import ImageError
 
 DEMO_MODULE = 27
@@ -53,7 +54,7 @@ def bench(
             "whole_job_ms": timing.whole_job_ms(inspector, path, repeats),
             "floor_ms": timing.floor_ms(settings, path, repeats),
         }
-    print(json.dumps(figures) if as_json else _as_text(figures))
+    say(json.dumps(figures) if as_json else _as_text(figures))
 
 
 def _composed_frame(folder: Path) -> Path:

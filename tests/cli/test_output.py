@@ -25,4 +25,4 @@ def test_no_command_prints_by_itself():
     files = Path(cli.__file__).parent.glob("*.py")
     own_way = re.compile(r"(?<![\w.])print\(|typer\.s?echo")
     found = {file.name for file in files if own_way.search(file.read_text("utf-8"))}
-    assert found - {"bench.py"} == {"output.py"}
+    assert found == {"output.py"}
