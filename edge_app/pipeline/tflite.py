@@ -43,9 +43,16 @@ class TfliteNetwork:
         self._scale, self._zero = output["quantization"]
 
     def __call__(self, picture: np.ndarray) -> np.ndarray:
-        self._interpreter.set_tensor(self._input, picture[None])
-        self._interpreter.invoke()
-        logits = self._interpreter.get_tensor(self._output)[0].astype(np.float32)
+        return self.each(picture[None])[0]
+
+    def each(self, pictures: np.ndarray) -> np.ndarray:
+        """The logits of a stack of pictures, turned to float32 all at once."""
+        outputs = []
+        for picture in pictures:
+            self._interpreter.set_tensor(self._input, picture[None])
+            self._interpreter.invoke()
+            outputs.append(self._interpreter.get_tensor(self._output))
+        logits = np.concatenate(outputs).astype(np.float32)
         logits -= self._zero
         logits *= self._scale or 1.0
         return logits
@@ -61,12 +68,15 @@ class InterpreterPool:
             self._idle.put(make())
 
     def __call__(self, picture: np.ndarray) -> np.ndarray:
+        return self.each(picture[None])[0]
+
+    def each(self, pictures: np.ndarray) -> np.ndarray:
         try:
             network = self._idle.get_nowait()
         except queue.Empty:
             network = self._make()
         try:
-            return network(picture)
+            return network.each(pictures)
         finally:
             self._idle.put(network)
 

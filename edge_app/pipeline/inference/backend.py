@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.manifest import NetworkSpec
+from edge_app.pipeline.tflite import InterpreterPool
 
 Network = Callable[[np.ndarray], np.ndarray]
 """One (size, size, 3) uint8 picture in; float32 logits out, without the batch axis.
@@ -23,6 +24,13 @@ class Backend(Protocol):
     """What was chosen and why, in a sentence."""
 
     def load(self, bundle: Bundle, spec: NetworkSpec) -> Network: ...
+
+
+def run_each(network: Network, pictures: np.ndarray) -> np.ndarray:
+    """The logits of a stack of pictures."""
+    if isinstance(network, InterpreterPool):
+        return network.each(pictures)
+    return np.array([network(picture) for picture in pictures])
 
 
 def load_checked(backend: Backend, bundle: Bundle, spec: NetworkSpec, channels: int) -> Network:

@@ -19,7 +19,7 @@ from edge_app.pipeline.encoding.relief import least_level
 from edge_app.pipeline.encoding.slots import Slots, lies_flat
 from edge_app.pipeline.encoding.typical import CellEncoder
 from edge_app.pipeline.geometry.grid import Grid
-from edge_app.pipeline.inference.backend import Backend, load_checked
+from edge_app.pipeline.inference.backend import Backend, load_checked, run_each
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.pipeline.inference.cells import CellPictures, Verdict
 from edge_app.pipeline.inference.evidence import (
@@ -94,14 +94,19 @@ class Detector:
         encoder = CellEncoder("typical", typical, least_level(cells.least_white))
 
         def read(some: Sequence[int]) -> list[Verdict]:
-            own = np.array([upright(cells, cells.cut[index]) for index in some])
+            own = _upright_stack(cells, some)
             pictures = slots.each_alone(encoder.all_of(slots.fit_each(own, size_px)))
-            logits = np.array([network(picture) for picture in pictures])
+            logits = run_each(network, pictures)
             return read_each(CellMaps.alone(logits, slots), self._spec)
 
         count = max(PIXELS_AT_ONCE // size_px**2, 1)
         stacks = (chosen[at : at + count] for at in range(0, len(chosen), count))
         return chain.from_iterable(self._pool.map(read, stacks))
+
+
+def _upright_stack(cells: CellPictures, chosen: Sequence[int]) -> np.ndarray:
+    stack = cells.cut[list(chosen)]
+    return np.array([*map(cv2.transpose, stack)]) if lies_flat(*cells.grid.cell_size_px) else stack
 
 
 def upright(cells: CellPictures, picture: np.ndarray) -> np.ndarray:
