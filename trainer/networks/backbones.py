@@ -78,7 +78,8 @@ def application(name: str, pretrained: bool, weights_file: Path | None = None) -
         if weights_file or name != "efficientnet-b0":
             raise ConfigError(
                 f"The ImageNet weights for {name} cannot be had ({error}). Name a file under "
-                "network.weights_file, or set network.weights to random."
+                "network.weights_file, or set network.weights to random. A study takes the file "
+                "under weights_files."
             ) from error
         log.warning("Keras's weights for B0 cannot be downloaded; starting from Lite0's.")
         model = applications.EfficientNetB0(include_top=False, weights=None)
