@@ -2,8 +2,8 @@
 
     python benchmarks/compare.py LOAD_TEST_FOLDER [--only SERIAL] [--backend forest]
 
-The limits on marks were chosen on M408 and on composed frames. Those on likeness were chosen on
-twelve frames of all four modules, and on ELPV's modules.
+The limits on marks were chosen on M408 and on composed frames. The odds of identity were fitted on
+M404 and M408, among others, by `python -m benchmarks.identity`.
 """
 
 from __future__ import annotations
@@ -19,9 +19,10 @@ import numpy as np
 from edge_app.config.load import settings_from
 from edge_app.pipeline.inspector import Inspector
 from edge_app.results.changes.compare import compare_views
-from edge_app.results.changes.grain import Grain
 from edge_app.results.changes.pictures import rectified
 from edge_app.results.changes.view import ModuleView
+from edge_app.results.identity.grain import Grain
+from edge_app.results.identity.recognition import recognise
 from edge_app.sources.decoding.decode import frame_from_array
 
 LABELS = Path(__file__).with_name("load-test-cracks.txt")
@@ -80,7 +81,7 @@ def score_identity(views: dict[str, ModuleView], later: dict[str, ModuleView]) -
     ]
     for is_same in (True, False):
         found = [
-            grains[0][first].likeness(grains[1][second])
+            recognise(grains[0][first], grains[1][second])
             for first, second in itertools.product(*grains)
             if (first[:4] == second[:4]) == is_same and (views is not later or first < second)
         ]
@@ -89,13 +90,9 @@ def score_identity(views: dict[str, ModuleView], later: dict[str, ModuleView]) -
                 word: sum(each.same_module is word for each in found)
                 for word in (True, False, None)
             }
-            low, high = np.percentile(
-                [(each.grain, each.levels) for each in found], (0, 100), axis=0
-            )
-            print(
-                f"{'One module' if is_same else 'Strangers'}: {said}; "
-                f"grain {low[0]:.2f} to {high[0]:.2f}, levels {low[1]:.2f} to {high[1]:.2f}"
-            )
+            odds = [each.log_odds for each in found]
+            who = "One module" if is_same else "Strangers"
+            print(f"{who}: {said}; log odds {min(odds):.1f} to {max(odds):.1f}")
 
 
 def main() -> None:

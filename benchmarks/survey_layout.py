@@ -12,9 +12,8 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from edge_app.survey.layout import PlantLayout
 from edge_app.survey.plant.plan import Plan
-from tests.support.racks import blocks_of, shots_of
+from tests.support.racks import associated, shots_of
 from tests.support.simulation.rack_flight import RackFlight
 
 GROWTH = 4
@@ -26,8 +25,8 @@ def measure(tables: int, plan: Path) -> None:
     shots, plane = shots_of(flight, faces=len(flight.modules()) * 10)
 
     def labelled() -> int:
-        layout = PlantLayout(blocks_of(shots), plane, Plan(plan), 1.5)
-        return sum(bool(layout.address(entry)) for entry in layout.entries)
+        layout = associated(shots).lay_out(plane, Plan(plan))
+        return sum(bool(layout.address(entry)) for entry in layout.modules)
 
     started = time.process_time()
     count = labelled()

@@ -24,7 +24,7 @@ from edge_app.survey.coverage import with_flown_over
 from edge_app.survey.jobs import FrameResult, Job, Setup, digest_of
 from edge_app.survey.layout import PlantLayout
 from edge_app.survey.ledger import SurveyLedger
-from edge_app.survey.locate import Locator
+from edge_app.survey.locate import Locator, grains_in
 from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import SurveyShot
 from edge_app.survey.work import PictureJob
@@ -73,7 +73,10 @@ class Assembly:
     ) -> None:
         self._store, self._cameras = store, list[Position]()
         self._setup, self._ledger, self._locator, self._scratch = setup, ledger, locator, scratch
-        self._association = Association(scratch, setup.config.survey.position_error_m)
+        grains = lru_cache(FRAMES_HELD)(lambda number: grains_in(self._result(number)))
+        self._association = Association(
+            lambda frame, index: grains(frame)[index], setup.config.survey.position_error_m
+        )
         self._frame = lru_cache(FRAMES_HELD)(self._read_frame)
         self._copies, self._first_copy = 0, ""
         scratch.execute("CREATE TABLE frames (number INTEGER PRIMARY KEY, key, name, page, id)")
@@ -93,14 +96,14 @@ class Assembly:
                 self._store, self._store.add(as_stored(record), setup=judged_by)
             )
             ruled = {said["module"] - 1 for said in entry.rulings_in_force}
-            gaps.add(job, record, shot is not None and self._follow(record, result, shot, ruled))
-            self._cameras += filter(None, [record.position])
             if is_unjudged(record):
                 noted = (number, bool(earlier_rulings(self._store, record)))
                 self._scratch.execute("INSERT INTO unjudged VALUES (?, ?)", noted)
             if shot:
                 row = (number, job.key, os.fsencode(job.name), result.index, record.id)
                 self._scratch.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?)", row)
+            gaps.add(job, record, shot is not None and self._follow(record, result, shot, ruled))
+            self._cameras += filter(None, [record.position])
             yield
         gaps.close()
 
@@ -119,11 +122,11 @@ class Assembly:
         return notes
 
     def lay_out(self, plan: Plan | None) -> PlantLayout:
-        return self._association.lay_out(self._locator, plan)
+        return self._association.lay_out(self._locator.plane, plan)
 
     def frames_to_judge(self, layout: PlantLayout) -> list[Job]:
         """The spared frames of videos that hold a module's best view, or a person's ruling."""
-        best = ((entry.view.frame,) for entry in layout.entries)
+        best = ((module.view.frame,) for module in layout.modules)
         self._scratch.executemany("UPDATE unjudged SET is_wanted = 1 WHERE number = ?", best)
         query = "SELECT key, name, page FROM unjudged JOIN frames USING (number) WHERE is_wanted"
         return [
@@ -135,20 +138,20 @@ class Assembly:
         """Tells the store which view stands for each module, and what was not seen."""
         places: list[Place] = []
         query = "SELECT id FROM frames WHERE number = ?"
-        for number, entry in enumerate(layout.entries, 1):
-            (record_id,) = self._scratch.execute(query, (entry.view.frame,)).fetchone()
-            address, place = layout.address(entry), layout.place(entry)
+        for number, module in enumerate(layout.modules, 1):
+            (record_id,) = self._scratch.execute(query, (module.view.frame,)).fetchone()
+            address, place = layout.address(module), layout.place(module)
             places += [place] if place and address and address.label else []
-            place = place or Place.of_camera(self._frame(entry.view.frame)[2].position)
+            place = place or Place.of_camera(self._frame(module.view.frame)[2].position)
             self._store.place(
-                record_id, entry.view.index, Placement(place, address, entry.views, number)
+                record_id, module.view.index, Placement(place, address, module.views, number)
             )
         for unseen in with_flown_over(list(layout.unseen()), places, self._cameras):
             self._store.job.add_gap(unseen)
 
     def picture_jobs(self, layout: PlantLayout, folder: ReportFolder) -> Iterator[PictureJob]:
         """One for each frame that a module is judged from, unless its pictures are there."""
-        views = sorted((entry.view for entry in layout.entries), key=lambda view: view.frame)
+        views = sorted((module.view for module in layout.modules), key=lambda view: view.frame)
         for number, group in groupby(views, key=lambda view: view.frame):
             name, result, record = self._frame(number)
             kept = self._store.pictures(record.id)
@@ -176,11 +179,11 @@ class Assembly:
         self._scratch.execute("INSERT INTO seen VALUES (?, ?)", (digest, overlaps_last))
         return overlaps_last
 
+    def _result(self, number: int) -> FrameResult:
+        query = "SELECT key, page FROM frames WHERE number = ?"
+        return self._ledger.result(*self._scratch.execute(query, (number,)).fetchone())
+
     def _read_frame(self, number: int) -> tuple[str, FrameResult, Record]:
-        query = "SELECT key, name, page, id FROM frames WHERE number = ?"
-        key, name, index, record_id = self._scratch.execute(query, (number,)).fetchone()
-        return (
-            os.fsdecode(name),
-            self._ledger.result(key, index),
-            self._store.required_entry(record_id).judged,
-        )
+        query = "SELECT name, id FROM frames WHERE number = ?"
+        name, record_id = self._scratch.execute(query, (number,)).fetchone()
+        return os.fsdecode(name), self._result(number), self._store.required_entry(record_id).judged

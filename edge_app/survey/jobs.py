@@ -16,7 +16,7 @@ from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.inference.bundle import Bundle
 from edge_app.sources.position.metadata import Metadata
 
-RESULT_FORMAT = 4
+RESULT_FORMAT = 5
 """Results of another format are made again."""
 
 
@@ -78,7 +78,7 @@ class FrameResult:
     video_time_s: float | None = None
     metadata: Metadata = field(default_factory=Metadata)
     marks: bytes = b""
-    """Packed: `size_px`, and for module N `corners-N`, `patches-N`, `surround-N`, `sharpness-N`."""
+    """Packed: `size_px`, and for module N `corners-N`, `grain-N`, `surround-N`, `sharpness-N`."""
     masks: bytes = b""
     """Packed: `N-CELL` for each segmented cell of each module N."""
 

@@ -12,6 +12,8 @@ import numpy as np
 
 from edge_app.record import Position, Record, timestamp
 from edge_app.results.changes.serials import with_serial
+from edge_app.results.identity.grain import Grain
+from edge_app.results.identity.placing import Placing
 from edge_app.sources.position.coarseness import step_deg
 from edge_app.sources.position.flight_log import read_flight_log
 from edge_app.sources.position.ground import (
@@ -24,9 +26,9 @@ from edge_app.sources.position.ground import (
 from edge_app.sources.position.metadata import SIDEWAYS, Fix, Metadata
 from edge_app.sources.position.subtitles import Subtitles, read_subtitles, subtitles_beside
 from edge_app.sources.position.video_clock import video_created_at
-from edge_app.survey.fingerprint import Fingerprint
 from edge_app.survey.jobs import FrameResult, Job, Setup, unpack
-from edge_app.survey.shot import FINE_STEP_M, ModuleInShot, SurveyShot
+from edge_app.survey.shot import ModuleInShot, SurveyShot
+from edge_app.survey.views import FINE_STEP_M
 from edge_app.tables import TableError
 
 # By EXIF orientation: how far the displayed picture, once unmirrored, is rolled from the sensor.
@@ -65,7 +67,7 @@ class Locator:
     def locate(
         self, number: int, job: Job, result: FrameResult
     ) -> tuple[Record, SurveyShot | None]:
-        """The finished record, and what the tracker needs if the frame has modules."""
+        """The finished record, and what the association needs if the frame has modules."""
         record = replace(Record.from_json(result.record_json), device=self._device)
         record = with_serial(record, self._serial)
         if result.is_error:
@@ -89,7 +91,7 @@ class Locator:
             folder=_folder(job.name),
             video=None if seconds is None else job.name,
             size_px=tuple(marks["size_px"].tolist()),
-            sightings=_sightings(number, record, marks, noted.orientation in MIRRORED),
+            sightings=_sightings(record, marks, noted.orientation in MIRRORED),
             serial=record.serial,
             source=record.source,
             video_time_s=seconds or 0.0,
@@ -218,17 +220,24 @@ def _folder(name: str) -> str:
     return str(PurePosixPath(name).parent)
 
 
+def grains_in(result: FrameResult) -> list[Grain]:
+    """Of a frame's modules, unmirrored as their sightings are."""
+    placing = Placing(is_mirrored=result.metadata.orientation in MIRRORED)
+    saved = (values for name, values in unpack(result.marks).items() if name.startswith("grain-"))
+    return [Grain.from_array(values).turned(placing) for values in saved]
+
+
 def _sightings(
-    frame: int, record: Record, marks: dict[str, np.ndarray], is_mirrored: bool
+    record: Record, marks: dict[str, np.ndarray], is_mirrored: bool
 ) -> tuple[ModuleInShot, ...]:
     sightings = []
     for index, module in enumerate(record.modules):
-        corners, patches = marks[f"corners-{index}"].astype(np.float64), marks[f"patches-{index}"]
-        surround = marks[f"surround-{index}"]
+        corners, surround = marks[f"corners-{index}"].astype(np.float64), marks[f"surround-{index}"]
         if is_mirrored:
             corners = corners[:, ::-1][:, :, [1, 0, 3, 2]] * (-1, 1) + (marks["size_px"][0], 0)
-            patches, surround = patches[:, ::-1, :, ::-1], surround[:, ::-1]
-        sharpness = float(marks[f"sharpness-{index}"])
-        seen = (corners, Fingerprint(patches), surround, module.outcome == "fail")
-        sightings.append(ModuleInShot(frame, index, module.complete, sharpness, *seen))
+            surround = surround[:, ::-1]
+        sharpness, has_failed = float(marks[f"sharpness-{index}"]), module.outcome == "fail"
+        sightings.append(
+            ModuleInShot(index, module.complete, sharpness, corners, surround, has_failed)
+        )
     return tuple(sightings)

@@ -91,7 +91,7 @@ def run_survey(
                         assembly.place(layout)
                         jobs = assembly.picture_jobs(layout, folder)
                         undrawn = _draw(
-                            setup, store, folder, jobs, pool, progress, len(layout.entries)
+                            setup, store, folder, jobs, pool, progress, len(layout.modules)
                         )
                         break
                 _inspect(setup, ledger, pool, progress, best, len(best))

@@ -1,20 +1,19 @@
-"""Flights over racks as the tracker gets them: exact grids with noise, and no pictures."""
+"""Flights over racks as the association gets them: exact grids with noise, and no pictures."""
 
 import json
-import sqlite3
+from dataclasses import dataclass
 
 import numpy as np
 
 from edge_app.demo.simulation.drone import VIEW_DEG
 from edge_app.pipeline.geometry.grid import quarter_turns_to_upright, turn_corners
 from edge_app.record import Position
+from edge_app.results.identity.grain import MARKS_PX, Grain
 from edge_app.sources.position.ground import LocalPlane, ground_homography, project
-from edge_app.survey.census import Census
-from edge_app.survey.fingerprint import PATCH_PX, Fingerprint
+from edge_app.survey.association import Association
 from edge_app.survey.layout import PlantLayout
 from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import ModuleInShot, SurveyShot
-from edge_app.survey.tracking import Tracker
 from tests.support.simulation.rack_flight import CELLS_M
 
 ROWS, COLS = 12, 6
@@ -24,6 +23,17 @@ CELL_CORNERS = (
     (np.stack(np.meshgrid(range(COLS), range(ROWS)), axis=-1)[:, :, None] + SQUARE) / (COLS, ROWS)
     - 0.5
 ) * (CELLS_M.real, CELLS_M.imag)
+
+
+@dataclass(frozen=True, eq=False)
+class ModuleWithGrain(ModuleInShot):
+    grain: Grain | None = None
+
+
+def smooth_grain(brightness):
+    """Of cells that have no marks."""
+    marks = np.broadcast_to(np.float32(0), (*brightness.shape, MARKS_PX, MARKS_PX))
+    return Grain(marks, np.full(brightness.shape, 0.01), np.log(brightness), clarity=0)
 
 
 def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
@@ -50,13 +60,10 @@ def shots_of(flight, faces=60, has_fixes=True, has_heading=True, plain=()):
                 corners, surround = seen
                 flicker = 0.002 if surround[1:-1, 1:-1].std() == 0 else 0.025
                 surround = surround + rng.normal(0, flicker, surround.shape)
-                noise = rng.normal(0, 0.01, (*corners.shape[:2], PATCH_PX, PATCH_PX))
-                fingerprint = Fingerprint(surround[1:-1, 1:-1, None, None] + noise)
-                view = (corners + rng.normal(0, 0.7, corners.shape), fingerprint, surround)
                 complete = corners[..., 0, 0].size == ROWS * COLS
-                sightings.append(
-                    ModuleInShot(number, len(sightings), complete, rng.random(), *view)
-                )
+                corners = corners + rng.normal(0, 0.7, corners.shape)
+                view = (len(sightings), complete, rng.random(), corners, surround)
+                sightings.append(ModuleWithGrain(*view, grain=smooth_grain(surround[1:-1, 1:-1])))
         noted = {}
         if has_fixes:
             camera_m = plane.to_metres(Position(pose.latitude_deg, pose.longitude_deg))
@@ -99,32 +106,32 @@ def _visible(corners, surround, size_px):
     return corners[top:bottom, left:right], surround[top : bottom + 2, left : right + 2]
 
 
-def blocks_of(shots):
-    census = Census(sqlite3.connect(":memory:"))
-    tracker = Tracker(census.add, census.add_waypoint)
+def associated(shots):
+    shots = list(shots)
+    grains = {(shot.frame, view.index): view.grain for shot in shots for view in shot.sightings}
+    association = Association(lambda *view: grains[view], 1.5)
     for shot in shots:
-        tracker.add(shot)
-    tracker.finish()
-    return census.settle()
+        association.add(shot)
+    return association
 
 
 class Flown:
-    """A flight that has been tracked, and can be numbered in several ways."""
+    """A flight that has been matched and solved, and can be numbered in several ways."""
 
     def __init__(self, flight, lost=(), **options):
         self.flight = flight
         self.shots, self.plane = shots_of(flight, **options)
-        self.blocks = blocks_of(shot for shot in self.shots if shot.frame not in lost)
+        self.blocks, self.ground = associated(s for s in self.shots if s.frame not in lost).settle()
 
     def layout(self, plan_path=None, plan=None):
         if plan_path:
             plan_path.write_text(json.dumps(plan or self.flight.plan()))
-        return PlantLayout(self.blocks, self.plane, plan_path and Plan(plan_path), 1.5)
+        return PlantLayout(self.blocks, self.ground, self.plane, plan_path and Plan(plan_path))
 
     def numbered(self, layout):
         """For each whole module that was counted: where it truly is, and its address."""
         poses, pairs = self.flight.poses(), []
-        for entry in layout.entries:
+        for entry in layout.modules:
             if entry.view.complete:
                 corners = self.shots[entry.view.frame].sightings[entry.view.index].cell_corners
                 truth = self.flight.module_at(poses[entry.view.frame], corners.mean(axis=(0, 1, 2)))

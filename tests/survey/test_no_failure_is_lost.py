@@ -1,15 +1,13 @@
 """The invariant: no whole view's failure is absent from a survey's result without a word."""
 
-import sqlite3
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_app.survey.association import Association
-from tests.survey.test_tracking import ALIKE, DISTINCT, PLAIN, misread, shot
+from tests.support.racks import associated
+from tests.survey.test_matching import ALIKE, DISTINCT, PLAIN, misread, shot
 
 ROWS_OF_MODULES = [DISTINCT, DISTINCT[::-1], DISTINCT[:1], DISTINCT[1:2], ALIKE, PLAIN]
 SCENES = st.fixed_dictionaries(
@@ -26,10 +24,7 @@ SCENES = st.fixed_dictionaries(
 
 
 def laid_out(shots):
-    association = Association(sqlite3.connect(":memory:"), 1.5)
-    for each in shots:
-        association.add(replace(each, source=f"<{each.frame}>"))
-    return association.lay_out(SimpleNamespace(plane=None), None)
+    return associated(replace(each, source=f"<{each.frame}>") for each in shots).lay_out(None, None)
 
 
 def with_verdicts(each, has_failed):
@@ -52,12 +47,12 @@ def test_each_failure_is_a_failed_module_or_is_named_beside_its_module(scenes, s
             if scene["is_misread"] and count == 1 and any(v.complete for v in each.sightings[:1]):
                 each = misread(each, 2, complete=True)
             shots.append(with_verdicts(each, lambda: rng.random() < 0.2))
-    failed = [(v.frame, v.index) for s in shots for v in s.sightings if v.complete and v.has_failed]
+    failed = [(s.frame, v.index) for s in shots for v in s.sightings if v.complete and v.has_failed]
 
     layout = laid_out(shots)
 
-    assert sorted(view for entry in layout.entries for view in entry.failures) == failed
-    for entry in layout.entries:
+    assert sorted(view for entry in layout.modules for view in entry.failures) == failed
+    for entry in layout.modules:
         judged = shots[entry.view.frame].sightings[entry.view.index]
         if entry.failures and not (judged.complete and judged.has_failed):
             assert set(layout.failed_in(entry)) == {f"<{frame}>" for frame, _ in entry.failures}
@@ -70,5 +65,5 @@ def test_a_module_that_takes_anothers_place_for_a_few_frames_is_counted():
     shots = [
         with_verdicts(shot(n, row, -2), lambda row=row: row is broken) for n, row in enumerate(rows)
     ]
-    entries = laid_out(shots).entries
+    entries = laid_out(shots).modules
     assert [(entry.views, len(entry.failures)) for entry in entries] == [(33, 0), (7, 7)]

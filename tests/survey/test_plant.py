@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from edge_app.survey.abutting import edges_disagree
-from edge_app.survey.surround import have_other_neighbours
+from edge_app.results.identity.odds import SURE
+from edge_app.survey.block import Block
+from edge_app.survey.surround import odds_of_neighbours, odds_of_surroundings
+from edge_app.survey.views import Laid, Pose
 from tests.support.racks import Flown
 from tests.support.simulation.rack_flight import RackFlight
 
@@ -74,7 +77,7 @@ def test_a_dark_string_is_listed_by_its_labels_or_else_as_a_gap(tmp_path):
 def test_a_row_that_may_lack_its_first_module_or_its_last_gets_no_labels(tmp_path):
     flight = replace(STILLS, tables=1, high=1, dark=((1, 1, 1),))
     layout = flown(flight).layout(tmp_path / "plan.json")
-    assert {layout.address(entry) for entry in layout.entries} == {None}
+    assert {layout.address(entry) for entry in layout.modules} == {None}
     assert {each.what for each in layout.unseen()} == {"not_matched"}
     assert layout.notes()[0].startswith("7 of the 7 whole modules have no label")
 
@@ -86,12 +89,12 @@ def test_one_of_several_like_tables_under_a_coarse_fix_gets_no_labels(tmp_path):
     for number, feature in enumerate(plan["features"]):
         feature["properties"]["name"] = str(number)
     layout = flown(flight).layout(tmp_path / "plan.json", plan)
-    assert {layout.address(entry) for entry in layout.entries} == {None}
+    assert {layout.address(entry) for entry in layout.modules} == {None}
 
 
 def test_a_plan_of_other_tables_is_not_forced_on_the_modules(tmp_path):
     layout = flown(STILLS).layout(tmp_path / "plan.json", replace(STILLS, long=7).plan())
-    assert {layout.address(entry) for entry in layout.entries} == {None}
+    assert {layout.address(entry) for entry in layout.modules} == {None}
     assert {each.what for each in layout.unseen()} == {"not_matched"}
     assert "32 modules do not fit plan.json" in layout.notes()[1]
 
@@ -168,8 +171,8 @@ def test_two_modules_in_one_place_are_both_marked_as_uncertain():
     done = Flown(STILLS)
     block = max(done.blocks, key=lambda block: len(block.wholes))
     first = block.wholes[3]
-    second = replace(first, box=first.box.moved(0, 0.1))
-    block.entries.append(second)
+    second = replace(first, judged=first.judged.moved(Pose(0, 0.1)))
+    done.blocks[done.blocks.index(block)] = Block([*block.modules, second])
     layout = done.layout()
     assert layout.address(first).by == layout.address(second).by == "uncertain"
     assert layout.address(block.wholes[0]).by == "neighbours"
@@ -177,8 +180,9 @@ def test_two_modules_in_one_place_are_both_marked_as_uncertain():
 
 def test_a_part_has_an_uncertain_label(tmp_path):
     done = Flown(STILLS)
-    part = done.blocks[0].wholes[3]
-    part.view = replace(part.view, complete=False)
+    whole = done.blocks[0].wholes[3]
+    part = replace(whole, judged=replace(whole.judged, view=replace(whole.view, complete=False)))
+    done.blocks[0] = Block([part if each is whole else each for each in done.blocks[0].modules])
     assert done.layout(tmp_path / "plan.json").address(part).by == "uncertain"
     assert done.layout().address(part).by == "uncertain"
 
@@ -187,13 +191,18 @@ def test_tiers_are_not_joined_out_of_step_with_what_their_edges_show():
     (table,) = Flown(replace(STILLS, tables=1)).blocks
     level = table.wholes[0].box.centre.imag
     tier = [entry for entry in table.wholes if abs(entry.box.centre.imag - level) < 1]
-    one_along = tier[0].box.beside(0).centre - tier[0].box.centre
-    assert not edges_disagree(table, tier, 0, 0)
-    assert edges_disagree(table, tier, 0, one_along)
+    pairs = [(each.judged, table.whole_at(each.box.beside(3)).judged) for each in tier]
+    in_step = sum(odds_of_neighbours(upper, 3, lower) for upper, lower in pairs)
+    one_along = sum(
+        odds_of_neighbours(upper, 3, lower) for (upper, _), (_, lower) in pairwise(pairs)
+    )
+    assert one_along < -SURE < SURE < in_step
 
 
 def test_a_twin_with_the_night_on_another_side_has_other_neighbours():
-    upper, lower = np.ones((2, 8, 6))
-    upper[0], lower[-1] = 0, 0
-    assert have_other_neighbours(upper, lower)
-    assert not have_other_neighbours(upper, upper)
+    view = flown(STILLS).blocks[0].wholes[0].view
+    above, below = np.ones((2, 8, 6))
+    above[0], below[-1] = 0, 0
+    upper, lower = (Laid(replace(view, surround=each)) for each in (above, below))
+    assert odds_of_surroundings(upper, lower) < -SURE
+    assert odds_of_surroundings(upper, upper) == pytest.approx(0, abs=0.01)

@@ -11,10 +11,11 @@ import numpy as np
 from edge_app.pipeline.grading.power import loss_between, power_loss
 from edge_app.record import Cell, Module, PowerLoss
 from edge_app.results.changes.changes import MIN_MARKS_PX, Marks, find_marks
-from edge_app.results.changes.grain import Grain
-from edge_app.results.changes.placing import Placing, placings
 from edge_app.results.changes.register import register
 from edge_app.results.changes.view import ModuleView, tiled
+from edge_app.results.identity.grain import Grain
+from edge_app.results.identity.placing import Placing, placings
+from edge_app.results.identity.recognition import recognise
 
 SCHEMA = 1
 Change = Literal["none", "new", "worse", "better", "unknown"]
@@ -133,12 +134,12 @@ def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
     if first is None or second is None:
         gone = Comparison(before, after, None, unknown, None, "a picture is no longer kept")
         return _with_loss(gone, before.module, after.module)
-    likeness = Grain.of(first, before.cell_px).likeness(Grain.of(second, after.cell_px))
-    if likeness.same_module and likeness.placing:
-        return _compared(Comparison(before, after, True, unknown), first, second, likeness.placing)
+    known = recognise(Grain.of(first, before.cell_px), Grain.of(second, after.cell_px))
+    if known.same_module and known.placing:
+        return _compared(Comparison(before, after, True, unknown), first, second, known.placing)
     if not (before.module.complete and after.module.complete):
         return Comparison(before, after, None, unknown, None, "a module was not seen whole")
-    if likeness.same_module is False:
+    if known.same_module is False:
         return Comparison(before, after, False, unknown)
     if sorted(first.shape[:2]) != sorted(second.shape[:2]):
         return Comparison(before, after, None, unknown, None, "their layouts differ")
@@ -159,8 +160,8 @@ def turned_like(view: ModuleView, other: ModuleView) -> ModuleView:
     own, theirs = view.cells(), other.cells()
     if own is None or theirs is None:
         return view
-    likeness = Grain.of(theirs, other.cell_px).likeness(Grain.of(own, view.cell_px))
-    if not (likeness.same_module and (placing := likeness.placing)):
+    known = recognise(Grain.of(theirs, other.cell_px), Grain.of(own, view.cell_px))
+    if not (known.same_module and (placing := known.placing)):
         return view
     module, order = (
         view.module,

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from edge_app.results.changes.compare import Comparison
-from edge_app.results.changes.view import resized, tiled
+from edge_app.results.changes.view import tiled
+from edge_app.results.identity.light import resized
 
 # Okabe and Ito's colours. Each outline also carries its word, so nothing rests on colour alone.
 COLOURS = {

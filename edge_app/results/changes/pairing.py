@@ -14,8 +14,9 @@ import numpy as np
 
 from edge_app.config.serial import serial_key
 from edge_app.record import Record
-from edge_app.results.changes.grain import Grain
 from edge_app.results.changes.view import ModuleView
+from edge_app.results.identity.grain import Grain
+from edge_app.results.identity.recognition import recognise, sketches_of
 
 PairedBy = Literal["serial", "label", "place", "grain", "call"]
 
@@ -49,7 +50,7 @@ class Filed:
     @cached_property
     def sketches(self) -> np.ndarray | None:
         grain = _grain(self)
-        return None if grain is None else grain.sketches().astype(np.float16)
+        return None if grain is None else sketches_of(grain).astype(np.float16)
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,7 @@ def _alike(
 
 def _is_same(one: Filed, other: Filed) -> bool:
     first, second = _grain(one), _grain(other)
-    return bool(first and second and first.likeness(second).same_module)
+    return bool(first and second and recognise(first, second).same_module)
 
 
 @lru_cache(maxsize=128)

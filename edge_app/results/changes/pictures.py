@@ -7,7 +7,8 @@ import numpy as np
 from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.results.changes.register import CELL_PX
-from edge_app.results.changes.view import resized, tiled
+from edge_app.results.changes.view import tiled
+from edge_app.results.identity.light import resized
 
 
 def rectified(pixels: np.ndarray, grid: Grid) -> np.ndarray:

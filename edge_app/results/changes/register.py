@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge_app.results.changes.view import log_light, resized
+from edge_app.results.identity.light import log_light, resized
 
 CELL_PX = 128
 # Two cuts of one cell differ by less than this share of its side.

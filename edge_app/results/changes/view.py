@@ -74,23 +74,6 @@ def tiled(cells: np.ndarray) -> np.ndarray:
     return cells.swapaxes(1, 2).reshape(rows * height, cols * width)
 
 
-def resized(cells: np.ndarray, height: int, width: int) -> np.ndarray:
-    """(..., any height, any width) as float32 of the given size."""
-    shrinks = height * width < cells.shape[-2] * cells.shape[-1]
-    method = cv2.INTER_AREA if shrinks else cv2.INTER_CUBIC
-    each = [
-        cv2.resize(cell.astype(np.float32), (width, height), interpolation=method)
-        for cell in cells.reshape(-1, *cells.shape[-2:])
-    ]
-    return np.reshape(each, (*cells.shape[:-2], height, width))
-
-
-def log_light(cells: np.ndarray) -> np.ndarray:
-    """In which an exposure is a constant and a tone curve a factor; black stays finite."""
-    level = max(float(np.percentile(cells[..., ::4, ::4], 90)), 1.0)
-    return np.log(np.maximum(cells, 0) / np.float32(level) + np.float32(0.05))
-
-
 def _read(path: Path) -> np.ndarray | None:
     try:
         data = np.fromfile(path, np.uint8)

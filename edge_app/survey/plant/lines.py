@@ -36,15 +36,6 @@ class Counting:
         """Metres along + i across."""
         return (ground_m / self.along).real + 1j * (ground_m / self.across).real
 
-    def reach(self, play_m: complex) -> complex:
-        """How far along and across a play to the east and north can move a point."""
-        ways = (self.along, self.across)
-        return complex(*(abs(w.real) * play_m.real + abs(w.imag) * play_m.imag for w in ways))
-
-    def side_before(self, axes: complex) -> int:
-        """The side of a block's modules that faces the start of their row."""
-        return round(np.angle(-self.along / axes) / (np.pi / 2))
-
     def __str__(self) -> str:
         if self.across == self.along * -1j:
             return "Rows count from the north, and positions from the west"

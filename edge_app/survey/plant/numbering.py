@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from edge_app.results.findings import Address
-from edge_app.survey.block import BlockEntry
+from edge_app.survey.views import CountedModule
 
 MAX_NAMED = 12
 BY_FLIGHT_ORDER = (
@@ -17,7 +17,7 @@ BY_FLIGHT_ORDER = (
 
 @dataclass
 class Numbering:
-    addresses: dict[BlockEntry, Address] = field(default_factory=dict)
+    addresses: dict[CountedModule, Address] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def note_flight_order(self) -> None:

@@ -1,4 +1,4 @@
-"""Without a plan: numbers rows and positions from the modules' neighbours and the fixes."""
+"""Without a plan: numbers rows and positions on the lattice that the modules themselves make."""
 
 from __future__ import annotations
 
@@ -6,185 +6,157 @@ import cmath
 import math
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise, takewhile
 
 import numpy as np
 
 from edge_app.results.findings import Address
-from edge_app.survey.anchor import Anchor, GpsDrift, Offset, quarter_turn
+from edge_app.results.identity.odds import SURE
 from edge_app.survey.block import Block
-from edge_app.survey.motion import TYPICAL_CELL_M
-from edge_app.survey.plant.bands import SURE_ERRORS, Band, Piece, arrange
+from edge_app.survey.plant.bands import Band, gather
 from edge_app.survey.plant.lines import Counting
 from edge_app.survey.plant.numbering import Numbering, counted, listed
-from edge_app.survey.shot import FRAME_SHARE
+from edge_app.survey.solving.ground import Ground
+from edge_app.survey.surround import is_lit
+from edge_app.survey.views import FRAME_SHARE, CountedModule, quarter_turns
 
 MAX_SKEW_DEG = 15
-# A gap that falls short of a whole number of modules by less than this still holds that many.
 GAP_ALLOWANCE = 0.3
+"""A gap that falls short of a whole number of modules by less than this still holds that many."""
 MAX_OPEN_SHARE = 0.15
 PATCHY = (
     "The pictures overlap too little to follow the rows from module to module, so the numbers "
     "rest on the fixes and should be checked."
 )
 AS_SEEN = "North is not known, so rows and positions count as in the first picture"
+NO_PLAN = (
+    "{}. With no plan of the plant, they count from the first modules seen, and a row that is dark "
+    "or was not flown has no number."
+)
 EMPTY = "Nothing was seen at {}. Any modules there are without current, or were not flown over."
 SHORT = "The first module of {} may not have been seen, and then the positions there are too low."
-AFTER_STRAYS = "If the modules without a number make a row of their own, {} should count higher."
+MISCOUNTED = "Some modules may or may not make a row of their own, so {} may be numbered wrongly."
 
 
-def number_rows(blocks: list[Block], anchors: dict[Block, Anchor], drift: GpsDrift) -> Numbering:
+def number_rows(blocks: list[Block], ground: Ground) -> Numbering:
     blocks = [block for block in blocks if block.wholes]
-    anchors = {block: anchors[block] for block in blocks if block in anchors}
-    is_as_seen = not anchors and len(blocks) == 1 and len(blocks[0].wholes) > 1
-    if is_as_seen:
-        first = min(blocks[0].entries, key=lambda entry: entry.first_seen)
-        axes = TYPICAL_CELL_M / 1j**first.turns
-        anchors = {blocks[0]: Anchor(axes, Offset(0, 0), False, False)}
-    if sum(len(block.wholes) for block in anchors) < 2:
+    is_as_seen = len(blocks) == 1 and blocks[0].number not in ground.axes
+    ground = ground.as_seen(blocks[0].number) if is_as_seen else ground
+    factors = {
+        block: ground.axes[block.number].factor for block in blocks if block.number in ground.axes
+    }
+    if sum(len(block.wholes) for block in factors) < 2:
         return Numbering()
-    axes = anchors[max(anchors, key=lambda block: len(block.wholes))].axes
-    line = axes / abs(axes)
-    anchors = {block: anchor for block, anchor in anchors.items() if _is_square(anchor.axes, line)}
+    line = factors[max(factors, key=lambda block: len(block.wholes))]
+    factors = {block: factor for block, factor in factors.items() if _is_square(factor / line)}
     counting = Counting.of(
         (
-            anchor.to_ground(np.array([entry.box.centre for entry in block.wholes]))
-            for block, anchor in anchors.items()
+            factor * np.array([m.box.centre for m in block.wholes])
+            for block, factor in factors.items()
         ),
-        line,
+        line / abs(line),
     )
-    bands = arrange([Piece.of(*pair, counting) for pair in anchors.items()], drift)
-    numbering = _number(bands, drift)
-    if _is_patchy(anchors, counting) and numbering.addresses:
+    glows_before, open_count = {}, 0
+    for block, factor in factors.items():
+        side = quarter_turns(-counting.along / factor)
+        for module in block.wholes:
+            glows_before[module] = glows = is_lit(module.judged, side)
+            open_count += glows is True and not block.whole_at(module.box.beside(side))
+    pieces = [Band.of(block, ground, counting) for block in factors]
+    pitch_m = _pitch_m(pieces)
+    bands = gather(pieces, ground, counting, pitch_m)
+    positions = {band: _positions(band, pitch_m) for band in bands}
+    lengths = Counter(int(each.max()) for each in positions.values())
+    usual = max(lengths, key=lambda length: (lengths[length], length))
+    full, open_start = [band for band in bands if positions[band].max() == usual], set()
+    for band in bands:
+        firsts = [band.modules[at] for at in np.flatnonzero(positions[band] == 1)]
+        skipped = _skipped(band, full, usual - positions[band].max(), pitch_m, ground, counting)
+        positions[band] += skipped or 0
+        if skipped is None or not (skipped or _is_start(firsts, band, glows_before)):
+            open_start.add(band)
+    numbering = _numbered(positions, open_start, usual)
+    if open_count > MAX_OPEN_SHARE * len(glows_before):
         numbering.notes.append(PATCHY)
-        numbering.addresses = {
-            entry: replace(address, by="uncertain")
-            for entry, address in numbering.addresses.items()
-        }
-    if numbering.addresses:
-        numbering.notes.insert(
-            0,
-            f"{AS_SEEN if is_as_seen else counting}. With no plan of the plant, they count from "
-            "the first modules seen, and a row that is dark or was not flown has no number.",
-        )
+        addresses = numbering.addresses.items()
+        numbering.addresses = {module: replace(at, by="uncertain") for module, at in addresses}
+    numbering.notes.insert(0, NO_PLAN.format(AS_SEEN if is_as_seen else counting))
     return numbering
 
 
-def _is_patchy(anchors: dict[Block, Anchor], counting: Counting) -> bool:
-    """Whether many modules have a neighbour in their row that glows and was not placed by them."""
-    is_open = [
-        entry.is_lit(side) is True and not block.beside(entry, side)
-        for block, anchor in anchors.items()
-        for side in [counting.side_before(anchor.axes)]
-        for entry in block.wholes
-    ]
-    return sum(is_open) > MAX_OPEN_SHARE * len(is_open)
-
-
-def _is_square(axes: complex, line: complex) -> bool:
-    return abs(cmath.phase(axes / line / quarter_turn(axes, line))) < math.radians(MAX_SKEW_DEG)
-
-
-def _number(bands: list[Band], drift: GpsDrift) -> Numbering:
-    numbering, pitch_m = Numbering(), _pitch_m(bands)
-    counted_bands = list(takewhile(lambda band: not band.ends_count, bands))
-    by_band = {band: _positions(band, pitch_m) for band in counted_bands}
-    lengths = Counter(int(each.max()) for each in by_band.values() if each.all())
-    usual = max(lengths, key=lambda length: (lengths[length], length), default=0)
-    full = [band for band, positions in by_band.items() if positions.max() == usual]
-    rows_before, gaps = 0, []
+def _numbered(positions: dict[Band, np.ndarray], open_start: set[Band], usual: int) -> Numbering:
+    numbering, row, may_miscount, gaps = Numbering(), 0, False, []
     short: list[int] = []
-    after_strays: list[int] = []
-    for band, positions in by_band.items():
-        entries = [entry for piece in band.pieces for entry in piece.entries]
-        lines, by = band.lines(), band.order
-        lacking = usual - int(positions.max()) if positions.all() else 0
-        skipped = _skipped(band, full, lacking, pitch_m, drift) if lacking > 0 else 0
-        glows = _glows_before(band, positions)
-        if not skipped and True in glows:
-            positions[:] = 0
-        rows = range(rows_before + 1, rows_before + len(lines) + 1)
-        if by and positions.any() and (skipped is None or not (skipped or False in glows)):
-            by = "uncertain"
-            short += rows
-        if by and band.may_skip_a_row:
-            by = "uncertain"
-            after_strays += rows
-        positions[positions > 0] += skipped or 0
-        for row, line in enumerate(lines if by else [], rows_before + 1):
-            taken = Counter(positions[at] for at in line if entries[at].view.complete)
+    miscounted: list[int] = []
+    for band, own in positions.items():
+        may_miscount |= band.may_miscount
+        by = "uncertain" if may_miscount or band in open_start else band.order
+        for line in band.lines():
+            row += 1
+            short += [row] * (band in open_start)
+            miscounted += [row] * may_miscount
+            taken = Counter(own[at] for at in line if band.modules[at].view.complete)
             for at in line:
-                is_own = positions[at] and taken[positions[at]] <= entries[at].view.complete
-                position = int(positions[at]) if is_own else None
-                # A part, or one of two modules in one place, may well belong to another row.
-                is_firm = entries[at].view.complete and (is_own or not positions[at])
-                basis = by if by and is_firm else "uncertain"
-                numbering.addresses[entries[at]] = Address(row, position, None, basis)
-            last = positions.max() if skipped is None else max(positions.max(), usual)
-            if positions.all() and (empty := set(range(1, last + 1)) - set(positions[line])):
+                module = band.modules[at]
+                # A part, or one of two modules in one place, may well belong elsewhere.
+                is_own = taken[own[at]] <= module.view.complete
+                is_firm = is_own and module.view.complete and module not in band.in_doubt
+                position = int(own[at]) if is_own else None
+                numbering.addresses[module] = Address(
+                    row, position, None, by if is_firm else "uncertain"
+                )
+            last = own.max() if band in open_start else max(own.max(), usual)
+            if empty := set(range(1, last + 1)) - set(own[line]):
                 gaps.append(f"row {row}, {counted('position', empty)}")
-        rows_before += len(lines)
     numbering.note_flight_order()
-    if gaps:
-        numbering.notes.append(EMPTY.format(listed(gaps, "; ")))
-    if short:
-        numbering.notes.append(SHORT.format(counted("row", short)))
-    if after_strays:
-        numbering.notes.append(AFTER_STRAYS.format(counted("row", after_strays)))
+    numbering.notes += [EMPTY.format(listed(gaps, "; "))] if gaps else []
+    numbering.notes += [SHORT.format(counted("row", short))] if short else []
+    numbering.notes += [MISCOUNTED.format(counted("row", miscounted))] if miscounted else []
     return numbering
+
+
+def _is_square(turn: complex) -> bool:
+    return abs(cmath.phase(turn / 1j ** quarter_turns(turn))) < math.radians(MAX_SKEW_DEG)
+
+
+def _is_start(
+    firsts: list[CountedModule], band: Band, glows: dict[CountedModule, bool | None]
+) -> bool:
+    """Whether the night was seen before the first modules, and no light."""
+    return {glows.get(each) for each in firsts if each not in band.in_doubt} - {None} == {False}
 
 
 def _skipped(
-    band: Band, full: list[Band], lacking: int, pitch_m: float, drift: GpsDrift
+    band: Band, full: list[Band], lacking: int, pitch_m: float, ground: Ground, counting: Counting
 ) -> int | None:
     """How many places a short band lacks at its start, if it is flush with one end of the rest."""
-    beside = min(full, key=lambda other: abs(other.time_s - band.time_s))
-    late_m = band.points.real.min() - beside.points.real.min()
-    play_m, error_m = (band.play + beside.play).real, drift.after(band.time_s - beside.time_s)
-    (best, skipped), (other, _) = sorted(
-        (max(abs(late_m - count * pitch_m) - play_m, 0) / error_m, count) for count in (0, lacking)
+    if lacking <= 0:
+        return 0
+    beside = min(
+        full, key=lambda other: abs(other.modules[0].view.frame - band.modules[0].view.frame)
     )
-    return skipped if best < SURE_ERRORS and other**2 - best**2 > (1 + SURE_ERRORS) ** 2 else None
-
-
-def _glows_before(band: Band, positions: np.ndarray) -> set[bool | None]:
-    """What was seen before the first modules that were counted."""
-    glows = [glow for piece in band.pieces for glow in piece.glows_before]
-    return {glows[at] for at in np.flatnonzero(positions == 1)}
+    late_m = band.points.real.min() - beside.points.real.min()
+    error_m = beside.error_m(band, ground, counting).real
+    (best, skipped), (other, _) = sorted(
+        (((late_m - count * pitch_m) / error_m) ** 2 / 2, count) for count in (0, lacking)
+    )
+    return skipped if best < SURE / 2 and other - best > SURE else None
 
 
 def _pitch_m(bands: list[Band]) -> float:
     """From one module to the next, where none is missing between them."""
     width_m = float(np.median([band.size.real for band in bands]))
     steps = np.concatenate([np.diff(b.points[line].real) for b in bands for line in b.lines()])
-    steps = steps[steps > 0.8 * width_m]
-    if not steps.size or np.percentile(steps, 25) > 1.8 * width_m:
-        return FRAME_SHARE * width_m
-    return float(np.median(steps[steps < 1.3 * np.percentile(steps, 25)]))
+    steps = steps[(steps > 0.8 * width_m) & (steps < 1.8 * width_m)]
+    return float(np.median(steps)) if steps.size else FRAME_SHARE * width_m
 
 
 def _positions(band: Band, pitch_m: float) -> np.ndarray:
-    """From 1 at the band's start; 0 beyond a gap whose length is not known to a module."""
+    """From 1 at the band's start. Each counts from the one before, so that no error adds up."""
     along = band.points.real / pitch_m
-    piece_of = np.repeat(np.arange(len(band.pieces)), [len(each.points) for each in band.pieces])
-    positions = np.zeros(len(along), int)
-    done = np.zeros(len(along), bool)
-
-    def after(known: int, new: int) -> int:
-        steps = along[new] - along[known] + GAP_ALLOWANCE
-        leeway = abs(steps - round(steps)) * pitch_m
-        is_sure = piece_of[known] == piece_of[new] or leeway > band.gap_error_m
-        if not (positions[known] and is_sure):
-            return 0
-        return max(positions[known] + (math.floor(steps) or int(steps > 0.5 + GAP_ALLOWANCE)), 1)
-
-    for line in sorted(band.lines(), key=lambda line: along[line[0]]):
-        if done.any():
-            beside = np.flatnonzero(done)[np.abs(along[done] - along[line[0]]).argmin()]
-            positions[line[0]] = after(beside, line[0])
-        else:
-            positions[line[0]] = 1
-        for known, new in pairwise(line):
-            positions[new] = after(known, new)
-        done[line] = True
+    positions, position, start = np.zeros(len(along), int), 1, along.min()
+    for at in np.argsort(along):
+        if along[at] - start > 0.5:
+            position += max(math.floor(along[at] - start + GAP_ALLOWANCE), 1)
+            start = along[at]
+        positions[at] = position
     return positions

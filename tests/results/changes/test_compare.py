@@ -10,7 +10,7 @@ from edge_app.demo.damage import Damage
 from edge_app.demo.simulation.camera import SimulatedCamera
 from edge_app.results.changes.compare import compare_views
 from edge_app.results.changes.drawing import draw_comparison
-from edge_app.results.changes.placing import placings
+from edge_app.results.identity.placing import placings
 from tests.support.history import MONO, POLY, STRAIGHT, UPSIDE_DOWN, scene, view_of
 
 

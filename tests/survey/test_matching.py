@@ -1,17 +1,18 @@
-"""The tracker and the census on exact grids, so that only they can be at fault."""
+"""Matching on exact grids, so that only it can be at fault."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from edge_app.survey.block import Block, BlockEntry
-from edge_app.survey.fingerprint import PATCH_PX, Fingerprint, ViewLikeness, sharpness_of
-from edge_app.survey.motion import _Match, _Shift
-from edge_app.survey.odometer import Odometer
-from edge_app.survey.shot import Box, ModuleInShot, SurveyShot
-from tests.support.racks import blocks_of
+from edge_app.results.identity.grain import Grain
+from edge_app.results.identity.light import resized
+from edge_app.results.identity.likeness import Likeness
+from edge_app.results.identity.odds import SURE
+from edge_app.survey.marks import sharpness_of
+from edge_app.survey.matching.rectify import cell_axes, views_in
+from edge_app.survey.shot import SurveyShot
+from tests.support.racks import ModuleWithGrain, associated
 from tests.support.surveys import grainy_module
 
 ROWS, COLS, CELL_PX, PITCH = 4, 6, 100, 6.3
@@ -20,7 +21,14 @@ SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 def module(seed, grain=0.05):
-    return np.random.default_rng(seed).normal(1, grain, (ROWS, COLS, PATCH_PX, PATCH_PX))
+    return np.random.default_rng(seed).normal(1, grain, (ROWS, COLS, 12, 12))
+
+
+def grain_of(patches, seed=0):
+    """As a camera with some noise sees it."""
+    cells = resized(patches, 48, 48)
+    noise = np.random.default_rng(seed).normal(0, 0.016, cells.shape)
+    return Grain.of(150 * (cells + noise), CELL_PX)
 
 
 DISTINCT = [module(seed) for seed in range(5)]
@@ -47,8 +55,8 @@ def shot(number, row, left, video="a.mp4", gps_error_m=None, turned=False, at_s=
             xs, patches = (WIDTH - 1 - xs)[::-1], np.flip(patches)
         starts = np.stack(np.meshgrid(xs, 1 + np.arange(ROWS)), axis=-1)
         corners = (starts[:, :, None] + SQUARE) * CELL_PX
-        grain = Fingerprint(patches + rng.normal(0, 0.004, patches.shape))
-        sightings.append(ModuleInShot(number, place, bool(seen.all()), sharpness, corners, grain))
+        grain = grain_of(patches, rng)
+        sightings.append(ModuleWithGrain(place, bool(seen.all()), sharpness, corners, grain=grain))
     size, heading_deg = (WIDTH * CELL_PX, 6 * CELL_PX), 180 * turned
     parts = ("night", video, size, tuple(sightings), number / 10, at_s)
     camera_m = None if to_ground is None else (to_ground @ [size[0] / 2, size[1] / 2, 1])[:2]
@@ -56,8 +64,8 @@ def shot(number, row, left, video="a.mp4", gps_error_m=None, turned=False, at_s=
 
 
 def count(shots):
-    entries = (entry for block in blocks_of(shots) for entry in block.entries)
-    return sorted(entries, key=lambda entry: entry.first_seen)
+    blocks, _ = associated(shots).settle()
+    return sorted((m for block in blocks for m in block.modules), key=lambda m: m.first_seen)
 
 
 def found(shots):
@@ -103,11 +111,12 @@ def misread(each, columns, complete):
     pieces = [
         replace(
             whole,
+            index=index,
             complete=complete,
             cell_corners=whole.cell_corners[:, part],
-            fingerprint=Fingerprint(module(99)[:, part]),
+            grain=grain_of(module(99)[:, part]),
         )
-        for part in (slice(columns), slice(columns, None))
+        for index, part in ((whole.index, slice(columns)), (9, slice(columns, None)))
     ]
     return replace(each, sightings=(*pieces, *others))
 
@@ -126,8 +135,8 @@ def test_a_wrong_grid_across_two_modules_adds_no_part():
     first, *_ = shots[10].sightings
     starts = np.stack(np.meshgrid([1, 6], 1 + np.arange(ROWS)), axis=-1)
     corners = (starts[:, :, None] + SQUARE * (5, 1)) * CELL_PX
-    grain = Fingerprint(module(99)[:, :2])
-    wide = replace(first, complete=False, cell_corners=corners, fingerprint=grain)
+    grain = grain_of(module(99)[:, :2])
+    wide = replace(first, complete=False, cell_corners=corners, grain=grain)
     shots[10] = replace(shots[10], sightings=(wide,))
     assert found(shots) == ALL_ONCE
 
@@ -208,8 +217,9 @@ def test_a_second_pass_the_other_way_adds_nothing(row, drift_m):
 def test_a_part_with_cells_of_a_wrong_size_does_not_count_against_its_module():
     whole = shot(0, DISTINCT[:1], -2, gps_error_m=0, at_s=1000)
     again = shot(1, DISTINCT[:1], -2, "b.mp4", gps_error_m=0, at_s=1300)
-    coarse = Fingerprint(module(99)[:2, :3])
-    part = replace(again.sightings[0], complete=False, fingerprint=coarse)
+    starts = np.stack(np.meshgrid([2, 4, 6], [1, 3]), axis=-1)
+    coarse = {"cell_corners": (starts[:, :, None] + 2 * SQUARE) * CELL_PX}
+    part = replace(again.sightings[0], complete=False, grain=grain_of(module(99)[:2, :3]), **coarse)
     assert found([whole, replace(again, sightings=(part,))]) == [(0, True)]
 
 
@@ -240,12 +250,12 @@ def test_a_poor_fix_counts_as_well_as_none(fault, video):
 
 def test_smooth_modules_are_told_by_their_pattern_and_not_by_a_dark_substring():
     def smooth(seed):
-        brightness = np.random.default_rng(seed).normal(1, 0.1, (12, 6, 1, 1))
+        brightness = np.random.default_rng(seed).normal(1, 0.1, (12, 6))
         brightness[:, :2] = 0.02
-        return Fingerprint(brightness * np.ones((PATCH_PX, PATCH_PX)))
+        return Grain.of(150 * brightness[..., None, None] * np.ones((16, 16)), 16)
 
-    assert smooth(0).likeness(smooth(0), (0, 0)).is_same
-    assert smooth(0).likeness(smooth(1), (0, 0)).is_other
+    assert Likeness.of(smooth(0), smooth(0)).log_odds > SURE
+    assert Likeness.of(smooth(0), smooth(1)).log_odds < -SURE
 
 
 def test_stills_with_other_serials_stay_apart():
@@ -254,20 +264,14 @@ def test_stills_with_other_serials_stay_apart():
 
 
 def test_a_scrap_that_agrees_by_chance_does_not_shift_the_modules_after_it():
-    (block,) = blocks_of(along(DISTINCT[:3], 2.2))
-    first, second, third = block.wholes
-    scrap = replace(second.view, complete=False, shape=(2, 2))
-
-    def fingerprints(view, _):
-        return Fingerprint(DISTINCT[1][:2, :2] if view is scrap else DISTINCT[view.index])
-
+    shots = along(DISTINCT[:3], 2.2)
     # It shows the second module's first cells, but lies two cells further on.
-    at = Box(second.box.centre + 1j, 2, 2)
-    other = Block(fingerprints, 0)
-    other.lay([BlockEntry(scrap, at, 1, (99, 0), ((99, 99),))])
-    before = third.box.centre
-    other.lay([first, second, third])
-    assert third.box.centre == before
+    first, second, *_ = shots[5].sightings
+    corners, grain = second.cell_corners[:2, 2:4], grain_of(DISTINCT[1][:2, :2])
+    scrap = replace(second, complete=False, cell_corners=corners, grain=grain)
+    shots[5] = replace(shots[5], sightings=(first, scrap))
+    centres = [each.box.centre for each in count(shots)]
+    assert np.diff(centres) == pytest.approx([PITCH, PITCH], abs=0.05)
 
 
 def test_the_rack_stays_square_when_the_camera_turns_over_modules_that_are_not_known_again():
@@ -278,19 +282,13 @@ def test_the_rack_stays_square_when_the_camera_turns_over_modules_that_are_not_k
         views = (replace(view, cell_corners=view.cell_corners @ turn) for view in frame.sightings)
         return replace(frame, sightings=tuple(views))
 
-    odometer = Odometer()
-    odometer.start(turned_by(0))
-    odometer.move(turned_by(25), np.eye(3), None)
-    first, second = (view.box.centre for view in odometer.boxed(turned_by(25))[:2])
+    turned = turned_by(25)
+    first, second = (view.box.centre for view in views_in(turned, cell_axes(turned))[:2])
     assert (second - first).imag == pytest.approx(0, abs=0.01)
 
 
 def test_agreeing_edges_do_not_outweigh_a_whole_module_that_differs():
-    def match(complete, evidence, is_other):
-        view = SimpleNamespace(complete=complete)
-        likeness = ViewLikeness(0, False, is_other, False, evidence, False)
-        return _Match((view, view), None, None, likeness, None, None, 1, 1)
-
-    edges = [match(False, 4, False)] * 2
-    assert _Shift(edges, 0, False).support == 2
-    assert _Shift([*edges, match(True, 0, True)], 0, True).support == 0
+    """The modules at both edges of two stills are twins, and those in the middle are not."""
+    stranger = [*DISTINCT[:1], module(77), *DISTINCT[2:3]]
+    shots = [shot(0, DISTINCT[:3], 3.3, None, at_s=0), shot(1, stranger, 3.3, None, at_s=2)]
+    assert [each.views for each in count(shots) if each.view.complete] == [1, 1]

@@ -8,14 +8,16 @@ import numpy as np
 
 Shape = tuple[int, ...]
 Cells = tuple[slice, ...]
+Offset = tuple[int, int]
+"""The first picture's (row, col), from 0, on which the second one's first cell lies."""
 
 
 @dataclass(frozen=True)
 class Placing:
     quarter_turns: int = 0
     is_mirrored: bool = False
-    offset: tuple[int, int] = (0, 0)
-    """The first picture's (row, col), from 0, on which the turned one's first cell lies."""
+    offset: Offset = (0, 0)
+    """After the turn."""
 
     def turn(self, cells: np.ndarray) -> np.ndarray:
         """Takes (rows, cols), or (rows, cols, height, width)."""
@@ -27,14 +29,18 @@ class Placing:
     def shared(self, first: Shape, second: Shape) -> tuple[Cells, Cells]:
         """The cells that both show: as an index into the first, and into the turned second."""
         turned = second[::-1] if self.quarter_turns % 2 else second
-        spans = [
-            (max(shift, 0), min(mine, theirs + shift), shift)
-            for mine, theirs, shift in zip(first, turned, self.offset, strict=True)
-        ]
-        return (
-            tuple(slice(start, stop) for start, stop, _ in spans),
-            tuple(slice(start - shift, stop - shift) for start, stop, shift in spans),
-        )
+        return shared_cells(first, turned, self.offset)
+
+
+def shared_cells(first: Shape, second: Shape, offset: Offset) -> tuple[Cells, Cells]:
+    """The cells that two grids have in common, as an index into each."""
+    mine, theirs = [], []
+    for own_count, other_count, shift in zip(first, second, offset, strict=True):
+        start = max(shift, 0)
+        stop = max(min(own_count, other_count + shift), start)
+        mine.append(slice(start, stop))
+        theirs.append(slice(start - shift, stop - shift))
+    return tuple(mine), tuple(theirs)
 
 
 def placings(first: Shape, second: Shape) -> list[Placing]:

@@ -1,0 +1,1 @@
+"""Whether two pictures show one module. Surveys and `compare` both ask here."""

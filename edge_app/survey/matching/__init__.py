@@ -1,0 +1,1 @@
+"""Stage 1: which frames overlap and how, and which views show one module."""
