@@ -22,7 +22,6 @@ from benchmarks.compare import as_jpeg, through_another_camera
 from benchmarks.real_faces import real_faces
 from edge_app.demo.damage import Damage, damaged
 from edge_app.demo.simulation.camera import SimulatedCamera
-from trainer.drawing.looks import Look
 from edge_app.demo.simulation.elpv import MODULE_SIZES, module_layout, module_split
 from edge_app.demo.simulation.faces import Design, Face, draw_face
 from edge_app.demo.simulation.scenes import photograph
@@ -34,6 +33,7 @@ from edge_app.results.identity.grain import Grain
 from edge_app.results.identity.light import BLACK
 from edge_app.results.identity.likeness import Likeness, correlate_edges
 from edge_app.results.identity.odds import Correlation, Cue
+from trainer.drawing.looks import Look
 
 WAFER_PX, CUT_PX = 120, 64
 VIEWS, PAIRS, PLAIN_MODULES = 3, 1000, 12

@@ -29,7 +29,7 @@ FLIGHTS = {
 
 
 @dataclass(frozen=True)
-class Score:
+class FlightScore:
     once: int
     """True modules with exactly one complete module reported within half their shorter side."""
     surplus: int
@@ -39,7 +39,7 @@ class Score:
     judged_blurred: int
 
 
-def score(out: Path, truth: FlightTruth) -> Score:
+def score(out: Path, truth: FlightTruth) -> FlightScore:
     features = json.loads((out / "modules.geojson").read_text())["features"]
     whole = [each["properties"] for each in features if each["properties"]["complete"]]
     places_m = [SITE.to_metres(Position(each["latitude"], each["longitude"])) for each in whole]
@@ -47,7 +47,7 @@ def score(out: Path, truth: FlightTruth) -> Score:
     is_near = errors_m < min(truth.module_size_m) / 2
     once = int((is_near.sum(axis=1) == 1).sum())
     frames = [int(each["source"].rpartition("#")[2]) - 1 for each in whole]
-    return Score(
+    return FlightScore(
         once,
         surplus=len(whole) - once,
         parts=len(features) - len(whole),

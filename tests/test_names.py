@@ -1,18 +1,18 @@
+"""One word for one thing."""
+
 import ast
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parent.parent
+PACKAGES = ("edge_app", "trainer")
 
 
-def test_no_two_public_classes_share_a_name():
-    sources = (
-        path for package in ("edge_app", "trainer") for path in (ROOT / package).rglob("*.py")
-    )
-    names = Counter(
-        node.name
-        for path in sources
-        for node in ast.parse(path.read_bytes()).body
-        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
-    )
-    assert [name for name, count in names.items() if count > 1] == []
+def test_no_two_classes_share_a_name():
+    files = defaultdict(list)
+    for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
+        for node in ast.parse(path.read_bytes()).body:
+            if isinstance(node, ast.ClassDef):
+                files[node.name].append(str(path.relative_to(ROOT)))
+    assert len(files) > 100
+    assert {name: paths for name, paths in files.items() if len(paths) > 1} == {}

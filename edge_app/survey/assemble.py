@@ -84,7 +84,7 @@ class Assembly:
         scratch.execute("CREATE TABLE unjudged (number INTEGER PRIMARY KEY, is_wanted)")
 
     def follow_modules(self) -> Iterator[None]:
-        """Store the records and track their modules; yields once for each frame."""
+        """Store the records and match their modules; yields once for each frame."""
         config, gaps = self._setup.config, Gaps(self._store)
         licence = Bundle.load(config.model.path).manifest.licence
         judged_by = JudgedBy(grading=config.grading, licence=licence)
@@ -167,7 +167,7 @@ class Assembly:
     def _follow(
         self, record: Record, result: FrameResult, shot: SurveyShot, ruled: set[int]
     ) -> bool:
-        """Track a frame, unless it is a copy; returns whether it overlaps the last one."""
+        """Match a frame, unless it is a copy; returns whether it overlaps the last one."""
         marks = hashlib.sha256(result.marks).hexdigest()
         digest = digest_of(marks, record.position, record.serial, shot.clock_s, result.video_time_s)
         query = "SELECT overlaps_last FROM seen WHERE digest = ?"

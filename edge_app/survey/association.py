@@ -14,8 +14,8 @@ from edge_app.sources.position.ground import LocalPlane
 from edge_app.survey.block import Block, blocks_of
 from edge_app.survey.layout import PlantLayout
 from edge_app.survey.matching.census import count_modules
-from edge_app.survey.matching.evidence import Evidence, Grains
 from edge_app.survey.matching.follow import Follower
+from edge_app.survey.matching.matcher import Grains, Matcher
 from edge_app.survey.matching.rejoin import Rejoiner
 from edge_app.survey.plant.plan import Plan
 from edge_app.survey.shot import SurveyShot
@@ -29,8 +29,8 @@ class Association:
     """Takes the frames in order."""
 
     def __init__(self, grains: Grains, position_error_m: float) -> None:
-        self._evidence, self._error_m = Evidence(grains), position_error_m
-        self._follower = Follower(self._evidence, position_error_m)
+        self._matcher, self._error_m = Matcher(grains), position_error_m
+        self._follower = Follower(self._matcher, position_error_m)
 
     def add(self, shot: SurveyShot, ruled: Container[int] = ()) -> bool:
         """Returns whether the frame overlaps the last one that held a module.
@@ -46,10 +46,10 @@ class Association:
         tried: set[tuple[int, int]] = set()
         for rounds_left in reversed(range(REJOIN_ROUNDS + 1)):
             arranged = arrange(seen.waypoints, links, seen.guessed)
-            blocks = blocks_of(count_modules(seen.views, arranged, self._evidence))
+            blocks = blocks_of(count_modules(seen.views, arranged, self._matcher))
             states = {(block.number, len(block.modules)) for block in blocks}
             grown = {number for number, _ in states - tried} if rounds_left else set()
-            found = Rejoiner(blocks, seen.waypoints, self._evidence, self._error_m).links(grown)
+            found = Rejoiner(blocks, seen.waypoints, self._matcher, self._error_m).links(grown)
             if not found:
                 break
             links, tried = links + found, states

@@ -1,4 +1,8 @@
-"""Tells a module that gave no light from one that the camera never passed."""
+"""Tells a module that gave no light from one that the camera never passed.
+
+It compares the module's distance from the camera's track with those of the modules that were seen.
+The limits are judgements.
+"""
 
 from __future__ import annotations
 

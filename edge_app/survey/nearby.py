@@ -1,4 +1,4 @@
-"""Finds the things near a point, in a time that does not grow with the plant."""
+"""A spatial hash: finds the things near a point, in a time that does not grow with the plant."""
 
 from __future__ import annotations
 

@@ -28,7 +28,7 @@ VIEW_DEG = math.degrees(2 * math.atan(SENSOR_WIDTH_MM / 2 / FOCAL_LENGTH_35MM))
 
 
 @dataclass(frozen=True, eq=False)
-class Pose:
+class DronePose:
     """One frame: what it truly shows, and what the drone notes of it."""
 
     time_s: float
@@ -59,7 +59,7 @@ class Drone:
         route: Iterable[tuple[complex, float]],
         fix_error_m: Callable[[float], complex],
         rng: np.random.Generator,
-    ) -> list[Pose]:
+    ) -> list[DronePose]:
         """A pose for each (point, degrees turned) of the route. `fix_error_m` takes the time."""
         width_px, height_px = self.size_px
         tilt = np.array([[1, 0, 0], [0, 1, 0], [0, self.keystone_per_m, 1]])
@@ -76,10 +76,10 @@ class Drone:
             height_m = round(width_px / abs(turn) * FOCAL_LENGTH_35MM / SENSOR_WIDTH_MM, 1)
             heading_deg = round((self.azimuth_deg + yaw_deg + self.compass_error_deg) % 360, 1)
             to_pixels = np.array([*lens, [0, 0, 1]]) @ tilt @ centre
-            poses.append(Pose(time_s, to_pixels, latitude, longitude, height_m, heading_deg))
+            poses.append(DronePose(time_s, to_pixels, latitude, longitude, height_m, heading_deg))
         return poses
 
-    def light(self, pose: Pose, faces: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    def light(self, pose: DronePose, faces: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         """What reaches the lens. Each face is its pixels, and the 3x3 from them to the plant."""
         light = np.zeros(self.size_px[::-1], np.float32)
         for pixels, to_plant in faces:
@@ -91,7 +91,9 @@ class Drone:
                 light += cv2.warpPerspective(pixels, to_frame, self.size_px)
         return light
 
-    def save_video(self, path: Path, poses: Sequence[Pose], frames: Iterable[np.ndarray]) -> None:
+    def save_video(
+        self, path: Path, poses: Sequence[DronePose], frames: Iterable[np.ndarray]
+    ) -> None:
         """Grey frames as MPEG-4, with DJI's subtitles beside them."""
         codec = cv2.VideoWriter.fourcc(*"mp4v")
         video = cv2.VideoWriter(str(path), codec, 1 / self.frame_interval_s, self.size_px)
@@ -105,7 +107,7 @@ class Drone:
         cues = (self._subtitle(number, pose) for number, pose in enumerate(poses, 1))
         path.with_suffix(".SRT").write_text("\n".join(cues), encoding="ascii")
 
-    def _subtitle(self, number: int, pose: Pose) -> str:
+    def _subtitle(self, number: int, pose: DronePose) -> str:
         start, end = (timedelta(seconds=pose.time_s + s) for s in (0, self.frame_interval_s))
         span = " --> ".join(f"{datetime.min + time:%H:%M:%S,%f}"[:-3] for time in (start, end))
         clock = (STARTED_AT + start).isoformat(" ", "milliseconds")

@@ -1,4 +1,10 @@
-"""Finds the marks that one of two registered pictures has and the other lacks."""
+"""Finds the marks that one of two registered pictures has and the other lacks.
+
+Their difference is split by a median filter into thin lines and wide patches. Each is thresholded
+against the local noise, and against how much old marks and edges differ between any two pictures.
+The limits were chosen on module M408 of the load test and on composed frames;
+`benchmarks/compare.py` scores them on the other modules.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +21,7 @@ RIM_PX, EDGE_PX = 4, 8
 SMOOTH_PX = 0.9
 BACKGROUND_PX = 21
 MIN_LINE_DEPTH, MIN_PATCH_DEPTH = 0.012, 0.12
-NOISES = 3.5
+MIN_LINE_SIGMAS = 3.5
 # A mark that both pictures have may differ by this share of its depth.
 SLACK = 0.35
 # A place this deep is dead already. How dark it reads depends on the black level alone.
@@ -42,14 +48,14 @@ def find_marks(pair: Registered) -> Marks:
     before, after = (_levelled(blurred(each, SMOOTH_PX)) for each in (pair.before, pair.after))
     # What the two cameras make of every cell is taken from the half that changed least.
     difference = _levelled(after - before, 50)
-    unrest = np.abs(difference[:, ::2, ::2]).mean(axis=(1, 2))
-    quiet = np.argsort(unrest)[: max(len(unrest) // 2, 1)]
+    change = np.abs(difference[:, ::2, ::2]).mean(axis=(1, 2))
+    quiet = np.argsort(change)[: max(len(change) // 2, 1)]
     difference -= _typical(difference[quiet])
     patches = _background(difference)
     lines = difference - patches
     patches -= _slopes(patches)
 
-    least = np.maximum(NOISES * _noise(lines, quiet), MIN_LINE_DEPTH)
+    least = np.maximum(MIN_LINE_SIGMAS * _noise(lines, quiet), MIN_LINE_DEPTH)
     inside = np.zeros_like(pair.seen)
     inside[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX] = pair.seen[:, RIM_PX:-RIM_PX, RIM_PX:-RIM_PX]
 
@@ -57,7 +63,7 @@ def find_marks(pair: Registered) -> Marks:
         typical = _typical(marked[quiet] if len(quiet) >= MIN_TYPICAL_OF else marked)
         own_marked, own_plain = marked - typical, plain - _typical(plain[quiet])
         # Gaps, busbars and old marks differ a little wherever the focus or the stray light does.
-        slack = SLACK * np.maximum(_busyness(plain), _busyness(typical[None]))
+        slack = SLACK * np.maximum(_local_range(plain), _local_range(typical[None]))
         is_line = sign * lines > least + slack
         is_patch = sign * patches > MIN_PATCH_DEPTH + np.maximum(slack, -SLACK * own_plain)
         # A reflection that has gone also leaves a place darker, but leaves no mark there.
@@ -73,7 +79,7 @@ def _typical(cells: np.ndarray) -> np.ndarray:
 
 
 def _levelled(cells: np.ndarray, percentile: float = 70) -> np.ndarray:
-    """Each cell against its own lit parts."""
+    """Each cell less a percentile of its own light."""
     level = np.percentile(cells[:, ::4, ::4], percentile, axis=(1, 2), keepdims=True)
     return cells - level.astype(np.float32)
 
@@ -95,7 +101,10 @@ def _slopes(patches: np.ndarray) -> np.ndarray:
 
 
 def _noise(lines: np.ndarray, quiet: np.ndarray) -> np.ndarray:
-    """How much each place differs where nothing has happened. Dim cells are the noisier ones."""
+    """The standard deviation where nothing has changed: a factor by cell, times one by place.
+
+    1.48 and 1.44 convert a normal distribution's median and 85th percentile of size to its sigma.
+    """
     sizes = np.abs(lines)
     by_cell = 1.48 * np.median(sizes[:, ::2, ::2], axis=(1, 2), keepdims=True) + 1e-6
     by_place = np.ones(lines.shape[1:], np.float32)
@@ -105,17 +114,17 @@ def _noise(lines: np.ndarray, quiet: np.ndarray) -> np.ndarray:
     return by_cell * by_place
 
 
-def _busyness(cells: np.ndarray) -> np.ndarray:
+def _local_range(cells: np.ndarray) -> np.ndarray:
     """The range of light around each place. At the rim it is that down to the gap, at least."""
     near, far = np.ones((5, 5), np.uint8), np.ones((2 * EDGE_PX + 1,) * 2, np.uint8)
-    busyness = np.stack([cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, near) for cell in cells])
+    ranges = np.stack([cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, near) for cell in cells])
     at_rim = np.ones(cells.shape[1:], bool)
     at_rim[EDGE_PX:-EDGE_PX, EDGE_PX:-EDGE_PX] = False
-    return np.maximum(busyness, np.stack([-cv2.erode(cell, far) for cell in cells]) * at_rim)
+    return np.maximum(ranges, np.stack([-cv2.erode(cell, far) for cell in cells]) * at_rim)
 
 
 def _without_specks(marked: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """And without what keeps to a cell's edge: that is the gap, of which one cut shows more."""
+    """Drops tiny marks, and those only at a cell's edge, where one cut shows more of the gap."""
     kept, reach = np.zeros_like(marked), np.ones((2 * EDGE_PX + 1,) * 2, np.uint8)
     for index, cell in enumerate(marked):
         count, labels, stats, _ = cv2.connectedComponentsWithStats(cell.view(np.uint8))

@@ -1,4 +1,8 @@
-"""What has changed between two pictures of a module."""
+"""What has changed between two pictures of a module.
+
+The grain says whether they show one module, and which way up. Their cells are then registered and
+subtracted. The limits here are judgements, checked by `benchmarks/compare.py`.
+"""
 
 from __future__ import annotations
 
@@ -29,12 +33,12 @@ UNCHANGED = "no cell has changed"
 PERHAPS_THE_SAME = "If it is the same module, which the pictures cannot tell"
 MAX_CELLS_NAMED = 24
 
-# A whole cell has changed when its brightness moves by this factor, and this many times further
-# than the others' did. Another test current moves them all.
+# A whole cell has changed when its brightness moves by this factor, and by this many median
+# deviations of the others'. Another test current moves them all.
 DIMMED, DIMMED_SPREADS = 1.6, 8.0
-# Where the grain cannot tell, so many marks that have gone point to another module.
+# Damage hardly heals. Where the grain cannot tell, more healed cells point to another module.
 MAX_HEALED_SHARE = 0.1
-# Hairline cracks are this deep, and need cells of this size in the frame.
+# Hairline cracks take this share of the light, and need cells of this size in the frame.
 HAIRLINE_DEPTH, HAIRLINE_CELL_PX = 0.03, 80
 
 
@@ -128,7 +132,7 @@ class Comparison:
 
 
 def compare_views(before: ModuleView, after: ModuleView) -> Comparison:
-    """Through any turn, exposure and camera. Rows and columns are those of `before`."""
+    """The two may differ in turn, exposure and camera. Rows and columns are those of `before`."""
     unknown = tuple(CellChange(cell.row, cell.col, "unknown") for cell in before.module.cells)
     first, second = before.cells(), after.cells()
     if first is None or second is None:
@@ -242,7 +246,7 @@ def _worsening(pairs: dict[int, tuple[Cell, Cell]], lit: list[int], marks: Marks
 def _as_ruled(
     worsening: dict[int, int], pairs: dict[int, tuple[Cell, Cell]], new: Module
 ) -> dict[int, int]:
-    """A person's word on a cell of the later picture counts above the pictures' difference."""
+    """A person's ruling on a cell of the later picture overrides the pictures' difference."""
     ruled = {(ruling.row, ruling.col) for ruling in new.overrulings}
     for number, (was, now) in pairs.items():
         if (now.row, now.col) in ruled and not now.defective:

@@ -1,4 +1,7 @@
-"""Finds each module's earlier picture: by serial, by place in the plant, or by its grain."""
+"""Finds each module's earlier picture: by serial, by place in the plant, or by its grain.
+
+The search by grain ranks all pictures by the product of their sketches, and tests the best few.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ MAX_SEARCHED_FOR_TWINS = 2000
 
 
 class Filed:
-    """A view, packed small, so that a whole plant's fit in memory."""
+    """A module's view with its record compressed, so that those of a whole plant fit in memory."""
 
     def __init__(self, view: ModuleView) -> None:
         self.serial, self.place, self.is_whole = view.serial, view.place, view.module.complete
@@ -114,7 +117,10 @@ def twins(
 def _by_name(
     before: Sequence[Filed], after: Sequence[Filed], by: PairedBy, name: Callable[[Filed], Hashable]
 ) -> Iterator[Pair]:
-    """The last whole picture of that name; where both sides are one store, the last before it."""
+    """Pairs each with the last whole picture of its name.
+
+    Where both sides are one store, that is the last one taken before it.
+    """
     named = defaultdict(list)
     for each in before:
         named[name(each)].append(each)

@@ -1,4 +1,8 @@
-"""Lays one picture's cells on another's, and gives both the same sharpness and contrast."""
+"""Lays one picture's cells on another's, and gives both the same sharpness and contrast.
+
+Each cell gets its own homography, by maximising the enhanced correlation coefficient (Evangelidis
+and Psarakis, 2008) at two scales. The limits are judgements, checked by `benchmarks/compare.py`.
+"""
 
 from __future__ import annotations
 
@@ -65,7 +69,7 @@ def _warps(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
 
 
 def _outlines(cells: np.ndarray, widest_px: float) -> np.ndarray:
-    """Busbars, edges and grain at half size, with new damage no louder than they are."""
+    """High-passed and at half size; compressed, so that new damage cannot outweigh the busbars."""
     half = np.stack(
         [cv2.resize(c, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for c in cells]
     )
@@ -97,7 +101,10 @@ def _warped(cell: np.ndarray, warp: np.ndarray, border: int) -> np.ndarray:
 
 
 def _matched(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Judged by the typical cell, which damage does not change."""
+    """Blurs the sharper picture, and scales the second's contrast to the first's.
+
+    Both are fitted on the median cell, which damage does not change.
+    """
     rim = max(first.shape[1:]) // 16
     typical = [np.median(_levelled(cells), axis=0)[None] for cells in (first, second)]
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from edge_app.results.identity.odds import SURE
-from edge_app.survey.matching.evidence import SAME_PLACE, Evidence, are_wholes
+from edge_app.survey.matching.matcher import SAME_PLACE, Matcher, are_wholes
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.solving.blocks import Blocks
 from edge_app.survey.views import WIDTH_CELLS, CountedModule, Laid, Pose, View
@@ -26,7 +26,7 @@ PIECE_OVERLAP = 0.3
 REACH_CELLS = 2 * WIDTH_CELLS
 
 
-def count_modules(views: Sequence[View], blocks: Blocks, evidence: Evidence) -> list[CountedModule]:
+def count_modules(views: Sequence[View], blocks: Blocks, matcher: Matcher) -> list[CountedModule]:
     """In the order in which they were first seen."""
     layouts = Counter(view.cells for view in views if view.complete)
 
@@ -39,7 +39,7 @@ def count_modules(views: Sequence[View], blocks: Blocks, evidence: Evidence) -> 
         block, new = blocks.of[frame], [Laid(view, blocks.poses[frame]) for view in group]
         around = (nearby[block].around(laid.box.centre, REACH_CELLS) for laid in new)
         known = list({id(module): module for each in around for module in each}.values())
-        gains = np.array([[_gain(module, laid, evidence) for module in known] for laid in new])
+        gains = np.array([[_gain(module, laid, matcher) for module in known] for laid in new])
         chosen = dict(zip(*linear_sum_assignment(gains, maximize=True), strict=True))
         for at, laid in enumerate(new):
             # A module has one whole view in a frame, but may have several pieces.
@@ -56,14 +56,14 @@ def count_modules(views: Sequence[View], blocks: Blocks, evidence: Evidence) -> 
     return sorted(counted, key=lambda module: module.first_seen)
 
 
-def _gain(module: list[Laid], new: Laid, evidence: Evidence) -> float:
+def _gain(module: list[Laid], new: Laid, matcher: Matcher) -> float:
     """How well a view suits a module; 0 where it is of another."""
     overlap = module[0].box.overlap(new.box)
     if not are_wholes(module[0].view, new.view):
         return overlap if overlap > PIECE_OVERLAP else 0
     if overlap < SAME_PLACE:
         return 0
-    odds = max((fit.log_odds for fit in evidence.fits(module[-1], new)), default=0)
+    odds = max((fit.log_odds for fit in matcher.fits(module[-1], new)), default=0)
     return overlap + odds + SURE if odds > -SURE else 0
 
 

@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from edge_app.survey.matching.evidence import Evidence, Overlay, Pairing
 from edge_app.survey.matching.guesses import SCALE_ERROR, Guess, by_fixes, log_prior, winner
+from edge_app.survey.matching.matcher import Matcher, Overlay, Pairing
 from edge_app.survey.matching.rectify import (
     cell_axes,
     picture_right,
@@ -52,13 +52,13 @@ TRIPOD_CELLS = 0.02
 class Follower:
     """Takes the frames in order, and collects their views, waypoints and links."""
 
-    def __init__(self, evidence: Evidence, error_m: float) -> None:
+    def __init__(self, matcher: Matcher, error_m: float) -> None:
         self.views: list[View] = []
         self.waypoints: dict[int, Waypoint] = {}
         self.links: list[Link] = []
         self.guessed: list[Link] = []
         """Between frames of a video that no picture links, by the camera's speed."""
-        self._evidence, self._error_m = evidence, error_m
+        self._matcher, self._error_m = matcher, error_m
         self._last: SurveyShot | None = None
         self._axes: list[np.ndarray] = []
         self._known: list[tuple[Laid, int]] = []
@@ -112,10 +112,10 @@ class Follower:
         if best and margin > MARGIN:
             pose = best.pose
             self.links += [pairing.link for pairing in best.pairings]
-            speed = pose.shift / seconds if is_video and seconds > 0 else None
-            self._velocity = (
-                speed if None in (speed, self._velocity) else (speed + self._velocity) / 2
-            )  # type: ignore[operator]
+            latest = pose.shift / seconds if is_video and seconds > 0 else None
+            if latest is not None and self._velocity is not None:
+                latest = (latest + self._velocity) / 2
+            self._velocity = latest
         elif is_video:
             best, guess = None, min(guesses, key=lambda guess: guess.spread)
             pose = Pose(turns, guess.shift)
@@ -154,27 +154,28 @@ class Follower:
             Pairing(one, other, fit)
             for one in known
             for other in turned
-            for fit in self._evidence.fits(one, other)
+            for fit in self._matcher.fits(one, other)
             if fit.log_odds > -1
         ]
         shifts: list[complex] = []
         for pairing in sorted(pairings, key=lambda each: (-each.fit.log_odds, -each.fit.cells)):
             if all(abs(pairing.correction - shift) > 0.5 for shift in shifts):
                 shifts.append(pairing.correction)
-        overlays = (self._evidence.overlay(known, new, Pose(turns, at), twins) for at in shifts)
+        overlays = (self._matcher.overlay(known, new, Pose(turns, at), twins) for at in shifts)
         return [overlay for overlay in overlays if overlay.pairings]
 
     def _twin_rates(self, new: list[Laid]) -> dict[View, float]:
         """For each view, the share of the other frame's that it matches besides its own module."""
         last = [laid for laid, age in self._known if age == 0]
-        alike = [pair for pair in product(last, new) if self._evidence.are_alike(*pair)]
+        alike = [pair for pair in product(last, new) if self._matcher.are_alike(*pair)]
         matches = Counter(laid.view for pair in alike for laid in pair)
-        rates: dict[View, float] = defaultdict(float)
+        rates: dict[View, float] = {}
         for side, others in ((last, new), (new, last)):
             rates |= {
                 laid.view: (matches[laid.view] - 1) / max(len(others) - 1, 1) for laid in side
             }
-        return rates
+        usual = float(np.median([*rates.values()]))
+        return defaultdict(float, {view: max(rate, usual) for view, rate in rates.items()})
 
     def _remember(
         self, views: list[View], pairings: list[Pairing], shot: SurveyShot, axes: np.ndarray

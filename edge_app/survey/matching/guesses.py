@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from edge_app.survey.matching.evidence import Overlay
+from edge_app.survey.matching.matcher import Overlay
 from edge_app.survey.solving.gps import FIX_NOISE_M, drift_between_m
 from edge_app.survey.views import TYPICAL_CELL_M, WIDTH_CELLS, Waypoint
 

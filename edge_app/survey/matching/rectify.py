@@ -53,8 +53,8 @@ def views_in(shot: SurveyShot, axes: np.ndarray) -> list[View]:
         grid = turn_corners(each.cell_corners, turns)
         a, b, c, d = map(complex, _in_plane(shot, axes, _outline(grid)))
         box = Box((a + b + c + d) / 4, abs(b - a + c - d) / 2, abs(d - a + c - b) / 2)
-        has_surround = each.complete and each.surround is not None
-        surround = np.rot90(each.surround, turns).copy() if has_surround else None  # type: ignore[arg-type]
+        surround = each.surround if each.complete else None
+        surround = None if surround is None else np.rot90(surround, turns).copy()
         verdict = (each.complete, each.has_failed, each.sharpness)
         cut = () if each.complete else tuple(s for s in SIDES if _is_cut(grid, s, shot.size_px))
         shape = (grid.shape[0], grid.shape[1])

@@ -14,9 +14,9 @@ from itertools import pairwise
 
 from edge_app.results.identity.odds import SURE
 from edge_app.survey.block import Block
-from edge_app.survey.matching.evidence import SAME_PLACE, Evidence, Overlay, Pairing
 from edge_app.survey.matching.follow import ROAM_CELLS, SHAKE_CELLS
 from edge_app.survey.matching.guesses import Guess, by_fixes, log_prior, winner
+from edge_app.survey.matching.matcher import SAME_PLACE, Matcher, Overlay, Pairing
 from edge_app.survey.matching.rectify import CELL_SIZE_SLACK
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.surround import is_lit, odds_of_neighbours
@@ -35,6 +35,8 @@ REACH_M, REACH_FRAMES = 7.0, 12
 RECENT_S, SPEED_CELLS_PER_S = 20.0, 3.0
 """Within a video, a camera is taken to stray so fast for so long."""
 PROBE_STEP, WITNESSES = 6, 8
+MAX_TRIED = 300
+"""More modules do not fit within reach; a bench's stills may all have one position."""
 LINK_ERROR_CELLS = 0.5
 
 
@@ -43,11 +45,11 @@ class Rejoiner:
         self,
         blocks: Sequence[Block],
         waypoints: Mapping[int, Waypoint],
-        evidence: Evidence,
+        matcher: Matcher,
         error_m: float,
     ) -> None:
         self._blocks = {block.number: block for block in blocks}
-        self._waypoints, self._evidence, self._error_m = waypoints, evidence, error_m
+        self._waypoints, self._matcher, self._error_m = waypoints, matcher, error_m
         self._twin_rate = cache(self._twin_rate_of)
         self._by_fix: Nearby[CountedModule] = Nearby(REACH_M)
         self._by_frame: Nearby[CountedModule] = Nearby(REACH_FRAMES)
@@ -75,12 +77,13 @@ class Rejoiner:
         near = list(self._by_frame.around(here.frame, REACH_FRAMES))
         if here.fix_m is not None:
             near += self._by_fix.around(here.fix_m, REACH_M + abs(here.step_m) / 2)
-        return [
+        others = [
             other
             for other in dict.fromkeys(near)
             if other.block != probe.block and (other.view.complete or probe.view.complete)
             if self._waypoints[other.view.frame].serial == here.serial
         ]
+        return sorted(others, key=lambda other: abs(other.view.frame - here.frame))[:MAX_TRIED]
 
     def _link(self, probe: CountedModule, others: list[CountedModule]) -> list[tuple[float, Link]]:
         """To the one block that `others` are of, with its log odds."""
@@ -121,7 +124,8 @@ class Rejoiner:
         for turns in [quarter_turns(here.axes / there.axes)] if here.axes and there.axes else SIDES:
             turns = (known.pose.turns + turns - probe.pose.turns) % 4
             new = probe.moved(Pose(turns))
-            pairings = [Pairing(known, new, fit) for fit in self._evidence.fits(known, new)]
+            fits = self._matcher.fits(known, new) if may_recur else []
+            pairings = [Pairing(known, new, fit) for fit in fits]
             if there.is_exact and here.is_exact and not any(p.fit.has_changed for p in pairings):
                 noted = known.pose(guesses[0].shift) - new.pose.shift
                 if known.box.overlap(new.box.moved(Pose(0, noted))) > SAME_PLACE:
@@ -130,7 +134,7 @@ class Rejoiner:
                         Pose(turns, min(fitting, key=lambda at: abs(at - noted), default=noted)),
                         None,
                     )
-            shifts = [p.correction for p in pairings if p.fit.log_odds > 0 and may_recur]
+            shifts = [p.correction for p in pairings if p.fit.log_odds > 0]
             for side in SIDES if known.view.complete and probe.view.complete else ():
                 glows = {is_lit(known, side), is_lit(new, side + 2)}
                 if False not in glows and odds_of_neighbours(known, side, new) > 1:
@@ -146,14 +150,14 @@ class Rejoiner:
 
     def _twin_rate_of(self, block: Block) -> float:
         pairs = list(pairwise(each.judged for each in block.wholes[:WITNESSES]))
-        return sum(self._evidence.are_alike(*pair) for pair in pairs) / max(len(pairs), 1)
+        return sum(self._matcher.are_alike(*pair) for pair in pairs) / max(len(pairs), 1)
 
     def _overlay(self, block: Block, witnesses: list[Laid], pose: Pose) -> Overlay:
         moved = [laid.moved(pose) for laid in witnesses]
         known = list(
             dict.fromkeys(each.judged for laid in moved for each in block.around(laid.box))
         )
-        overlay = self._evidence.overlay(known, witnesses, pose, lambda _: self._twin_rate(block))
+        overlay = self._matcher.overlay(known, witnesses, pose, lambda _: self._twin_rate(block))
         edges = sum(
             odds_of_neighbours(laid, side, neighbour.judged)
             for laid in moved

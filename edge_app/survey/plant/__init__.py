@@ -1,1 +1,1 @@
-"""The plant's rows and positions: from the modules' neighbours, or from its plan."""
+"""Stage 3: gives each module its row and position, and its label if there is a plan."""

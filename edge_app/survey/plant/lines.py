@@ -43,7 +43,10 @@ class Counting:
 
 
 def lines_of(points: np.ndarray, tolerance: float = IN_LINE_M) -> list[np.ndarray]:
-    """Indices by line, both in rising order. A line may bend, since it is followed step by step."""
+    """The indices of each line's points; lines rise across the rows, and points along them.
+
+    Each point joins the line whose last point is nearest across, so a line may bend.
+    """
     lines: list[list[int]] = []
     ends = np.empty(len(points))
     for at in np.argsort(points.real, kind="stable").tolist():

@@ -1,4 +1,4 @@
-"""What either way of numbering gives."""
+"""The addresses and notes that numbering gives, with a plan or without."""
 
 from __future__ import annotations
 

@@ -46,8 +46,10 @@ class BlockPlacement:
 
 
 class Shape:
-    """A block's modules from its middle outwards. Each is laid from a near one before it, and then
-    snapped to the plan, so that no error adds up."""
+    """A block's modules, from its middle outwards.
+
+    Each is laid from a near one before it and then snapped to the plan, so that no error adds up.
+    """
 
     def __init__(self, block: Block, ground: Ground, to_plan: complex) -> None:
         centres = block.centres()
@@ -132,7 +134,7 @@ class Shape:
             misfits,
             min(slight, MISFIT_COST) + MISFIT_COST * misfits + DARK_COST * len(dark_sides),
             self._frame_m + factor * self._from_frame - places[0],
-            float(plan.counting(np.mean(places[: self.whole_count])).imag),
+            float(plan.counting(np.array(places[: self.whole_count])).imag.mean()),
         )
 
     def _encloses(self, point: complex) -> bool:

@@ -134,20 +134,20 @@ class Ground:
             sigma_m = math.hypot(sigma_m, FIX_NOISE_M)
             problem.add(dict.fromkeys(unknowns, 1 / len(frames)), value, sigma_m, may_be_wrong=True)
 
+        def fix_m(each: Waypoint) -> float:
+            return round(((each.fix_m or 0) / axis).real, 2)
+
         def step_m(each: Waypoint) -> float:
             return abs((each.step_m / axis).real)
 
         # A rounded fix errs alike in all frames that share its value, so they count as one. Where
         # it jumps to the next value, the drone is on the border between the two.
         for waypoints in self.flown.values():
-            for _, same in groupby(waypoints, lambda each: round((each.fix_m / axis).real, 2)):
-                run = list(same)
+            for run in (list(same) for _, same in groupby(waypoints, fix_m)):
                 for each in run:
                     add([each], step_m(each) * math.sqrt(len(run) / 12))
             for before, after in pairwise(waypoints):
-                jump_m = abs(((after.fix_m - before.fix_m) / axis).real)
-                if step_m(before) >= FINE_STEP_M and round(jump_m / step_m(before)) == 1:
-                    apart = (
-                        self.blocks.poses[after.frame].shift - self.blocks.poses[before.frame].shift
-                    )
-                    add([before, after], abs(apart) * TYPICAL_CELL_M / math.sqrt(12))
+                is_rounded = step_m(before) >= FINE_STEP_M
+                if is_rounded and round(abs(fix_m(after) - fix_m(before)) / step_m(before)) == 1:
+                    one, other = (self.blocks.poses[each.frame].shift for each in (before, after))
+                    add([before, after], abs(one - other) * TYPICAL_CELL_M / math.sqrt(12))

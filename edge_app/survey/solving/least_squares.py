@@ -1,4 +1,4 @@
-"""Sparse linear least squares, one equation at a time."""
+"""Sparse linear least squares, solved by LU factors of the normal equations."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from edge_app.demo.simulation.camera import SimulatedCamera, expose
-from edge_app.demo.simulation.drone import FOCAL_LENGTH_35MM, STARTED_AT, Pose
+from edge_app.demo.simulation.drone import FOCAL_LENGTH_35MM, STARTED_AT, DronePose
 from edge_app.demo.simulation.faces import Face
 from edge_app.pipeline.geometry.grid import Grid
 from tests.support.simulation.rack_flight import CELLS_M, RackFlight
@@ -59,7 +59,7 @@ def _stood_up(flight: RackFlight, faces: Sequence[Face]) -> list[tuple[np.ndarra
 
 
 def _frames(
-    flight: RackFlight, faces: Sequence[Face], poses: Iterable[Pose], do_views_differ: bool
+    flight: RackFlight, faces: Sequence[Face], poses: Iterable[DronePose], do_views_differ: bool
 ) -> Iterator[np.ndarray]:
     rng = np.random.default_rng([flight.seed, 1])
     modules = _stood_up(flight, faces)
@@ -73,7 +73,7 @@ def _frames(
         yield expose(light, light >= light.max() / 2, lens, rng)
 
 
-def _save_still(path: Path, pixels: np.ndarray, pose: Pose) -> None:
+def _save_still(path: Path, pixels: np.ndarray, pose: DronePose) -> None:
     taken = STARTED_AT + timedelta(seconds=pose.time_s)
     exif = Image.Exif()
     exif[ExifTags.IFD.Exif] = {

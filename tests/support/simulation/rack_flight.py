@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge_app.demo.simulation.drone import Drone, Pose, points_along, serpentine, to_degrees
+from edge_app.demo.simulation.drone import Drone, DronePose, points_along, serpentine, to_degrees
 from edge_app.sources.position.ground import project
 
 CELLS_M = complex(1.10, 2.23)
@@ -106,7 +106,7 @@ class RackFlight:
             )
         return {"type": "FeatureCollection", "features": features}
 
-    def poses(self) -> list[Pose]:
+    def poses(self) -> list[DronePose]:
         rng = np.random.default_rng(self.seed)
         waves = rng.normal(0, self.drift_m / math.sqrt(len(DRIFT_PERIODS_S)), (2, 2, 4))
 
@@ -117,7 +117,7 @@ class RackFlight:
         route = list(self._route())[:: -1 if self.backwards else 1]
         return replace(self.drone, compass_error_deg=rng.normal(0, 2)).fly(route, fix_error_m, rng)
 
-    def module_at(self, pose: Pose, pixel: np.ndarray) -> tuple[int, int]:
+    def module_at(self, pose: DronePose, pixel: np.ndarray) -> tuple[int, int]:
         """The row and position of the module nearest to what a pixel shows."""
         x, y = project(np.linalg.inv(pose.to_pixels), pixel)
         table = round((y - (self.high - 1) * PITCH_M.imag / 2) / self.table_pitch_m)

@@ -80,7 +80,7 @@ class Overlay:
     pairings: list[Pairing]
 
 
-class Evidence:
+class Matcher:
     def __init__(self, grains: Grains) -> None:
         self._grains = grains
         self._grain = lru_cache(HELD)(self._turned_grain)
