@@ -18,7 +18,7 @@ output:
   fail_pin: 24
   pulse_ms: 2000
 
-module: {layout: 6x10}
+module: {layout: 6x10, fixed_camera: true}
 model: {backend: auto}
 
 mqtt:
