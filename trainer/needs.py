@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 
 from edge_app.errors import ConfigError
@@ -36,6 +37,17 @@ def check_data(*recipes: Recipe | DetectorRecipe | SegmenterRecipe | StudyRecipe
         raise ConfigError("\n".join(["The recipe's data is missing:", *lines]))
 
 
+def _is_finished(folder: Path) -> bool:
+    """A bundle is written before its screener is taught, so a run may have ended in between."""
+    if not (manifest := folder / MANIFEST_NAME).exists():
+        return False
+    recipe = read_training_recipe(Path(folder.name)) if folder.name in shipped_names() else None
+    wants_screener = isinstance(recipe, DetectorRecipe) and recipe.screener
+    return not wants_screener or "screener" in json.loads(manifest.read_bytes()).get(
+        "provenance", {}
+    )
+
+
 def earlier_stages(recipe: Recipe | DetectorRecipe) -> dict[Path, Recipe | DetectorRecipe]:
     """The bundles that it starts or learns from and that are not there yet, in training order.
 
@@ -44,7 +56,7 @@ def earlier_stages(recipe: Recipe | DetectorRecipe) -> dict[Path, Recipe | Detec
     network = recipe.detector if isinstance(recipe, DetectorRecipe) else recipe.network
     stages: dict[Path, Recipe | DetectorRecipe] = {}
     for folder in filter(None, (network.start_from, recipe.training.teacher)):
-        if folder.parent.name != "runs" or (folder / MANIFEST_NAME).exists():
+        if folder.parent.name != "runs" or _is_finished(folder):
             continue
         if folder.parent.resolve() != Path("runs").resolve() or folder.name not in shipped_names():
             raise ConfigError(

@@ -47,7 +47,9 @@ def test_the_default_recipe_first_builds_the_stages_that_are_missing(tmp_path, m
     assert stages() == ["open-teacher", "open", "default-teacher"]
     for name in ("open-teacher", "open"):
         (tmp_path / "runs" / name).mkdir(parents=True)
-        (tmp_path / "runs" / name / "manifest.json").touch()
+        (tmp_path / "runs" / name / "manifest.json").write_text("{}")
+    assert stages() == ["open", "default-teacher"]  # it ended before its screener was taught
+    (tmp_path / "runs/open/manifest.json").write_text('{"provenance": {"screener": {}}}')
     assert stages() == ["default-teacher"]
 
 
