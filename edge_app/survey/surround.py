@@ -22,7 +22,7 @@ LIT_ABOVE, DARK_BELOW = 0.4, 0.25
 DARK_COST = 4.0
 """Log odds against a lit module's standing where the night was seen; a judgement."""
 UNLIKE_EDGE_COST = 1.5
-"""At most: in `benchmarks.identity`, one strip of grainy cells in five is unlike those cells."""
+"""At most, since a strip of grainy or broken cells can be unlike those cells as a whole."""
 
 
 def surround_of(pixels: np.ndarray, grid: Grid, cells: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ def _student(deviation: float, variance: float) -> float:
 
 MARKS = Cue(0.102, 0.085, 0.825, 0.294, 0.0783, 0.332)
 """The marks within cells. Their strength is the grain's clarity."""
-LEVELS = Cue(0.0647, 0.000185, 1.74, 0.606, 0.925, 0.00286)
+LEVELS = Cue(0.0564, 0.000185, 1.69, 0.624, 0.763, 0.00288)
 """Which cells are the brighter ones. Their strength is the median deviation of the brightness."""
-EDGE = Cue(0.18, 0.363, 1.74, 0.548, 0.404, 0.0123)
+EDGE = Cue(0.182, 0.374, 1.75, 0.58, 0.369, 0.0119)
 """A module's outer cells, against the strip of them that shows beside its neighbour."""

@@ -11,8 +11,8 @@ from edge_app.results.identity.likeness import Likeness
 from edge_app.results.identity.odds import MARKS, SURE
 from edge_app.results.identity.placing import Placing, placings
 
-SAME_LOG_ODDS = 6.0
-"""400 to 1, since several placings are tried, and often many modules."""
+SAME_LOG_ODDS = 4.0
+"""Above `SURE`, since a module is often sought among many; a judgement."""
 MIN_CLARITY_TO_DENY = 0.2
 SKETCH_LENGTH = 2048
 
@@ -27,7 +27,7 @@ class Recognition:
 
 
 def recognise(first: Grain, second: Grain) -> Recognition:
-    """By the placing with the best odds."""
+    """The odds are the mean over all placings, which are equally likely beforehand."""
     tried = {
         placing: Likeness.of(first, second.turned(placing), placing.offset)
         for placing in placings(first.shape, second.shape)
@@ -35,9 +35,12 @@ def recognise(first: Grain, second: Grain) -> Recognition:
     if not tried:
         return Recognition(None, -np.inf, same_module=False)
     placing, best = max(tried.items(), key=lambda each: each[1].log_odds)
+    odds = float(
+        np.logaddexp.reduce([each.log_odds for each in tried.values()]) - np.log(len(tried))
+    )
     # Another test current changes which cells are the brighter ones, but not their marks. So clear
-    # marks are enough to affirm, and are needed to deny. In a small module all may have broken.
-    odds, by_marks = best.log_odds, MARKS.log_odds(best.marks)
+    # marks can decide alone, and are needed to deny. In a small module all may have broken.
+    by_marks = MARKS.log_odds(best.marks)
     if odds >= SAME_LOG_ODDS or by_marks >= SURE:
         return Recognition(placing, odds, same_module=True)
     can_deny = all(
