@@ -51,6 +51,11 @@ class Rejoiner:
         self._blocks = {block.number: block for block in blocks}
         self._waypoints, self._matcher, self._error_m = waypoints, matcher, error_m
         self._twin_rate = cache(self._twin_rate_of)
+        self._open_sides = {
+            module.judged: _open_sides(module, block)
+            for block in blocks
+            for module in block.modules
+        }
         self._by_fix: Nearby[CountedModule] = Nearby(REACH_M)
         self._by_frame: Nearby[CountedModule] = Nearby(REACH_FRAMES)
         for module in (module for block in blocks for module in block.modules):
@@ -135,9 +140,9 @@ class Rejoiner:
                         None,
                     )
             shifts = [p.correction for p in pairings if p.fit.log_odds > 0]
-            for side in SIDES if known.view.complete and probe.view.complete else ():
-                glows = {is_lit(known, side), is_lit(new, side + 2)}
-                if False not in glows and odds_of_neighbours(known, side, new) > 1:
+            for side in self._open_sides[known]:
+                is_facing = (side + 2 - turns) % 4 in self._open_sides[probe]
+                if is_facing and odds_of_neighbours(known, side, new) > 1:
                     shifts.append(known.box.beside(side).centre - new.box.centre)
             for shift in shifts:
                 origin = known.pose.inverse()(new.pose.shift + shift)
@@ -166,6 +171,15 @@ class Rejoiner:
             if (neighbour := block.whole_at(laid.box.beside(side)))
         )
         return Overlay(pose, overlay.log_odds + edges, overlay.pairings)
+
+
+def _open_sides(module: CountedModule, block: Block) -> list[int]:
+    """Those of a whole module at which another block may stand."""
+    return [
+        side
+        for side in (SIDES if module.view.complete else ())
+        if is_lit(module.judged, side) is not False and not block.whole_at(module.box.beside(side))
+    ]
 
 
 def _probes(block: Block) -> list[CountedModule]:
