@@ -8,10 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from edge_app.survey.nearby import Nearby
-from edge_app.survey.views import FRAME_SHARE, WIDTH_CELLS, Box, CountedModule
+from edge_app.survey.surround import is_lit
+from edge_app.survey.views import FRAME_SHARE, SIDES, WIDTH_CELLS, Box, CountedModule
 
 REACH_CELLS = 2.5 * WIDTH_CELLS
 """To the centre of any neighbour: a module is up to 13 cells long."""
+SLIVER_SHARE = 0.15
+"""Fewer of a module's cells do not show where the rest of it lies; one of six lines does."""
 
 
 class Block:
@@ -42,10 +45,17 @@ class Block:
         centres = dict(regular)
         for part in self.modules:
             near = [other for other in self.around(part.box) if other in regular]
-            if part not in regular and near:
+            if part not in regular and near and part.view.cells >= SLIVER_SHARE * usual:
                 nearest = min(near, key=lambda other: abs(other.box.centre - part.box.centre))
-                centres[part] = _completed(part.box, nearest.box)
+                box = nearest.box._replace(centre=_completed(part.box, nearest.box))
+                if not self._is_dark_at(box):
+                    centres[part] = box.centre
         return centres
+
+    def _is_dark_at(self, box: Box) -> bool:
+        """Whether a neighbour was seen with the night there."""
+        neighbours = ((side, self.whole_at(box.beside(side))) for side in SIDES)
+        return any(each and is_lit(each.judged, side + 2) is False for side, each in neighbours)
 
 
 def blocks_of(modules: Iterable[CountedModule]) -> list[Block]:

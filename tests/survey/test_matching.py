@@ -10,6 +10,7 @@ from edge_app.results.identity.light import resized
 from edge_app.results.identity.likeness import Likeness
 from edge_app.results.identity.odds import SURE
 from edge_app.survey.marks import sharpness_of
+from edge_app.survey.matching.matcher import UNLIKE
 from edge_app.survey.matching.rectify import cell_axes, views_in
 from edge_app.survey.shot import SurveyShot
 from tests.support.racks import ModuleWithGrain, associated
@@ -255,7 +256,7 @@ def test_smooth_modules_are_told_by_their_pattern_and_not_by_a_dark_substring():
         return Grain.of(150 * brightness[..., None, None] * np.ones((16, 16)), 16)
 
     assert Likeness.of(smooth(0), smooth(0)).log_odds > SURE
-    assert Likeness.of(smooth(0), smooth(1)).log_odds < -SURE
+    assert Likeness.of(smooth(0), smooth(1)).log_odds < UNLIKE
 
 
 def test_stills_with_other_serials_stay_apart():

@@ -187,6 +187,18 @@ def test_a_part_has_an_uncertain_label(tmp_path):
     assert done.layout().address(part).by == "uncertain"
 
 
+@pytest.mark.parametrize("shape", [(12, 3), (5, 1)], ids=["half a module", "a sliver"])
+def test_a_misread_part_in_the_night_before_a_row_shifts_no_number(shape):
+    done = Flown(STILLS)
+    first = min(done.blocks[0].wholes, key=lambda module: module.first_seen)
+    box = first.view.box.beside(2)._replace(width=shape[1], height=shape[0])
+    view = replace(first.view, complete=False, shape=shape, box=box, surround=None)
+    part = replace(first, judged=Laid(view, first.judged.pose))
+    done.blocks[0] = Block([*done.blocks[0].modules, part])
+    given = [(truth, (at.row, at.position)) for truth, at in done.numbered(done.layout())]
+    assert given == all_right(STILLS)
+
+
 def test_tiers_are_not_joined_out_of_step_with_what_their_edges_show():
     (table,) = Flown(replace(STILLS, tables=1)).blocks
     level = table.wholes[0].box.centre.imag

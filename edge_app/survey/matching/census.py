@@ -15,8 +15,7 @@ from itertools import groupby
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from edge_app.results.identity.odds import SURE
-from edge_app.survey.matching.matcher import SAME_PLACE, Matcher, are_wholes
+from edge_app.survey.matching.matcher import SAME_PLACE, UNLIKE, Matcher, are_wholes
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.solving.blocks import Blocks
 from edge_app.survey.views import WIDTH_CELLS, CountedModule, Laid, Pose, View
@@ -64,7 +63,7 @@ def _gain(module: list[Laid], new: Laid, matcher: Matcher) -> float:
     if overlap < SAME_PLACE:
         return 0
     odds = max((fit.log_odds for fit in matcher.fits(module[-1], new)), default=0)
-    return overlap + odds + SURE if odds > -SURE else 0
+    return overlap + odds - UNLIKE if odds > UNLIKE else 0
 
 
 def _counted(block: int, seen: list[Laid]) -> CountedModule:

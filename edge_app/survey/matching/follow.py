@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from edge_app.survey.matching.guesses import SCALE_ERROR, Guess, by_fixes, log_prior, winner
-from edge_app.survey.matching.matcher import Matcher, Overlay, Pairing
+from edge_app.survey.matching.matcher import UNLIKE, Matcher, Overlay, Pairing
 from edge_app.survey.matching.rectify import (
     cell_axes,
     picture_right,
@@ -155,7 +155,7 @@ class Follower:
             for one in known
             for other in turned
             for fit in self._matcher.fits(one, other)
-            if fit.log_odds > -1
+            if fit.log_odds > UNLIKE
         ]
         shifts: list[complex] = []
         for pairing in sorted(pairings, key=lambda each: (-each.fit.log_odds, -each.fit.cells)):

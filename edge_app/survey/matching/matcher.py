@@ -26,6 +26,8 @@ TWIN_RATE = 0.002
 """The least share of modules that look just like a given one."""
 MISREAD_RATES = {True: 0.002, False: 0.1}
 """How often a grid is wrong, which makes a module unlike itself: of two whole views, and else."""
+UNLIKE = -1.0
+"""The log odds below which two views are kept apart, even if they lie in one place."""
 SEARCH_COST = 2.0
 """Log odds off an offset that no edges of modules give, since one of many agrees by chance."""
 SNAP_CELLS = 0.3 * WIDTH_CELLS
@@ -105,7 +107,7 @@ class Matcher:
             if found:
                 odds, pairing = max(found, key=lambda said: said[0])
                 log_odds += odds
-                pairings += [pairing] if pairing and odds > -1 else []
+                pairings += [pairing] if pairing and odds > UNLIKE else []
         if pairings:
             weights = [pairing.link.error_cells**-2 for pairing in pairings]
             moves = sum(w * each.correction for w, each in zip(weights, pairings, strict=True))
@@ -125,7 +127,7 @@ class Matcher:
         best = max(near, key=lambda each: each.fit.log_odds - abs(each.correction))
         rate = max(TWIN_RATE, twins(known.view), twins(new.view))
         odds = -math.log(rate + (1 - rate) * math.exp(-best.fit.log_odds))
-        if odds > -1 and are_wholes(known.view, new.view):
+        if odds > UNLIKE and are_wholes(known.view, new.view):
             odds += odds_of_surroundings(known, new)
         return odds, best
 

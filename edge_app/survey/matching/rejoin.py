@@ -16,7 +16,7 @@ from edge_app.results.identity.odds import SURE
 from edge_app.survey.block import Block
 from edge_app.survey.matching.follow import ROAM_CELLS, SHAKE_CELLS
 from edge_app.survey.matching.guesses import Guess, by_fixes, log_prior, winner
-from edge_app.survey.matching.matcher import SAME_PLACE, Matcher, Overlay, Pairing
+from edge_app.survey.matching.matcher import SAME_PLACE, UNLIKE, Matcher, Overlay, Pairing
 from edge_app.survey.matching.rectify import CELL_SIZE_SLACK
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.surround import is_lit, odds_of_neighbours
@@ -103,7 +103,7 @@ class Rejoiner:
                 overlay = self._overlay(block, witnesses, pose)
                 # Plain modules and look-alikes are joined where fine fixes put them in one place.
                 if prior is None:
-                    is_denied = overlay.log_odds < -1 and not self._is_miscounted(probe, other)
+                    is_denied = overlay.log_odds < UNLIKE and not self._is_miscounted(probe, other)
                     scores[overlay] = (
                         overlay.log_odds if is_denied else max(overlay.log_odds, SURE + 1)
                     )

@@ -62,6 +62,10 @@ class Band:
         lines = [float(self.points[line].imag.mean()) for line in self.lines()]
         return (lines[0] + lines[-1]) / 2, (lines[-1] - lines[0] + self.size.imag) / 2
 
+    @property
+    def start_m(self) -> float:
+        return float(self.points.real[[m not in self.in_doubt for m in self.modules]].min())
+
     def error_m(self, other: Band, ground: Ground, counting: Counting) -> complex:
         """The standard deviation of the distance between the two, along and across."""
         frame = other.modules[len(other.modules) // 2].view.frame

@@ -98,7 +98,7 @@ def _numbered(positions: dict[Band, np.ndarray], open_start: set[Band], usual: i
             for at in line:
                 module = band.modules[at]
                 # A part, or one of two modules in one place, may well belong elsewhere.
-                is_own = taken[own[at]] <= module.view.complete
+                is_own = own[at] > 0 and taken[own[at]] <= module.view.complete
                 is_firm = is_own and module.view.complete and module not in band.in_doubt
                 position = int(own[at]) if is_own else None
                 numbering.addresses[module] = Address(
@@ -134,7 +134,7 @@ def _skipped(
     beside = min(
         full, key=lambda other: abs(other.modules[0].view.frame - band.modules[0].view.frame)
     )
-    late_m = band.points.real.min() - beside.points.real.min()
+    late_m = band.start_m - beside.start_m
     error_m = beside.error_m(band, ground, counting).real
     (best, skipped), (other, _) = sorted(
         (((late_m - count * pitch_m) / error_m) ** 2 / 2, count) for count in (0, lacking)
@@ -151,7 +151,7 @@ def _pitch_m(bands: list[Band]) -> float:
 
 
 def _positions(band: Band, pitch_m: float) -> np.ndarray:
-    """From 1 at the band's start. Each counts from the one before, so that no error adds up."""
+    """From 1 at the first firm module. Each counts from the last, so that no error adds up."""
     along = band.points.real / pitch_m
     positions, position, start = np.zeros(len(along), int), 1, along.min()
     for at in np.argsort(along):
@@ -159,4 +159,5 @@ def _positions(band: Band, pitch_m: float) -> np.ndarray:
             position += max(math.floor(along[at] - start + GAP_ALLOWANCE), 1)
             start = along[at]
         positions[at] = position
-    return positions
+    is_firm = [module not in band.in_doubt for module in band.modules]
+    return positions - positions[is_firm].min() + 1
