@@ -12,6 +12,7 @@ from itertools import product
 
 import numpy as np
 
+from edge_app.results.identity.odds import SURE
 from edge_app.survey.matching.guesses import SCALE_ERROR, Guess, by_fixes, log_prior, winner
 from edge_app.survey.matching.matcher import UNLIKE, Matcher, Overlay, Pairing
 from edge_app.survey.matching.rectify import (
@@ -109,7 +110,8 @@ class Follower:
         }
         best, margin = winner(scores, log_odds_of_none)
         seconds = here.time_s - before.time_s
-        if best and margin > MARGIN:
+        # Stills with a fix get a second chance in `rejoin`, where more modules bear witness.
+        if best and margin > (MARGIN if is_video or here.fix_m is None else SURE):
             pose = best.pose
             self.links += [pairing.link for pairing in best.pairings]
             latest = pose.shift / seconds if is_video and seconds > 0 else None

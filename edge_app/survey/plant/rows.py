@@ -13,6 +13,7 @@ from edge_app.results.findings import Address
 from edge_app.results.identity.odds import SURE
 from edge_app.survey.block import Block
 from edge_app.survey.plant.bands import Band, gather
+from edge_app.survey.plant.labels import FEW_MODULES
 from edge_app.survey.plant.lines import Counting
 from edge_app.survey.plant.numbering import Numbering, counted, listed
 from edge_app.survey.solving.ground import Ground
@@ -23,6 +24,7 @@ MAX_SKEW_DEG = 15
 GAP_ALLOWANCE = 0.3
 """A gap that falls short of a whole number of modules by less than this still holds that many."""
 MAX_OPEN_SHARE = 0.15
+"""Of modules that lie in scraps, or beside a neighbour that glows and was not linked to them."""
 PATCHY = (
     "The pictures overlap too little to follow the rows from module to module, so the numbers "
     "rest on the fixes and should be checked."
@@ -75,7 +77,8 @@ def number_rows(blocks: list[Block], ground: Ground) -> Numbering:
         if skipped is None or not (skipped or _is_start(firsts, band, glows_before)):
             open_start.add(band)
     numbering = _numbered(positions, open_start, usual)
-    if open_count > MAX_OPEN_SHARE * len(glows_before):
+    scraps = [len(block.wholes) for block in factors if len(block.wholes) < FEW_MODULES]
+    if max(open_count, sum(scraps) if len(scraps) > 2 else 0) > MAX_OPEN_SHARE * len(glows_before):
         numbering.notes.append(PATCHY)
         addresses = numbering.addresses.items()
         numbering.addresses = {module: replace(at, by="uncertain") for module, at in addresses}
