@@ -30,7 +30,7 @@ WINDOW = 1.35
 
 
 @dataclass(frozen=True)
-class Trial:
+class SpoiltReading:
     flaw: str
     amount: float
     seen: np.ndarray
@@ -38,7 +38,7 @@ class Trial:
 
 
 def fitted_limit(
-    trials: list[Trial], labels: tuple[str, ...], recall: float, alarms: float
+    trials: list[SpoiltReading], labels: tuple[str, ...], recall: float, alarms: float
 ) -> float:
     limit = 0.0
     for amount in sorted(trial.amount for trial in trials)[2:]:
@@ -74,7 +74,7 @@ def main() -> None:
                     flaw, cells = FLAW_OF.get(kind, kind), found.record.modules[0].cells
                     flagged = np.array([cell.defective or cell.review for cell in cells])
                     amount = measure_flaws(found.frame, seen.grid)[flaw]
-                    trials.append(Trial(flaw, amount, shot.seen, flagged))
+                    trials.append(SpoiltReading(flaw, amount, shot.seen, flagged))
     for (truth, outcome), count in sorted(outcomes.items()):
         print(f"{truth} modules, {outcome}: {count}")
     for shows, wanted in WANTED.items():

@@ -8,6 +8,7 @@ Without a video, a flight over eight ELPV modules is composed, with 30 frames fo
 from __future__ import annotations
 
 import argparse
+import csv
 import json
 import tempfile
 import time
@@ -20,7 +21,7 @@ from edge_app.survey.pool import LocalPool
 from edge_app.survey.run import run_survey
 
 FLIGHT = Flight(rows=((2, 4, 7, 12), (24, 27, 32, 34)), cell_px=90, frames_per_module=30, fps=25)
-TABLES = ("modules.csv", "cells.csv", "retakes.csv", "modules.geojson")
+TABLES = ("modules.csv", "cells.csv", "retakes.csv")
 
 
 def main(scratch: Path) -> None:
@@ -39,17 +40,16 @@ def main(scratch: Path) -> None:
         records = [json.loads(line) for line in (out / "records.jsonl").read_text().splitlines()]
         judged = sum(bool(record["modules"]) for record in records)
         print(f"{views}: {seconds:.1f} s; {judged} of {len(records)} frames judged", *run.notes)
-        tables[views] = {name: _without_ids(out / name, records) for name in TABLES}
-    differing = [name for name in TABLES if tables["all"][name] != tables["best"][name]]
-    print("Tables that differ:", ", ".join(differing) or "none")
+        tables[views] = {name: _columns(out / name) for name in TABLES}
+    for name in TABLES:
+        every, best = (tables[views][name] for views in ("all", "best"))
+        differing = [column for column in every if every[column] != best[column]]
+        print(f"{name} differs in:", ", ".join(differing) or "nothing")
 
 
-def _without_ids(path: Path, records: list[dict]) -> str:
-    """A record's id follows from the settings, so its frame's name stands in."""
-    text = path.read_text(encoding="utf-8")
-    for record in records:
-        text = text.replace(record["id"], record["source"])
-    return text
+def _columns(path: Path) -> dict[str, tuple[str, ...]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return {name: tuple(values) for name, *values in zip(*csv.reader(file), strict=True)}
 
 
 if __name__ == "__main__":

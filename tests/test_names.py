@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = ("edge_app", "trainer")
+PACKAGES = ("edge_app", "trainer", "benchmarks")
 
 
 def test_no_two_classes_share_a_name():

@@ -81,21 +81,19 @@ def run_survey(
         _inspect(setup, ledger, pool, progress, ledger.pending(), pending)
         # One transaction, so that the last run's results stand until this one's are whole.
         with store.transaction():
-            while True:  # Twice as a rule: see best_views.py.
+            while True:  # Twice as a rule for a video: see best_views.py.
+                store.remove_all(is_another_job)
+                store.job.set_info(job)
                 with _scratch(folder) as scratch:
-                    store.remove_all(is_another_job)
-                    store.job.set_info(job)
                     assembly = Assembly(setup, ledger, locator, scratch, store)
                     layout = _lay_out(assembly, locator, plan, progress, total)
                     if not (best := assembly.frames_to_judge(layout)):
                         assembly.place(layout)
-                        jobs = assembly.picture_jobs(layout, folder)
-                        undrawn = _draw(
-                            setup, store, folder, jobs, pool, progress, len(layout.modules)
-                        )
+                        jobs, count = assembly.picture_jobs(layout, folder), len(layout.modules)
+                        undrawn = _draw(setup, store, folder, jobs, pool, progress, count)
                         break
                 _inspect(setup, ledger, pool, progress, best, len(best))
-                locator = Locator(setup)
+                locator = Locator(setup)  # It counts the frames that it has met.
             notes = (*locator.notes(), *assembly.notes(), *layout.notes())
             notes += (NO_PICTURES.format(undrawn),) * bool(undrawn)
             store.job.set_info(replace(job, notes=notes))
