@@ -3,12 +3,14 @@
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from edge_app.results.identity.odds import SURE
 from edge_app.survey.block import Block
+from edge_app.survey.plant.rows import beyond_two_parts
 from edge_app.survey.surround import odds_of_neighbours, odds_of_surroundings
 from edge_app.survey.views import Laid, Pose
 from tests.support.racks import Flown
@@ -218,3 +220,15 @@ def test_a_twin_with_the_night_on_another_side_has_other_neighbours():
     upper, lower = (Laid(replace(view, surround=each)) for each in (above, below))
     assert odds_of_surroundings(upper, lower) < -SURE
     assert odds_of_surroundings(upper, upper) == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("line", "doubted"),
+    [("WWppWW", [4, 5, 6]), ("WpWpW", []), ("ppWW", [2, 3, 4]), ("WW  WW", []), ("WWWp", [])],
+)
+def test_two_parts_side_by_side_put_the_later_positions_in_doubt(line, doubted):
+    """W is a whole module and p a part. The two parts may be halves of one module."""
+    places = {at: kind for at, kind in enumerate(line, 1) if kind != " "}
+    modules = {Mock(view=Mock(complete=kind == "W")): at for at, kind in places.items()}
+    found = beyond_two_parts(list(modules), np.array(list(places)))
+    assert sorted(modules[module] for module in found) == doubted

@@ -76,6 +76,9 @@ def number_rows(blocks: list[Block], ground: Ground) -> Numbering:
         positions[band] += skipped or 0
         if skipped is None or not (skipped or _is_start(firsts, band, glows_before)):
             open_start.add(band)
+    for band in bands:
+        if band not in full or len(full) == 1:  # no other band bears out its length
+            band.in_doubt |= beyond_two_parts(band.modules, positions[band])
     numbering = _numbered(positions, open_start, usual)
     scraps = [len(block.wholes) for block in factors if len(block.wholes) < FEW_MODULES]
     if max(open_count, sum(scraps) if len(scraps) > 2 else 0) > MAX_OPEN_SHARE * len(glows_before):
@@ -115,6 +118,14 @@ def _numbered(positions: dict[Band, np.ndarray], open_start: set[Band], usual: i
     numbering.notes += [SHORT.format(counted("row", short))] if short else []
     numbering.notes += [MISCOUNTED.format(counted("row", miscounted))] if miscounted else []
     return numbering
+
+
+def beyond_two_parts(modules: list[CountedModule], positions: np.ndarray) -> set[CountedModule]:
+    """Neighbouring places that hold only parts may be one, and then later ones count too high."""
+    placed = list(zip(modules, positions.tolist(), strict=True))
+    only_parts = {at for _, at in placed} - {at for module, at in placed if module.view.complete}
+    first = min((at for at in only_parts if at > 0 and at + 1 in only_parts), default=math.inf)
+    return {module for module, at in placed if at > first}
 
 
 def _is_square(turn: complex) -> bool:
