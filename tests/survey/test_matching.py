@@ -293,3 +293,13 @@ def test_agreeing_edges_do_not_outweigh_a_whole_module_that_differs():
     stranger = [*DISTINCT[:1], module(77), *DISTINCT[2:3]]
     shots = [shot(0, DISTINCT[:3], 3.3, None, at_s=0), shot(1, stranger, 3.3, None, at_s=2)]
     assert [each.views for each in count(shots) if each.view.complete] == [1, 1]
+
+
+def test_a_grid_stretched_over_a_neighbour_is_not_the_view_to_judge():
+    shots = [shot(number, DISTINCT[:1], -0.5, sharpness=1 + (number == 3)) for number in range(6)]
+    (seen,) = shots[3].sightings
+    shots[3] = replace(
+        shots[3], sightings=(replace(seen, cell_corners=seen.cell_corners * (1.7, 1)),)
+    )
+    (counted,) = count(shots)
+    assert counted.view.frame != 3

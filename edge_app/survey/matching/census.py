@@ -7,15 +7,18 @@ is lost.
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
+from statistics import median_low
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from edge_app.survey.matching.matcher import SAME_PLACE, UNLIKE, Matcher, are_wholes
+from edge_app.survey.matching.rectify import CELL_SIZE_SLACK
 from edge_app.survey.nearby import Nearby
 from edge_app.survey.solving.blocks import Blocks
 from edge_app.survey.views import WIDTH_CELLS, CountedModule, Laid, Pose, View
@@ -73,6 +76,7 @@ def _counted(block: int, seen: list[Laid]) -> CountedModule:
     credible = (n for n in votes if votes[n] >= sum(laid.view.cells > n for laid in seen))
     if cells := next(credible, None):
         kind = [laid for laid in seen if laid.view.complete and laid.view.cells == cells]
+        kind = _of_usual_size(kind)
         judged = _averaged(max(kind, key=lambda laid: laid.view.sharpness), kind)
     else:
         judged = max(seen, key=lambda laid: (laid.view.cells, laid.view.sharpness))
@@ -80,6 +84,14 @@ def _counted(block: int, seen: list[Laid]) -> CountedModule:
     failures = sorted(key for view, key in keys.items() if view.complete and view.has_failed)
     frames = len({view.frame for view in keys})
     return CountedModule(judged, block, frames, min(keys.values()), tuple(failures))
+
+
+def _of_usual_size(wholes: list[Laid]) -> list[Laid]:
+    """A grid stretched over a neighbour can have the right number of cells, but not the size."""
+    areas = [laid.box.width * laid.box.height for laid in wholes]
+    usual = median_low(areas)
+    ratios = (math.sqrt(area / usual) for area in areas)
+    return [w for w, ratio in zip(wholes, ratios, strict=True) if abs(ratio - 1) < CELL_SIZE_SLACK]
 
 
 def _averaged(best: Laid, wholes: list[Laid]) -> Laid:
