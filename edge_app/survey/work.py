@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
-from functools import partial
 
 import cv2
 import numpy as np
@@ -19,7 +18,7 @@ from edge_app.pipeline.geometry.cut import cut_cells
 from edge_app.pipeline.geometry.grid import Grid
 from edge_app.pipeline.imaging.calibration import Corrections
 from edge_app.pipeline.inspector import Inspector
-from edge_app.pipeline.result import Inspection, ModulePixels
+from edge_app.pipeline.result import ModulePixels
 from edge_app.record import Module, Record, timestamp
 from edge_app.report.pictures import encode_views
 from edge_app.results.overlay import module_views
@@ -59,15 +58,14 @@ def inspect_job(setup: Setup, job: Job) -> list[FrameResult]:
     problem, config = job.problem, setup.config
     spares = job.frames and config.survey.video_views == "best" and not config.module.single_cell
     is_to_judge = FirstViews() if spares and not job.is_best_view else bool
-    inspect = partial(inspector.inspect, is_to_judge=is_to_judge)
     try:
         if not problem:
             for index, seconds, frame in recorded_frames(setup.root / job.name, job.frames):
-                results.append(_inspect(setup, inspect, job, index, seconds, frame))
+                results.append(_inspect(setup, inspector, is_to_judge, job, index, seconds, frame))
     except Exception as error:
         problem = _cause(error)
     for index, source, reason in _missing(job, results, problem):
-        results.append(_error(setup, job, index, source, reason))
+        results.append(_error(setup, inspector, job, index, source, reason))
     return results
 
 
@@ -118,7 +116,8 @@ def _open(setup: Setup) -> tuple[Inspector, Corrections]:
 
 def _inspect(
     setup: Setup,
-    inspect: Callable[[Frame], Inspection],
+    inspector: Inspector,
+    is_to_judge: Callable[[list[Grid]], bool],
     job: Job,
     index: int,
     seconds: float | None,
@@ -127,9 +126,9 @@ def _inspect(
     path = setup.root / job.name
     frame = replace(frame, source=job.name + frame.source.removeprefix(str(path)))
     try:
-        inspection = inspect(frame)
+        inspection = inspector.inspect(frame, is_to_judge=is_to_judge)
     except Exception as error:  # one frame that trips a step must not end the night's survey
-        return _error(setup, job, index, frame.source, _cause(error))
+        return _error(setup, inspector, job, index, frame.source, _cause(error))
     height, width = inspection.frame.pixels.shape
     marks: dict[str, object] = {"size_px": (width, height)}
     masks: dict[str, np.ndarray] = {}
@@ -157,8 +156,10 @@ def _missing(
             yield index, f"{job.name}#{index + 1}", problem or UNDECODED
 
 
-def _error(setup: Setup, job: Job, index: int, source: str, reason: str) -> FrameResult:
-    record = _open(setup)[0].error_record(source, reason)
+def _error(
+    setup: Setup, inspector: Inspector, job: Job, index: int, source: str, reason: str
+) -> FrameResult:
+    record = inspector.error_record(source, reason)
     return FrameResult(index, _stamped(setup, job, index, record), is_error=True)
 
 

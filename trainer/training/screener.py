@@ -25,7 +25,6 @@ from trainer.evaluation.detector_maps import (
     int8_predictor,
     validation_cells,
 )
-from trainer.evaluation.results import bundle_scores
 from trainer.export.tflite import spread_over
 from trainer.networks.detector import build_screener
 from trainer.networks.precision import training_precision
@@ -87,7 +86,8 @@ class ScreenerTask(Task):
         return Export({"screener": screener}, files)
 
     def scores(self, bundle: Bundle) -> dict[str, Any]:
-        return bundle_scores(bundle, self._detector.dataset, self._detector.role)
+        """None: the detector's are of single cells, which are not screened."""
+        return {}
 
     @cached_property
     def _stock(self) -> Lesson:

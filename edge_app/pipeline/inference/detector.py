@@ -94,7 +94,7 @@ class Detector:
         encoder = CellEncoder("typical", typical, least_level(cells.least_white))
 
         def read(some: Sequence[int]) -> list[Verdict]:
-            own = _upright_stack(cells, some)
+            own = np.array([upright(cells, cells.cut[index]) for index in some])
             pictures = slots.each_alone(encoder.all_of(slots.fit_each(own, size_px)))
             logits = run_each(network, pictures)
             return read_each(CellMaps.alone(logits, slots), self._spec)
@@ -102,11 +102,6 @@ class Detector:
         count = max(PIXELS_AT_ONCE // size_px**2, 1)
         stacks = (chosen[at : at + count] for at in range(0, len(chosen), count))
         return chain.from_iterable(self._pool.map(read, stacks))
-
-
-def _upright_stack(cells: CellPictures, chosen: Sequence[int]) -> np.ndarray:
-    stack = cells.cut[list(chosen)]
-    return np.array([*map(cv2.transpose, stack)]) if lies_flat(*cells.grid.cell_size_px) else stack
 
 
 def upright(cells: CellPictures, picture: np.ndarray) -> np.ndarray:

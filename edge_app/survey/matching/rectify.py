@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_app.pipeline.geometry.grid import turn_corners
+from edge_app.pipeline.geometry.grid import Grid, turn_corners
 from edge_app.sources.position.ground import project
 from edge_app.survey.shot import SurveyShot
 from edge_app.survey.views import SIDES, TYPICAL_CELL_M, Box, View, Waypoint, quarter_turns, slope
@@ -48,10 +48,10 @@ def picture_right(axes: np.ndarray) -> complex:
 def views_in(shot: SurveyShot, axes: np.ndarray) -> list[View]:
     views = []
     for each in shot.sightings:
-        a, b, c, d = _in_plane(shot, axes, _outline(each.cell_corners))
+        a, b, c, d = _in_plane(shot, axes, Grid(each.cell_corners).corners)
         turns = quarter_turns(b - a + c - d)
         grid = turn_corners(each.cell_corners, turns)
-        a, b, c, d = map(complex, _in_plane(shot, axes, _outline(grid)))
+        a, b, c, d = map(complex, _in_plane(shot, axes, Grid(grid).corners))
         box = Box((a + b + c + d) / 4, abs(b - a + c - d) / 2, abs(d - a + c - b) / 2)
         surround = each.surround if each.complete else None
         surround = None if surround is None else np.rot90(surround, turns).copy()
@@ -69,7 +69,7 @@ def waypoint_of(shot: SurveyShot, axes: np.ndarray, time_s: float) -> Waypoint:
     fix_m = complex(*shot.camera_m)
     waypoint = replace(waypoint, fix_m=fix_m, origin_m=fix_m, step_m=shot.step_m)
     if shot.to_ground is not None:
-        pixels = np.concatenate([_outline(each.cell_corners) for each in shot.sightings])
+        pixels = np.concatenate([Grid(each.cell_corners).corners for each in shot.sightings])
         points, ground_m = _in_plane(shot, axes, pixels), project(shot.to_ground, pixels) @ (1, 1j)
         to_ground = slope(points, ground_m)
         origin_m = complex(np.mean(ground_m - to_ground * points))
@@ -89,10 +89,6 @@ def _is_cut(grid: np.ndarray, side: int, size_px: tuple[int, int]) -> bool:
 
 def _in_plane(shot: SurveyShot, axes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     return (pixels - np.array(shot.size_px) / 2) @ axes.T @ (1, 1j)
-
-
-def _outline(cell_corners: np.ndarray) -> np.ndarray:
-    return cell_corners[[0, 0, -1, -1], [0, -1, -1, 0], [0, 1, 2, 3]]
 
 
 def _pitch(corners: np.ndarray) -> np.ndarray:
